@@ -1,0 +1,27 @@
+"""Smeared spectral densities from Euclidean correlators, by the Hansen–Lupo–Tantalo method.
+
+The names in `__all__` are the public interface. The submodules are not.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from hlt.errors import HltError, HltWarning
+from hlt.version import __version__
+
+if TYPE_CHECKING:
+    from hlt.api import Spectrum, load, load_all, reconstruct
+
+__all__ = ["HltError", "HltWarning", "Spectrum", "__version__", "load", "load_all", "reconstruct"]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that reading a config does not load the solver.
+    if name in __all__:
+        from hlt import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'hlt' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,18 @@
+"""The boundary conditions in time. Folding, effective masses and the basis all follow this table."""
+
+from typing import NamedTuple
+
+
+class Boundary(NamedTuple):
+    mirror: int
+    """C(T − t) = mirror·C(t), or 0 where there is no such symmetry."""
+    thermal: bool = False
+    """Whether b(t, E) carries the factor E/(1 − e^(−TE)), which makes the unknown ρ/E."""
+
+
+BOUNDARIES = {
+    "open": Boundary(0),
+    "periodic": Boundary(1),
+    "antiperiodic": Boundary(-1),
+    "thermal": Boundary(1, thermal=True),
+}

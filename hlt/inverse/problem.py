@@ -1,0 +1,151 @@
+"""Minimise W = (1 − λ)A + λB for many centres, and prove how close the result is."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hlt.arrays import Balls, Floats, Integers
+from hlt.inverse.balls import balls, doubles, magnitudes, precision, product, radii
+from hlt.inverse.filters import Filter
+from hlt.inverse.quadrature import Targets
+from hlt.inverse.space import Projection, Space
+
+_REFINEMENTS = 8
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Certified minima, a row or an entry for each centre."""
+
+    space: Space
+    exact_coefficients: Balls
+    rho: Floats
+    error: Floats
+    """A bound on the distance of `rho` from g·C at the true minimum."""
+    a: Floats
+    b: Floats
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        return doubles(self.exact_coefficients)
+
+    def built(self, energies: Floats, rows: Integers | slice = slice(None)) -> Floats:
+        """Δ̄(E) = Σ g_t b(t, E), summed in high precision: a row for each centre."""
+        with precision(self.space.frame.bits):
+            basis = self.space.basis.enclose(balls(energies))
+            return doubles(product(self.exact_coefficients[rows], basis))
+
+    def built_at(self, energies: Floats) -> Floats:
+        """Δ̄ of each centre at an energy of its own."""
+        with precision(self.space.frame.bits):
+            basis = self.space.basis.enclose(balls(energies))
+            return doubles((self.exact_coefficients * basis.T).sum(axis=1))
+
+
+@dataclass(frozen=True)
+class Problem:
+    space: Space
+    targets: Targets | None
+    """None for Backus and Gilbert's method, whose one target is zero."""
+    area: Floats | None
+    """∫ Δ̄ for each centre, or None for no constraint."""
+
+    @cached_property
+    def projection(self) -> Projection:
+        if self.targets is None:
+            nothing = np.zeros(1)
+            return Projection(balls(np.zeros((1, len(self.space.basis.times)))), *[nothing] * 3)
+        return self.space.project(self.targets)
+
+    @cached_property
+    def _constraint(self) -> tuple[Balls, Balls] | None:
+        """XᵀR and the areas, scaled together into the range of doubles."""
+        if self.area is None:
+            return None
+        with precision(self.space.frame.bits):
+            length = (self.space.areas**2).sum().sqrt().mid()
+            return self.space.areas / length, balls(self.area) / length
+
+    @cached_property
+    def filter(self) -> Filter:
+        modes, floor = self.space.modes, self.projection.floor
+        target = doubles(self.projection.overlaps) @ modes.vectors
+        if self._constraint is None:
+            return Filter(modes.variances, target, floor, None, np.zeros(len(floor)))
+        row, area = map(doubles, self._constraint)
+        return Filter(modes.variances, target, floor, row @ modes.vectors, area)
+
+    def solve(self, tradeoff: Floats, correlator: Balls, tolerance: Floats | None) -> Solution:
+        """Filter in doubles, then refine in ball arithmetic until ρ is within `tolerance`.
+
+        `tradeoff` is μ = λ/(1 − λ). Without a tolerance, ρ is taken to the accuracy of a double.
+        If refinement stalls, everything is done again with twice the bits.
+        """
+        frame, modes = self.space.frame, self.space.modes
+        start = self.filter(tradeoff)
+        with precision(frame.bits):
+            data = frame.coordinates(correlator[None, :])[0]
+            # Cauchy–Schwarz: |δρ| ≤ ‖δz‖·‖C‖, in the norm of W and in its dual.
+            reach = self._dual_norm(magnitudes(data), tradeoff)
+            z, multiplier = balls(start.components @ modes.vectors.T), balls(start.multiplier)
+            for _ in range(_REFINEMENTS + frame.bits // 100):
+                noise_z = np.zeros(z.shape, int) if frame.noise is None else product(z, frame.noise)
+                residual, shortfall = self._residual(z, noise_z, multiplier, tradeoff)
+                distance = self._distance(z, residual, shortfall, tradeoff)
+                rho = (z * data).sum(axis=1)
+                wanted = 1e-15 * np.abs(doubles(rho)) if tolerance is None else tolerance
+                if ((distance * reach <= wanted) & (distance <= 1e-9 * np.sqrt(start.a))).all():
+                    error = (distance + self.projection.uncertainty) * reach + radii(rho)
+                    return self._solution(z, noise_z, doubles(rho), error)
+                step, multiplier_step = self._correction(residual, shortfall, tradeoff)
+                z, multiplier = z + balls(step), multiplier + balls(multiplier_step)
+        sharper = replace(self.space, least_bits=2 * frame.bits)
+        return replace(self, space=sharper).solve(tradeoff, correlator, tolerance)
+
+    def _solution(self, z: Balls, noise_z: Balls, rho: Floats, error: Floats) -> Solution:
+        frame = self.space.frame
+        b = doubles((z * noise_z).sum(axis=1))
+        misfit = doubles(z - self.projection.overlaps)
+        a = self.projection.floor + (misfit**2).sum(axis=1) - frame.ridge * b
+        # The factor covers the rounding of the bound's own few operations in doubles.
+        error = 1.001 * error + np.spacing(np.abs(rho)) / 2
+        return Solution(self.space, product(z, frame.transform.T), rho, error, a, b)
+
+    def _residual(
+        self, z: Balls, noise_z: Balls, multiplier: Balls, tradeoff: Floats
+    ) -> tuple[Balls, Balls]:
+        """What z leaves of (1 + (μ − τ)N) z + νR = φ, and of R·z = area."""
+        weight = balls(tradeoff) - self.space.frame.ridge
+        residual = self.projection.overlaps - z - noise_z * weight[:, None]
+        if self._constraint is None:
+            return residual, balls(np.zeros(len(z)))
+        row, area = self._constraint
+        return residual - np.outer(multiplier, row), area - (z * row).sum(axis=1)
+
+    def _dual_norm(self, rows: Floats, tradeoff: Floats) -> Floats:
+        """A bound on √(vᵀW⁻¹v), from W ≥ 1 − defect + (μ − τ)·minorant."""
+        frame = self.space.frame
+        below = 1 - frame.defect + (tradeoff[:, None] - frame.ridge) * self.space.modes.minorant
+        return np.linalg.norm(rows / np.sqrt(below), axis=1)
+
+    def _distance(self, z: Balls, residual: Balls, shortfall: Balls, tradeoff: Floats) -> Floats:
+        """A bound on the distance from z to the true minimum, in the norm of W."""
+        distance = self._dual_norm(magnitudes(residual), tradeoff)
+        distance += self.space.frame.defect * np.linalg.norm(magnitudes(z), axis=1)
+        if self._constraint is not None:
+            above = 1 + self.space.frame.defect + tradeoff[:, None] * self.space.modes.majorant
+            row = np.maximum(np.abs(doubles(self._constraint[0])) - radii(self._constraint[0]), 0)
+            distance += magnitudes(shortfall) / np.linalg.norm(row / np.sqrt(above), axis=1)
+        return distance
+
+    def _correction(
+        self, residual: Balls, shortfall: Balls, tradeoff: Floats
+    ) -> tuple[Floats, Floats]:
+        """The step that removes a residual: the same filter, with the residual as its target."""
+        vectors, own = self.space.modes.vectors, self.filter
+        target = doubles(residual) @ vectors
+        step = Filter(own.variances, target, own.floor, own.constraint, doubles(shortfall))(
+            tradeoff
+        )
+        return step.components @ vectors.T, step.multiplier

@@ -1,0 +1,140 @@
+"""Gauss–Legendre panels that resolve both the basis and a kernel."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from hlt import limits
+from hlt.arrays import Floats
+from hlt.errors import HltError
+from hlt.inverse.basis import Basis
+from hlt.inverse.kernels import Kernel
+from hlt.inverse.measure import Measure
+
+ORDER = 24
+_RESOLVED = 1e-14
+_E_FOLDS = 44.0
+
+
+@cache
+def _legendre(order: int) -> tuple[Floats, Floats]:
+    return np.polynomial.legendre.leggauss(order)
+
+
+def gauss_rule(edges: Floats, order: int = ORDER) -> tuple[Floats, Floats]:
+    """Nodes and weights for the panels between consecutive edges."""
+    nodes, weights = _legendre(order)
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
+
+
+def halved(edges: Floats) -> Floats:
+    return np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
+
+
+def basis_edges(basis: Basis, measure: Measure) -> Floats:
+    """Panels for products of orthonormal combinations of the basis.
+
+    These are polynomials of degree up to n in e^(−E). Their zeros crowd towards the ends of the
+    range as those of Chebyshev's do, so the panels are even in that angle, then widen as the
+    functions die away.
+    """
+    first, count = basis.times[0], len(basis.times)
+    step = basis.times[1] - first if count > 1 else 1
+    decay = 2 * first - measure.alpha
+    reach = min(2 * _E_FOLDS / decay if decay > 0 else math.inf, measure.e_max - measure.e0)
+    angles = np.linspace(0, math.pi / 2, 3 + (count + first // step) // 4)[:-1]
+    offsets = list(-np.log1p(np.sin(angles) ** 2 * math.expm1(-step * reach)) / step)
+    while offsets[-1] < reach:
+        offsets.append(min(offsets[-1] + max(0.7 * offsets[-1], 1 / step), reach))
+    return measure.e0 + np.array(offsets)
+
+
+@dataclass(frozen=True)
+class Targets:
+    """A kernel of one width at several centres."""
+
+    kernel: Kernel
+    centres: Floats
+    sigma: float
+
+    def __call__(self, energies: Floats) -> Floats:
+        return self.kernel(energies, self.centres, self.sigma)
+
+    def weighted(self, energies: Floats, alpha: float) -> Floats:
+        """e^(αE/2)·Δ(E)."""
+        values = self(energies)
+        far = energies > self.centres[:, None] + 700 * self.sigma
+        values = np.where(np.isnan(values) & far, 0.0, values)
+        if not np.isfinite(values).all():
+            where = energies[np.nonzero(~np.isfinite(values))[1][0]]
+            raise HltError(f"The kernel {self.kernel.name} is not finite at E = {where:.6g}.")
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.where(values == 0, 0.0, values * np.exp(alpha * energies / 2))
+
+
+def kernel_edges(edges: Floats, targets: Targets, basis: Basis, measure: Measure) -> Floats:
+    """Split panels until the kernel is a polynomial on each, as far as the basis can see."""
+    near = targets.centres.min() - 4 * targets.sigma, targets.centres.max() + 4 * targets.sigma
+    panels = math.ceil((near[1] - near[0]) / (4 * targets.sigma))
+    seeds = np.linspace(*near, min(panels, limits.QUADRATURE_NODES) + 1)
+    edges = np.union1d(edges, seeds[(seeds > edges[0]) & (seeds < edges[-1])])
+    unit_nodes, unit_weights = _legendre(ORDER)
+    highest = np.polynomial.legendre.legvander(unit_nodes, ORDER - 1)[:, -2:]
+    highest *= unit_weights[:, None] * math.sqrt(ORDER)
+    decay = max(basis.times[0] - measure.alpha / 2, 0.0)
+    while (len(edges) - 1) * ORDER <= limits.QUADRATURE_NODES:
+        nodes, weights = gauss_rule(edges)
+        values = targets.weighted(nodes, measure.alpha)
+        refuse_divergence(not np.abs(values).max() < 1e100, targets)
+        norms = np.sqrt(values**2 @ weights)[:, None] + np.finfo(float).tiny
+        by_panel = values.reshape(len(values), -1, ORDER)
+        rough = np.abs(by_panel @ highest).max(axis=-1) * np.sqrt(np.diff(edges)) / norms
+        size = np.abs(by_panel).max(axis=-1) * np.sqrt(np.diff(edges)) / norms + 1e-300
+        # The rule is exact to twice the degree that it can interpolate, which squares the error
+        # of a smooth kernel. A kink or a jump converges slowly, and is split until it is harmless.
+        smooth = rough < 1e-7 * size
+        seen = np.minimum(1, 1e3 * np.exp(-decay * (edges[:-1] - measure.e0)))
+        error = np.where(smooth, rough**2 / size, rough * np.minimum(1, 30 * np.diff(edges)) ** 0.5)
+        split = (error * seen).max(axis=0) > _RESOLVED
+        finer = np.union1d(edges, (edges[1:] + edges[:-1])[split] / 2)
+        if len(finer) == len(edges):
+            return edges
+        edges = finer
+    raise too_rough(targets)
+
+
+def square_beyond(edge: float, targets: Targets, measure: Measure, within: Floats) -> Floats:
+    """∫ e^(αE) Δ² from `edge` on, where the basis has died away. `within` is the part before."""
+    if edge >= measure.e_max:
+        return np.zeros(len(targets.centres))
+    kernel = targets.kernel
+    if kernel.square_tail and not (kernel.weight or measure.alpha):
+        ends = [end - targets.centres for end in (edge, min(measure.e_max, 1e15))]
+        near, far = (kernel.square_tail(x, targets.sigma) for x in ends)
+        return near - far
+    nodes, weights = gauss_rule(np.geomspace(edge, min(measure.e_max, 1e12 * edge), 21), 12)
+    with np.errstate(over="ignore"):
+        squares = targets.weighted(nodes, measure.alpha) ** 2 * weights
+    total = squares.sum(axis=1)
+    unsettled = squares[:, -12:].sum(axis=1) > 1e-8 * (within + total)
+    diverges = math.isinf(measure.e_max) and bool(unsettled.any())
+    refuse_divergence(diverges or not np.isfinite(total).all(), targets)
+    return total
+
+
+def refuse_divergence(diverges: bool, targets: Targets) -> None:
+    if diverges:
+        raise HltError(
+            f"∫ e^(αE) Δ² diverges for the kernel {targets.kernel.name}. Set a finite `e_max` or "
+            "a lower `alpha`; a negative `weight` needs `e0` above 0."
+        )
+
+
+def too_rough(targets: Targets) -> HltError:
+    return HltError(
+        f"The kernel {targets.kernel.name} is not resolved by {limits.QUADRATURE_NODES} "
+        "quadrature nodes. Smooth its jumps, widen `sigma`, or use fewer `energies`."
+    )

@@ -1,0 +1,156 @@
+"""The span of the basis under one norm and one covariance, and a kernel's projection on it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from hlt import limits
+from hlt.arrays import Balls, Floats
+from hlt.inverse import closed_forms, quadrature
+from hlt.inverse.balls import balls, doubles, precision, product
+from hlt.inverse.basis import Basis
+from hlt.inverse.filters import Modes, find_modes
+from hlt.inverse.frame import RIDGE, Frame, Noise, build_frame
+from hlt.inverse.measure import Measure
+from hlt.inverse.quadrature import Targets
+
+_QUADRATURE_TOLERANCE = 2e-13
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Targets in the frame, a row or an entry for each centre."""
+
+    overlaps: Balls
+    """φ = Xᵀf."""
+    floor: Floats
+    """A₀ − |φ|², the part of a target that the basis cannot reach."""
+    norm: Floats
+    """A₀."""
+    uncertainty: Floats
+    """The estimated norm of the quadrature error in φ. Zero for closed forms."""
+
+
+@dataclass(frozen=True)
+class Space:
+    """Everything that does not depend on the kernel, so that widths and recipes can share it."""
+
+    basis: Basis
+    measure: Measure
+    noise: Noise | None
+    ridge: float = RIDGE
+    spread_about: float | None = None
+    """For Backus and Gilbert's method: weight the norm by (E − this)²."""
+    least_bits: int = 0
+    _tables: dict[bytes, Floats] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def frame(self) -> Frame:
+        return build_frame(self._gram, self.noise, self.ridge, self.least_bits)
+
+    @cached_property
+    def modes(self) -> Modes:
+        return find_modes(self.frame)
+
+    @cached_property
+    def areas(self) -> Balls:
+        """XᵀR."""
+        with precision(self.frame.bits):
+            return self.frame.coordinates(self.basis.areas()[None, :])[0]
+
+    @cached_property
+    def mode_coefficients(self) -> Floats:
+        """XQ: the coefficients g of each mode, as columns. Good for g·C, but not for Σ g·b."""
+        return doubles(self.frame.transform) @ self.modes.vectors
+
+    def transfer(self, other: "Space") -> Floats:
+        """The matrix that takes components along the modes of `other` to those along these."""
+        frame = self.frame
+        with precision(max(frame.bits, other.frame.bits)):
+            overlaps = doubles(product(frame.transform.T, frame.gram, other.frame.transform))
+        return self.modes.vectors.T @ overlaps @ other.modes.vectors
+
+    def _gram(self) -> Balls:
+        if self.spread_about is not None:
+            return closed_forms.spread(self.basis, self.spread_about)
+        if self.basis.is_exponential:
+            return closed_forms.gram(self.basis, self.measure)
+        # Twice as fine as the rule that `project` starts from, which thereby checks it.
+        edges = quadrature.halved(quadrature.basis_edges(self.basis, self.measure))
+        nodes, weights = quadrature.gauss_rule(edges, quadrature.ORDER + 8)
+        values = self._weighted_basis(nodes)
+        return product(values * balls(weights), values.T)
+
+    def _weighted_basis(self, energies: Floats) -> Balls:
+        points = balls(energies)
+        values = self.basis.enclose(points)
+        return values * np.exp(points * self.measure.alpha / 2) if self.measure.alpha else values
+
+    def functions(self, energies: Floats) -> Floats:
+        """e^(αE/2) times the frame's functions: a row for each energy, a column for each."""
+        key = energies.tobytes()
+        if key not in self._tables:
+            with precision(self.frame.bits):
+                values = self.frame.coordinates(self._weighted_basis(energies).T)
+            self._tables[key] = doubles(values)
+        return self._tables[key]
+
+    def project(self, targets: Targets) -> Projection:
+        if closed_forms.exist(self.basis, targets.kernel):
+            return self._project_exactly(targets)
+        edges = quadrature.basis_edges(self.basis, self.measure)
+        edges = quadrature.kernel_edges(edges, targets, self.basis, self.measure)
+        best, error = self._project_on(edges, targets)
+        while error > _QUADRATURE_TOLERANCE:
+            edges = quadrature.halved(edges)
+            if len(edges) * quadrature.ORDER > limits.QUADRATURE_NODES:
+                break
+            finer, finer_error = self._project_on(edges, targets)
+            if finer_error > error / 3:
+                break  # Rounding in the nodes, not the rule, is what is left.
+            best, error = finer, finer_error
+        if error > 1e-9:
+            raise quadrature.too_rough(targets)
+        return best
+
+    def _project_exactly(self, targets: Targets) -> Projection:
+        arguments = self.measure, targets.kernel, targets.centres, targets.sigma
+        with precision(self.frame.bits):
+            overlaps = self.frame.coordinates(
+                closed_forms.gaussian_overlaps(self.basis, *arguments)
+            )
+            norm = closed_forms.gaussian_norms(*arguments)
+            floor = doubles(norm - (overlaps * overlaps).sum(axis=1))
+        return Projection(overlaps, np.maximum(floor, 0), doubles(norm), np.zeros(len(norm)))
+
+    def _project_on(self, edges: Floats, targets: Targets) -> tuple[Projection, float]:
+        """The projection by quadrature, and its relative error from a second, lower rule.
+
+        The frame's functions are orthonormal, so these integrals do not cancel: the kernel may be
+        known in doubles only, although the basis needs hundreds of bits.
+        """
+
+        def sample(order: int) -> tuple[Floats, Floats]:
+            nodes, weights = quadrature.gauss_rule(edges, order)
+            roots = np.sqrt(weights)
+            values = targets.weighted(nodes, self.measure.alpha)
+            return self.functions(nodes) * roots[:, None], values * roots
+
+        functions, values = sample(quadrature.ORDER + 4)
+        overlaps = values @ functions
+        coarse_functions, coarse_values = sample(quadrature.ORDER)
+        uncertainty = np.linalg.norm(coarse_values @ coarse_functions - overlaps, axis=1)
+
+        noise = self.frame.noise
+        ridge = np.zeros((1, 1)) if noise is None else doubles(noise * self.frame.ridge)
+        defect = functions.T @ functions + ridge - np.eye(functions.shape[1])
+        uncertainty += np.linalg.norm(overlaps @ defect, axis=1)
+
+        within = (values**2).sum(axis=1)
+        beyond = quadrature.square_beyond(edges[-1], targets, self.measure, within)
+        floor = ((values - overlaps @ functions.T) ** 2).sum(axis=1) + beyond
+        if noise is not None:
+            floor += ((overlaps @ ridge) * overlaps).sum(axis=1)
+        error = float((uncertainty / np.sqrt(within + np.finfo(float).tiny)).max())
+        return Projection(balls(overlaps), floor, within + beyond, uncertainty), error

@@ -1,0 +1,30 @@
+"""The largest inputs that the package accepts. Each is checked before the memory is taken."""
+
+from hlt.errors import HltError
+
+SLICES = 1024
+MEASUREMENTS = 1_000_000
+VALUES = 250_000_000
+UNPACKED_BYTES = 4 * 2**30
+JSON_BYTES = 512 * 2**20
+LINE_CHARACTERS = 4 * 2**20
+CONFIG_BYTES = 16 * 2**20
+ENERGIES = 2000
+WIDTHS = 50
+SAMPLES = 100_000
+RESULT_VALUES = 100_000_000
+QUADRATURE_NODES = 40_000
+
+
+def check_shape(measurements: int, slices: int, where: str) -> None:
+    """Refuse a correlator that is past the limits."""
+    if slices > SLICES:
+        raise HltError(
+            f"{where} has {slices} time slices; the limit is {SLICES}. "
+            "If each column is a measurement, set `transpose: true` under `data`."
+        )
+    if measurements > MEASUREMENTS or measurements * slices > VALUES:
+        raise HltError(
+            f"{where} is past the limit of {MEASUREMENTS:,} measurements or {VALUES:,} values. "
+            "Average neighbouring measurements first."
+        )
