@@ -1,0 +1,1 @@
+"""The config: one typed model that validates, documents and exports its schema."""

@@ -1,0 +1,180 @@
+"""The building blocks of the settings: value types that take what people type."""
+
+import math
+import re
+import reprlib
+from collections.abc import Iterable
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from hlt.errors import HltError, suggest
+
+HBAR_C_MEV_FM = 197.3269804
+_UNITS = {"m0": "m0", "mev": "MeV", "gev": "GeV", "fm": "fm"}
+_QUANTITY = re.compile(r"(.*?)\s*\*?\s*(m0|mev|gev|fm)", re.IGNORECASE)
+
+
+class Section(BaseModel):
+    """A group of settings. An unknown key is an error that offers the nearest known one."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        serialize_by_alias=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    @classmethod
+    def keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        """Spell out a short form, such as a bare path for `data`."""
+        return value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, value: Any) -> Any:
+        value = cls.shorthand(value)
+        if isinstance(value, cls):
+            return value
+        keys = cls.keys()
+        if not isinstance(value, dict):
+            raise ValueError(
+                f"{show(value)} should be a mapping with keys from: {', '.join(keys)}."
+            )
+        for key in value:
+            if key not in keys:
+                raise ValueError(f"unknown key {show(key)}. {suggest(str(key), keys)}")
+        return {key: item for key, item in value.items() if item is not None}
+
+    @classmethod
+    def parse(cls, value: Any) -> Self:
+        """Validate, and turn the first fault into one sentence that names the key."""
+        try:
+            return cls.model_validate(value)
+        except ValidationError as error:
+            raise HltError(_describe(error.errors()[0])) from None
+
+
+def _describe(error: Any) -> str:
+    key = ".".join(part for part in error["loc"] if isinstance(part, str) and part[0] != "<")
+    if error["type"] == "missing":
+        return f"`{key}` is required."
+    if error["type"] == "value_error":
+        message = str(error["ctx"]["error"])
+    else:
+        message = f"{error['msg'].replace('Input', show(error['input']), 1)}."
+    return f"`{key}`: {message}" if key else message[0].upper() + message[1:]
+
+
+def show(value: Any) -> str:
+    """A value as it is quoted in a message, cut short where it is long."""
+    shortener = reprlib.Repr()
+    shortener.maxstring, shortener.maxlevel = 60, 2
+    return shortener.repr(value)
+
+
+def to_number(value: Any) -> float:
+    try:
+        number = float(value.replace("−", "-") if isinstance(value, str) else value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if isinstance(value, bool) or not math.isfinite(number):
+        hint = " Write a decimal point." if isinstance(value, str) and "," in value else ""
+        raise ValueError(f"{show(value)} is not a finite number.{hint}")
+    return number
+
+
+def to_integer(value: Any) -> int:
+    if (isinstance(value, str) and value.isdecimal()) or type(value) is int:
+        return int(value)
+    number = to_number(value)
+    if number != int(number):
+        raise ValueError(f"{show(value)} is not a whole number.")
+    return int(number)
+
+
+def to_list(value: Any) -> Any:
+    """One value or several, as a list."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def distinct(values: list[Any]) -> list[Any]:
+    if len(set(values)) < len(values):
+        raise ValueError("a value is given twice.")
+    return values
+
+
+def choice(options: Iterable[str]) -> BeforeValidator:
+    """One of these words, in any case."""
+    options = list(options)
+
+    def check(value: Any) -> str:
+        word = str(value).strip().lower().replace("_", "-") if isinstance(value, str) else None
+        if word not in options:
+            raise ValueError(f"{show(value)} is not known. {suggest(word or '', options)}")
+        return word
+
+    return BeforeValidator(check)
+
+
+def split_quantity(value: Any) -> tuple[float, str]:
+    """'3.7 m0' as (3.7, 'm0'). A plain number has the unit ''."""
+    match = _QUANTITY.fullmatch(value.strip()) if isinstance(value, str) else None
+    if match is None:
+        return to_number(value), ""
+    return to_number(match[1] or 1), _UNITS[match[2].lower()]
+
+
+def _energy(value: Any) -> float | str:
+    try:
+        number, unit = split_quantity(value)
+    except ValueError:
+        number, unit = math.nan, ""
+    if unit == "fm" or not 0 <= number < 1e6:
+        raise ValueError(
+            f"{show(value)} is not an energy. Write a number of 0 or more, as in 0.5 (lattice "
+            "units), 3.7 m0 or 500 MeV."
+        )
+    return f"{number!r} {unit}" if unit else number
+
+
+def _positive(value: float | str) -> float | str:
+    if split_quantity(value)[0] == 0:
+        raise ValueError("it must be above 0.")
+    return value
+
+
+def _length(value: Any) -> str:
+    number, unit = split_quantity(value)
+    if unit != "fm" or number <= 0:
+        raise ValueError(f"{show(value)} should be a length with its unit, as in 0.086 fm.")
+    return f"{number!r} fm"
+
+
+Number = Annotated[float, BeforeValidator(to_number)]
+Integer = Annotated[int, BeforeValidator(to_integer)]
+Index = Annotated[Integer, Field(ge=0)]
+Count = Annotated[Integer, Field(ge=1)]
+Energy = Annotated[float | str, BeforeValidator(_energy)]
+Width = Annotated[Energy, AfterValidator(_positive)]
+Length = Annotated[str, BeforeValidator(_length)]
+Text = Annotated[
+    str,
+    BeforeValidator(lambda v: str(v) if type(v) in (int, float) or hasattr(v, "__fspath__") else v),
+    Field(min_length=1, max_length=4096, pattern=r"^[^\x00-\x1f]*$"),
+]

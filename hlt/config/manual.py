@@ -1,0 +1,70 @@
+"""The reference of the config, generated from the settings model."""
+
+from typing import Any
+
+import yaml
+
+from hlt.config import settings
+from hlt.config.comparisons import Comparison
+from hlt.config.fields import Section
+from hlt.config.project import Layout
+from hlt.config.sources import FileSource, ModelSource
+
+_NESTED: dict[str, type[Section]] = {
+    "mass": settings.MassFit,
+    "covariance": settings.Covariance,
+    "lambda": settings.Lambda,
+    "bootstrap": settings.Bootstrap,
+    "closure": settings.Closure,
+    "resolution": settings.Resolution,
+}
+_TABLES: dict[str, list[type[Section]]] = {
+    "The file": [Layout],
+    "An ensemble: its data": [settings.IngestSettings],
+    "`data`, for a file": [FileSource],
+    "`data`, for a model": [ModelSource],
+    "An ensemble: its analysis": [
+        settings.MassSettings,
+        settings.TradeoffSettings,
+        settings.ReconstructSettings,
+        settings.BoundsSettings,
+        settings.ClosureSettings,
+        settings.ResolutionSettings,
+        settings.FigureSettings,
+    ],
+    "A comparison": [Comparison],
+}
+
+
+def _default(field: Any) -> str:
+    if field.is_required():
+        return "required"
+    value = field.get_default(call_default_factory=True)
+    if isinstance(value, Section):
+        value = value.model_dump() if isinstance(value, settings.EnergyGrid) else None
+    if isinstance(value, list) and len(value) == 1:
+        value = value[0]
+    if value is None or value in ([], {}):
+        return ""
+    return f"`{yaml.safe_dump([value], default_flow_style=True, sort_keys=False).strip()[1:-1]}`"
+
+
+def _rows(section: type[Section], prefix: str = "") -> dict[str, str]:
+    rows = {}
+    for name, field in section.model_fields.items():
+        key = prefix + (field.alias or name)
+        if field.description:
+            rows[key] = f"| `{key}` | {_default(field)} | {' '.join(field.description.split())} |"
+        if key in _NESTED and issubclass(section, settings.UnitSettings):
+            rows |= _rows(_NESTED[key], f"{key}.")
+    return rows
+
+
+def reference_tables() -> str:
+    """Markdown, which reads well enough on a terminal too."""
+    tables = []
+    for heading, sections in _TABLES.items():
+        rows = {key: row for section in sections for key, row in _rows(section).items()}
+        head = [f"### {heading}", "", "| Key | Default | Meaning |", "|---|---|---|"]
+        tables.append("\n".join([*head, *rows.values()]))
+    return "\n\n".join(tables)

@@ -1,0 +1,231 @@
+"""A whole config: defaults, ensembles, channels, sheets and comparisons, checked and spelt out."""
+
+import glob
+import hashlib
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from hlt import limits
+from hlt.config.comparisons import Comparison
+from hlt.config.fields import Section, Text, show, to_list
+from hlt.config.settings import EnergyGrid, Ensemble, FigureSettings, KernelFile
+from hlt.config.sheet import read_sheet
+from hlt.config.sources import FileSource, ModelSource
+from hlt.config.yamlfile import read_yaml
+from hlt.errors import HltError, suggest
+
+NAME = r"\w[\w.+-]{0,79}"
+_RESERVED = ("readme.md", "report.html", "summary.csv", "summary.tex", "comparisons")
+_MERGED = ("data", "covariance", "bootstrap", "energies", "closure", "resolution")
+
+
+class Layout(Section):
+    ensembles: dict[Text, Any] = {}
+    """Each ensemble's name, with its settings."""
+    defaults: dict[str, Any] = {}
+    """Settings for every ensemble of this file. An ensemble's own come first."""
+    sheet: Annotated[list[Text], BeforeValidator(to_list)] = []
+    """A CSV sheet with more ensembles, or a list of them."""
+    include: Annotated[list[Text], BeforeValidator(to_list)] = []
+    """Another config, or a list, whose ensembles and comparisons are added as they are."""
+    comparisons: dict[Text, Any] = {}
+    """Each comparison's name, with its settings."""
+    paper: bool = False
+    """Draw the paper's figures. It needs the ensembles of `config/paper.yaml`."""
+
+
+@dataclass(frozen=True)
+class Project:
+    ensembles: dict[str, Ensemble]
+    comparisons: dict[str, Comparison]
+    paper: bool = False
+
+    def snapshot(self) -> dict[str, Any]:
+        """A config that gives this project from any folder."""
+        groups = {"ensembles": self.ensembles, "comparisons": self.comparisons}
+        return {"paper": self.paper} | {
+            group: {name: item.model_dump(mode="json", exclude_none=True) for name, item in items}
+            for group, items in ((group, members.items()) for group, members in groups.items())
+        }
+
+
+def load_project(path: Path, _parents: tuple[Path, ...] = ()) -> Project:
+    if path.resolve() in _parents:
+        raise HltError(f"{path} includes itself.")
+    content = read_yaml(path)
+    with _within(str(path)):
+        return build_project(content, path.absolute().parent, (*_parents, path.resolve()))
+
+
+def build_project(content: Any, folder: Path, _parents: tuple[Path, ...] = ()) -> Project:
+    """Relative paths start from `folder`."""
+    layout = Layout.parse(content or {})
+    for key in layout.defaults:
+        if key not in (keys := [*Ensemble.keys(), "channels"]):
+            raise HltError(f"`defaults`: unknown key {show(key)}. {suggest(key, keys)}")
+    included = [load_project(folder / path, _parents) for path in layout.include]
+    ensembles = [item for project in included for item in project.ensembles.items()]
+    comparisons = [item for project in included for item in project.comparisons.items()]
+
+    tables = [layout.ensembles, *(read_sheet(folder / path) for path in layout.sheet)]
+    for table in tables:
+        for name, own in table.items():
+            ensembles += _channels(name, own, layout.defaults, folder)
+    for name, own in layout.comparisons.items():
+        with _within(f"comparison {show(name)}"):
+            inherited = {"style": layout.defaults.get("style")}
+            comparison = Comparison.parse(inherited | own if isinstance(own, dict) else own)
+            comparisons.append((name, comparison.model_copy(update=_style(comparison, folder))))
+
+    if not ensembles:
+        raise HltError("There is no ensemble. Add one under `ensembles`, or run `hlt init FILE`.")
+    _check_names([name for name, _ in ensembles + comparisons])
+    project = Project(dict(ensembles), dict(comparisons), layout.paper)
+    _check_members(project)
+    return project
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except HltError as error:
+        raise HltError(f"{place}: {error}") from None
+
+
+def _channels(
+    name: str, own: Any, defaults: dict[str, Any], folder: Path
+) -> list[tuple[str, Ensemble]]:
+    with _within(f"ensemble {show(name)}"):
+        shared = _merge(defaults, own)
+        channels = shared.pop("channels", None)
+        if channels is not None and not (isinstance(channels, dict) and channels):
+            raise HltError("`channels` should map each channel's name to its settings.")
+    named = {f"{name}.{key}": item for key, item in channels.items()} if channels else {name: {}}
+    ensembles = []
+    for full_name, settings in named.items():
+        with _within(f"ensemble {show(full_name)}"):
+            ensemble = Ensemble.parse(_merge(shared, settings))
+            ensembles.append((full_name, _complete(full_name, ensemble, folder)))
+    return ensembles
+
+
+def _merge(general: dict[str, Any], own: Any) -> dict[str, Any]:
+    if own is not None and not isinstance(own, dict):
+        raise HltError(f"{show(own)} should be a mapping of settings.")
+    merged = dict(general)
+    for key, value in (own or {}).items():
+        before = merged.get(key)
+        if key == "data" and before is not None and value is not None:
+            before, value = FileSource.shorthand(before), FileSource.shorthand(value)
+            origins = [{"path", "url", "model"} & set(side) for side in (before, value)]
+            before = {} if all(origins) and origins[0] != origins[1] else before
+        both = key in _MERGED and isinstance(before, dict) and isinstance(value, dict)
+        merged[key] = {**before, **value} if both else value  # type: ignore[dict-item]
+    return merged
+
+
+def seed_from(name: str, purpose: str) -> int:
+    return int.from_bytes(hashlib.sha256(f"{purpose}:{name}".encode()).digest()[:4], "big")
+
+
+def _complete(name: str, ensemble: Ensemble, folder: Path) -> Ensemble:
+    """Make paths absolute, and fill in what follows from the name."""
+
+    def seeded(section: Any, purpose: str) -> Any:
+        if section is None or section.seed is not None:
+            return section
+        return section.model_copy(update={"seed": seed_from(name, purpose)})
+
+    check_size(ensemble)
+    data = ensemble.data
+    update: dict[str, Any] = {
+        "bootstrap": seeded(ensemble.bootstrap, "bootstrap"),
+        "closure": seeded(ensemble.closure, "closure"),
+        **_style(ensemble, folder),
+    }
+    if isinstance(data, ModelSource):
+        update["data"] = seeded(data, "noise")
+        if ensemble.time_extent is None:
+            last = ensemble.times.stop if ensemble.times else None
+            is_open = ensemble.boundary == "open"
+            if last is None and not is_open:
+                raise HltError(f"A model with `boundary: {ensemble.boundary}` needs `time_extent`.")
+            update["time_extent"] = max(last or 31, 2) + 1 if is_open else 2 * (last or 0)
+    else:
+        covariance = data.covariance and _absolute(data.covariance, folder)
+        paths = [_absolute_pattern(path, folder) for path in data.path]
+        update["data"] = data.model_copy(update={"path": paths, "covariance": covariance})
+    if isinstance(ensemble.weights, str):
+        update["weights"] = _absolute(ensemble.weights, folder)
+    if isinstance(kernel := ensemble.kernel, KernelFile):
+        update["kernel"] = kernel.model_copy(update={"file": _absolute(kernel.file, folder)})
+    return ensemble.model_copy(update=update)
+
+
+def _absolute(path: str, folder: Path) -> str:
+    return str(folder / (Path(path).expanduser() if path.startswith("~/") else path))
+
+
+def _absolute_pattern(path: str, folder: Path) -> str:
+    """The config's own folder is never a pattern, whatever it is called."""
+    literal = _absolute(path, folder)
+    if not glob.has_magic(path) or Path(literal).exists():
+        return literal
+    return _absolute(path, Path(glob.escape(str(folder))))
+
+
+def _style(settings: FigureSettings, folder: Path) -> dict[str, str]:
+    if settings.style.lower() in ("default", "paper"):
+        return {"style": settings.style.lower()}
+    if not Path(path := _absolute(settings.style, folder)).is_file():
+        raise HltError(f"`style`: {show(settings.style)} is not default, paper, or a file.")
+    return {"style": path}
+
+
+def check_size(settings: Any) -> None:
+    """Refuse settings whose samples would not fit in memory."""
+    energies = settings.energies
+    count = energies.points if isinstance(energies, EnergyGrid) else len(energies)
+    size = (
+        count * max(settings.bootstrap.samples, count) * len(settings.sigma) * len(settings.recipe)
+    )
+    if size > limits.RESULT_VALUES:
+        raise HltError(
+            f"Energies × bootstrap samples × widths × recipes is {size:,}; the limit is "
+            f"{limits.RESULT_VALUES:,}. Lower `energies` or `bootstrap.samples`."
+        )
+
+
+def _check_names(names: list[str]) -> None:
+    seen = set()
+    for name in names:
+        if not re.fullmatch(NAME, name) or name.lower() in _RESERVED:
+            raise HltError(
+                f"The name {show(name)} cannot be a folder under results/. Use up to 80 letters, "
+                "digits and _ . + -, starting with a letter or digit. Free text goes in `title`."
+            )
+        if name.lower() in seen:
+            raise HltError(f"The name {show(name)} is used twice (capitals do not count).")
+        seen.add(name.lower())
+
+
+def _check_members(project: Project) -> None:
+    """A comparison takes ensembles, or comparisons that give a spectrum and stand above it."""
+    spectra = list(project.ensembles)
+    for name, comparison in project.comparisons.items():
+        known = list(project.ensembles) if comparison.kind == "difference" else spectra
+        for member in comparison.of:
+            if member not in known:
+                raise HltError(
+                    f"comparison {show(name)}: {show(member)} is not an ensemble or an earlier "
+                    f"comparison that it can take. {suggest(member, known)}"
+                )
+        if comparison.kind != "overlay":
+            spectra.append(name)

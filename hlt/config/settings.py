@@ -1,0 +1,298 @@
+"""An ensemble's settings, grouped by the steps that read them.
+
+A step is given its own group alone. That is how a change reruns only the steps that it concerns.
+"""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic.json_schema import SkipJsonSchema
+
+from hlt import limits
+from hlt.boundaries import BOUNDARIES
+from hlt.config.fields import (
+    Count,
+    Energy,
+    Index,
+    Integer,
+    Length,
+    Number,
+    Section,
+    Text,
+    Width,
+    choice,
+    distinct,
+    show,
+    to_integer,
+    to_list,
+)
+from hlt.config.sources import Source
+from hlt.inverse.kernels import KERNELS
+from hlt.recipe_names import RECIPES
+
+
+class Slices(Section):
+    start: Count
+    stop: Annotated[Count, Field(le=limits.SLICES)]
+    step: Count = 1
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        if isinstance(value, dict | cls):
+            return value
+        if not isinstance(value, list | tuple) or len(value) not in (2, 3):
+            raise ValueError(f"{show(value)} should be [first, last] or [first, last, step].")
+        return dict(zip(("start", "stop", "step"), value, strict=False))
+
+    @model_validator(mode="after")
+    def _at_least_two(self) -> Self:
+        if self.start + self.step > self.stop:
+            raise ValueError("[first, last] or [first, last, step] must give two slices or more.")
+        return self
+
+
+class EnergyGrid(Section):
+    start: Energy = "0.5 m0"
+    stop: Energy = "4.0 m0"
+    points: Annotated[Count, Field(le=limits.ENERGIES)] = 100
+
+
+class KernelFile(Section):
+    file: Text
+    function: Annotated[str, Field(pattern=r"^[^\W\d]\w*$")]
+
+
+class Covariance(Section):
+    of: Annotated[str, choice(("measurements", "mean"))] | None = None
+    """`measurements` or `mean`. The default is `measurements` for `paper` and `backus-gilbert`,
+    and `mean` for the others."""
+    form: Annotated[str, choice(("diagonal", "full"))] | None = None
+    """`diagonal` or `full`. The default is `diagonal` for `paper` and `backus-gilbert`, and
+    `full` for the others."""
+
+
+class Lambda(Section):
+    value: Annotated[Number, Field(ge=0, lt=1)] | None = None
+    """A fixed λ, from 0 to below 1."""
+    at: Energy | None = None
+    """Take λ⋆ at this energy for all."""
+    scale: Annotated[Number, Field(gt=0)] = 1.0
+    """Multiply λ by this."""
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        def per_energy(word: Any) -> bool:
+            return isinstance(word, str) and word.lower().replace("_", "-") == "per-energy"
+
+        if isinstance(value, dict):
+            return {**value, "at": None} if per_energy(value.get("at")) else value
+        if isinstance(value, str) and value[:1].isalpha() and not per_energy(value):
+            raise ValueError(f"{show(value)} should be per-energy, a number, or {{at: …}}.")
+        return {} if per_energy(value) else value if isinstance(value, cls) else {"value": value}
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.value is not None and self.at is not None:
+            raise ValueError("give `value` or `at`, not both.")
+        return self
+
+
+class Bootstrap(Section):
+    samples: Annotated[Integer, Field(ge=10, le=limits.SAMPLES)] = 1000
+    """How many to draw. Data that are already resampled keep their own."""
+    seed: Index | None = None
+    """By default it comes from the ensemble's name, and is 0 in `hlt.reconstruct`."""
+
+
+class MassFit(Section):
+    window: tuple[Index, Index] | None = None
+    """`[first, last]`: fit these slices, in place of the average over windows."""
+
+
+class Closure(Section):
+    spectra: Annotated[Integer, Field(ge=10, le=10_000)] = 200
+    """How many random spectra to draw."""
+    points: Annotated[Count, Field(le=100)] = 6
+    """At how many of the ensemble's energies to test, spread evenly."""
+    seed: Index | None = None
+    """By default it comes from the ensemble's name."""
+
+
+class Resolution(Section):
+    delta: Annotated[Number, Field(gt=0, lt=1)] = 0.05
+    """The largest acceptable abs(δ)."""
+    points: Annotated[Count, Field(le=100)] = 20
+    """At how many of the ensemble's energies to scan, spread evenly."""
+    last_slices: Annotated[list[Count], BeforeValidator(to_list), Field(max_length=100)] = []
+    """Repeat the scan with `times` ending at each of these."""
+
+
+def _switch(value: Any) -> Any:
+    """`true` for a section with its defaults, `false` for none."""
+    word = str(value).lower() if isinstance(value, str | bool) else ""
+    return (
+        {} if word in ("true", "yes", "on") else None if word in ("false", "no", "off") else value
+    )
+
+
+def _bin(value: Any) -> int | str:
+    if str(value).lower() == "auto":
+        return "auto"
+    if to_integer(value) < 1:
+        raise ValueError("it must be 1 or more, or auto.")
+    return to_integer(value)
+
+
+def _confidence(value: Any) -> Any:
+    return 0.95 if _switch(value) == {} else _switch(value)
+
+
+def _mapping_or(value: Any) -> str:
+    return "<mapping>" if isinstance(value, dict | Section) else "<plain>"
+
+
+def _kernel_kind(value: Any) -> str:
+    return "<function>" if callable(value) else _mapping_or(value)
+
+
+def _weights_kind(value: Any) -> str:
+    return "<file>" if isinstance(value, str) or hasattr(value, "__fspath__") else "<list>"
+
+
+_Several = BeforeValidator(to_list), AfterValidator(distinct)
+
+
+class PrepareSettings(Section):
+    boundary: Annotated[str, choice(BOUNDARIES)]
+    """`open`, `periodic`, `antiperiodic` or `thermal`. All but `open` are folded."""
+    time_extent: Annotated[Integer, Field(ge=3, le=limits.SLICES)] | None = None
+    """T. Needed only where the data do not show it, as when they are already folded."""
+    first_time: Index | None = None
+    """The slice in the first column, where that is not t = 0 and the file does not say so."""
+    skip: Index = 0
+    """Drop this many measurements from the start of each replica, for thermalisation."""
+    stride: Count = 1
+    """Then keep one measurement in this many."""
+    bin: Annotated[int | str, BeforeValidator(_bin)] = 1
+    """Average this many consecutive measurements, or `auto`. A remainder is dropped and logged."""
+    replicas: Annotated[list[Count], BeforeValidator(to_list)] | None = None
+    """The lengths of the independent chains, where one file holds several."""
+    weights: (
+        Annotated[
+            Annotated[Text, Tag("<file>")]
+            | Annotated[list[Number], BeforeValidator(to_list), Tag("<list>")],
+            Discriminator(_weights_kind),
+        ]
+        | None
+    ) = None
+    """Reweighting factors, one for each measurement: a list, or a file of `w` or `cfg w` lines."""
+    factor: Number = 1.0
+    """Multiply the correlator by this: a sign or a normalisation."""
+    resampled: Annotated[str, choice(("bootstrap", "jackknife"))] | None = None
+    """`bootstrap` or `jackknife`, where the rows are samples of the mean."""
+    configurations: Annotated[Integer, Field(ge=2)] | None = None
+    """How many independent measurements lie behind bootstrap samples or a covariance."""
+
+
+class IngestSettings(PrepareSettings):
+    data: Source
+    """Where the correlator comes from: a path, or the keys of a file or a model."""
+
+
+class UnitSettings(Section):
+    lattice_spacing: Length | None = None
+    """As in `0.086 fm`. It allows energies in MeV and GeV."""
+
+
+class MassSettings(UnitSettings):
+    mass: MassFit = Field(default_factory=MassFit)
+    e0: Energy = "0.9 m0"
+    """E₀, where the norm starts. It must lie below the lowest state."""
+
+
+class ProblemSettings(UnitSettings):
+    times: Slices | None = None
+    """`[first, last]` or `[first, last, step]`, inclusive. By default all usable slices."""
+    energies: Annotated[
+        Annotated[EnergyGrid, Tag("<mapping>")]
+        | Annotated[
+            list[Energy], *_Several, Field(min_length=1, max_length=limits.ENERGIES), Tag("<plain>")
+        ],
+        Discriminator(_mapping_or),
+    ] = Field(default_factory=EnergyGrid)
+    """The E⋆: a list, or `{start, stop, points}` with both ends included."""
+    sigma: Annotated[list[Width], *_Several, Field(min_length=1, max_length=limits.WIDTHS)] = [
+        "0.5 m0"
+    ]
+    """The smearing width, or a list."""
+    kernel: Annotated[
+        Annotated[str, choice(KERNELS), Tag("<plain>")]
+        | Annotated[KernelFile, Tag("<mapping>")]
+        | Annotated[SkipJsonSchema[Callable[..., Any]], Tag("<function>")],
+        Discriminator(_kernel_kind),
+    ] = "gaussian"
+    """A built-in kernel, or `{file: kernels.py, function: name}`."""
+    weight: Annotated[Number, Field(ge=-8, le=8)] = 0.0
+    """Smear E^weight·ρ(E). An R-ratio takes −2."""
+    alpha: Annotated[Number, Field(ge=-50)] = 0.0
+    """The norm is weighted by exp(αE). α must be below twice the first slice."""
+    e_max: Width | None = None
+    """End the norm here. Only for a ρ that is negligible above."""
+    area_constraint: bool | None = None
+    """Give the built function the target's area. By default on for an unweighted `gaussian`
+    under `paper`, and otherwise off."""
+    normalise_at: Index = 0
+    """The slice whose mean squared divides B."""
+    covariance: Covariance = Field(default_factory=Covariance)
+    recipe: Annotated[list[Annotated[str, choice(RECIPES)]], *_Several, Field(min_length=1)] = [
+        "paper"
+    ]
+    """`paper`, `calibrated`, `stability`, `bayes` or `backus-gilbert`, or a list."""
+
+
+class TradeoffSettings(ProblemSettings):
+    lambda_: Lambda = Field(default_factory=Lambda, alias="lambda")
+    """For `paper` and `backus-gilbert`: `per-energy`, a number, or the keys below."""
+    kappa: Annotated[Number, Field(gt=0)] = 10.0
+    """For `stability`: g⋆ is where A/A₀ = kappa·B."""
+
+
+class ReconstructSettings(ProblemSettings):
+    bootstrap: Bootstrap = Field(default_factory=Bootstrap)
+
+
+class BoundsSettings(ProblemSettings):
+    bounds: Annotated[
+        Annotated[Number, Field(ge=0.5, lt=1)] | None, BeforeValidator(_confidence)
+    ] = None
+    """Add bounds that assume only ρ ≥ 0, at this confidence. `true` means 0.95."""
+
+
+class ClosureSettings(TradeoffSettings):
+    closure: Annotated[Closure | None, BeforeValidator(_switch)] = None
+    """`true`, or the keys below: test each recipe's errors on spectra that resemble the data."""
+
+
+class ResolutionSettings(TradeoffSettings):
+    resolution: Annotated[Resolution | None, BeforeValidator(_switch)] = None
+    """`true`, or the keys below: find the smallest σ that each energy supports."""
+
+
+class FigureSettings(Section):
+    title: Text | None = None
+    """Free text for figures and the report, in place of the ensemble's name."""
+    style: Text = "default"
+    """`default`, `paper`, or the path of a matplotlib `.mplstyle` file."""
+
+
+class AnalysisSettings(
+    BoundsSettings, ReconstructSettings, TradeoffSettings, MassSettings, PrepareSettings
+):
+    """What `hlt.reconstruct` takes."""
+
+
+class Ensemble(
+    FigureSettings, ResolutionSettings, ClosureSettings, AnalysisSettings, IngestSettings
+):
+    """Every key of an ensemble."""

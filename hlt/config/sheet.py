@@ -1,0 +1,66 @@
+"""Ensembles from a CSV sheet: a `name` column, and a column for each key, as in `data.path`."""
+
+import csv
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+from hlt.config.yamlfile import parse_yaml, read_small_text
+from hlt.errors import HltError
+
+_TEXT_KEYS = ("title", "data", "data.path", "data.url")
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?( *(m0|MeV|GeV|fm))?")
+
+
+def read_sheet(path: Path) -> dict[str, dict[str, Any]]:
+    text = read_small_text(path)
+    try:
+        delimiter, header, rows = _find_table(text, path)
+    except csv.Error as error:
+        raise HltError(f"{path} is not CSV: {error}.") from None
+    ensembles: dict[str, dict[str, Any]] = {}
+    for number, cells in rows:
+        where = f"{path}, line {number}"
+        if len(cells) != len(header):
+            raise HltError(f"{where}: {len(cells)} cells, but the header has {len(header)}.")
+        if any(cell and not key for key, cell in zip(header, cells, strict=True)):
+            raise HltError(f"{where}: a value stands in a column without a heading.")
+        row = {key: cell for key, cell in zip(header, cells, strict=True) if cell}
+        name = row.pop("name", "")
+        if not name or name in ensembles:
+            raise HltError(f"{where}: " + (f"'{name}' is given twice." if name else "no name."))
+        ensembles[name] = {}
+        for key, cell in row.items():
+            if delimiter != "," and _DECIMAL_COMMA.fullmatch(cell):
+                cell = cell.replace(",", ".")
+            structured = cell[0] in "[{" and (key not in _TEXT_KEYS or cell[-1] in "]}")
+            value = parse_yaml(cell, f"{where}, `{key}`") if structured and key != "title" else cell
+            _assign(ensembles[name], key.split("."), value, where)
+    return ensembles
+
+
+def _find_table(text: str, path: Path) -> tuple[str, list[str], list[tuple[int, list[str]]]]:
+    """The header is the first row with a `name` cell. Anything above it is a title."""
+    for delimiter in ",;\t":
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        rows = [row for row in rows if any(row[1]) and not row[1][0].startswith("#")]
+        for position, (number, cells) in enumerate(rows):
+            header = [cell if cell.endswith(".L") else cell.lower() for cell in cells]
+            if "name" in header:
+                named = [key for key in header if key]
+                if len(set(named)) < len(named):
+                    raise HltError(f"{path}, line {number}: a column is given twice.")
+                return delimiter, header, rows[position + 1 :]
+    raise HltError(f"{path} has no header with a `name` column.")
+
+
+def _assign(settings: dict[str, Any], keys: list[str], value: Any, where: str) -> None:
+    for key in keys[:-1]:
+        settings = settings.setdefault(key, {})
+        if not isinstance(settings, dict):
+            raise HltError(f"{where}: `{key}` is given both whole and by its parts.")
+    if keys[-1] in settings:
+        raise HltError(f"{where}: `{keys[-1]}` is given both whole and by its parts.")
+    settings[keys[-1]] = value

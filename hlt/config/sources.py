@@ -1,0 +1,150 @@
+"""The settings under `data`: a file, a download or a model."""
+
+import math
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from hlt import limits
+from hlt.config.fields import (
+    Index,
+    Integer,
+    Number,
+    Section,
+    Text,
+    choice,
+    show,
+    to_integer,
+    to_list,
+    to_number,
+)
+
+FORMATS = ("rows", "long", "gvar", "hirep", "pyerrors", "hdf5", "npy", "npz")
+_FORMAT_SYNONYMS = {"text": "rows", "csv": "rows", "lsdensities": "long", "hadrons": "hdf5"}
+MODELS = ("toy", "toy-negative", "peaks")
+
+
+def _axis(value: Any) -> int | str:
+    if isinstance(value, str) and re.fullmatch(r"(-?\d+)?:(-?\d+)?(:[1-9]\d*)?", value.strip()):
+        return value.strip()
+    try:
+        return to_integer(value)
+    except ValueError:
+        raise ValueError(f'{show(value)} should be a position, ":" or "start:stop".') from None
+
+
+def _selection(value: Any) -> Any:
+    if isinstance(value, dict):
+        return " ".join(f"{key}={item}" for key, item in value.items())
+    return value
+
+
+def _synonym(value: Any) -> Any:
+    return _FORMAT_SYNONYMS.get(value.lower(), value) if isinstance(value, str) else value
+
+
+class FileSource(Section):
+    path: Annotated[list[Text], BeforeValidator(to_list)] = []
+    """A file, or a glob with one file per configuration, relative to the config. A list gives
+    one replica each."""
+    url: Annotated[str, Field(pattern=r"^https?://\S+$")] | None = None
+    """Download the file from here instead. It needs `sha256`."""
+    sha256: (
+        Annotated[str, Field(pattern=r"^[0-9a-fA-F]{64}$"), AfterValidator(str.lower)] | None
+    ) = None
+    """The file's SHA-256. Any other content is refused."""
+    format: Annotated[str, choice(FORMATS), BeforeValidator(_synonym)] | None = None
+    """`rows`, `long`, `gvar`, `hirep`, `pyerrors`, `hdf5`, `npy` or `npz`. By default the
+    content decides."""
+    select: Annotated[Text, BeforeValidator(_selection)] | None = None
+    """The tag, dataset or channel, or attributes as in `{gamma_snk: Gamma5, gamma_src: Gamma5}`."""
+    index: (
+        Annotated[list[Annotated[int | str, BeforeValidator(_axis)]], BeforeValidator(to_list)]
+        | None
+    ) = None
+    """One entry for each axis, as in `[":", ":", 0, 0]`, or for the further axes alone."""
+    transpose: bool | None = None
+    """Whether time is the first axis. By default the data decide."""
+    config_column: bool | None = None
+    """Whether the first column of text rows holds configuration numbers. By default the data
+    decide."""
+    part: Annotated[str, choice(("real", "imaginary"))] = "real"
+    """The part of complex data to analyse."""
+    covariance: Text | None = None
+    """A file with the covariance of the mean. `path` then holds the mean."""
+    exact: bool = False
+    """The file holds one correlator without noise, in decimal. Every digit is kept."""
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        return value if isinstance(value, dict | cls) else {"path": value}
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if bool(self.path) == bool(self.url):
+            raise ValueError("give one of `path`, `url` and `model`.")
+        if self.url and not self.sha256:
+            raise ValueError("`url` needs `sha256`, so that the download can be checked.")
+        if (self.exact or self.covariance) and len(self.path) > 1:
+            raise ValueError("`exact` and `covariance` go with a single file.")
+        if self.exact and self.covariance:
+            raise ValueError("exact data have no `covariance`.")
+        return self
+
+
+def _size(value: Any) -> int | str:
+    if value == math.inf or str(value).lower() in ("inf", ".inf", "infinite", "infinity"):
+        return "inf"
+    if not 2 <= to_integer(value) <= 128:
+        raise ValueError("it must be from 2 to 128, or inf.")
+    return to_integer(value)
+
+
+def _peak(value: Any) -> tuple[float, float]:
+    if not isinstance(value, list | tuple) or len(value) != 2 or to_number(value[0]) <= 0:
+        raise ValueError(f"{show(value)} should be [energy, weight], with an energy above 0.")
+    return to_number(value[0]), to_number(value[1])
+
+
+class ModelSource(Section):
+    model: Annotated[str, choice(MODELS)]
+    """`toy` (the paper's three scalars), `toy-negative` (with its negative bound state) or
+    `peaks`."""
+    L: Annotated[int | str, BeforeValidator(_size)] | None = None
+    """The spatial extent of a toy model, up to 128, or `inf`."""
+    cutoff: Annotated[Number, Field(gt=0.2, le=2)] = 1.25
+    """The highest energy of a toy model."""
+    peaks: list[Annotated[tuple[float, float], BeforeValidator(_peak)]] = []
+    """`[[energy, weight], …]` for `peaks`. Weights take either sign."""
+    noise: Annotated[Number, Field(ge=0, le=1e3)] = 0.0
+    """The relative noise of one measurement at t = 0. With 0 the data are exact."""
+    growth: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
+    """The relative noise grows as exp(growth·t)."""
+    correlation: Annotated[Number, Field(ge=0, le=1e3)] = 0.0
+    """The noise on slices t and r has the correlation exp(−abs(t − r)/correlation)."""
+    measurements: Annotated[Integer, Field(ge=2, le=limits.MEASUREMENTS)] = 156
+    """How many noisy measurements to draw."""
+    seed: Index | None = None
+    """The seed of the noise. By default it comes from the ensemble's name."""
+    stand_in: bool = False
+    """Label the results "synthetic stand-in" in place of "synthetic"."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.model == "peaks" and (not self.peaks or self.L is not None):
+            raise ValueError("`model: peaks` takes `peaks: [[energy, weight], …]`, and no `L`.")
+        if self.model != "peaks" and (self.peaks or self.L is None):
+            raise ValueError(f"`model: {self.model}` takes `L`, as in 24 or inf, and no `peaks`.")
+        return self
+
+
+def _kind(value: Any) -> str:
+    is_model = isinstance(value, ModelSource) or (isinstance(value, dict) and "model" in value)
+    return "<model>" if is_model else "<file>"
+
+
+Source = Annotated[
+    Annotated[FileSource, Tag("<file>")] | Annotated[ModelSource, Tag("<model>")],
+    Discriminator(_kind),
+]

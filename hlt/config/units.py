@@ -1,0 +1,35 @@
+"""Turn energies as the config writes them into lattice units."""
+
+from dataclasses import dataclass
+
+from hlt.config.fields import HBAR_C_MEV_FM, split_quantity
+from hlt.errors import HltError
+
+
+def inverse_spacing(lattice_spacing: str | None) -> float | None:
+    """1/a in MeV."""
+    return None if lattice_spacing is None else HBAR_C_MEV_FM / split_quantity(lattice_spacing)[0]
+
+
+@dataclass(frozen=True)
+class Units:
+    mass: float | None
+    lattice_spacing: str | None
+    no_mass_because: str = ""
+
+    def __call__(self, energy: float | str, key: str) -> float:
+        number, unit = split_quantity(energy)
+        if unit == "m0":
+            if self.mass is None:
+                raise HltError(
+                    f"`{key}` ({energy}) needs the ground-state mass, but {self.no_mass_because} "
+                    "Choose the slices with `mass: {window: [first, last]}`, or give `e0`, "
+                    "`energies` and `sigma` in lattice units."
+                )
+            return number * self.mass
+        if not unit:
+            return number
+        scale = inverse_spacing(self.lattice_spacing)
+        if scale is None:
+            raise HltError(f"`{key}` ({energy}) needs `lattice_spacing`, as in 0.086 fm.")
+        return number * (1000 if unit == "GeV" else 1) / scale

@@ -1,0 +1,1 @@
+"""Known spectra, and synthetic correlators made from them."""

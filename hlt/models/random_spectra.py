@@ -1,0 +1,75 @@
+"""Families of random positive spectra, for testing whether error bars hold.
+
+A family gives energies and weights for a ground state at 1, to be scaled by the caller.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+
+from hlt.arrays import Floats
+from hlt.inverse.quadrature import gauss_rule
+
+States = tuple[Floats, Floats]
+
+
+def _log_uniform(rng: Generator, low: float, high: float, size: int | None = None) -> Floats:
+    return np.exp(rng.uniform(np.log(low), np.log(high), size))
+
+
+def _continuum(threshold: float, top: float, density: Callable[[Floats], Floats]) -> States:
+    """density(E)·dE on a rule in √(E − threshold), which makes a threshold's rise smooth."""
+    u, du = gauss_rule(np.linspace(0, np.sqrt(top - threshold), 41), 12)
+    energies = threshold + u**2
+    return energies, density(energies) * 2 * u * du
+
+
+def _joined(*parts: States) -> States:
+    return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+
+def isolated_peaks(rng: Generator) -> States:
+    """Two to seven δ functions with weights within a factor of 30."""
+    gaps = rng.uniform(0.4, 1.8, rng.integers(1, 7))
+    return np.cumsum([1, *gaps]), np.array([1, *_log_uniform(rng, 0.2, 6, len(gaps))])
+
+
+def pole_and_continuum(rng: Generator) -> States:
+    """A ground state, and a continuum that opens with a square root and follows a power."""
+    threshold, power = rng.uniform(1.6, 3.2), rng.uniform(-1, 2)
+    height = _log_uniform(rng, 0.2, 3)
+
+    def density(energy: Floats) -> Floats:
+        return height * np.sqrt(1 - (threshold / energy) ** 2) * (energy / threshold) ** power
+
+    return _joined((np.ones(1), np.ones(1)), _continuum(threshold, rng.uniform(10, 20), density))
+
+
+def resonance_and_continuum(rng: Generator) -> States:
+    """No pole: a threshold at 1, a Breit–Wigner peak, and a plateau above it."""
+    centre, width = rng.uniform(1.4, 3.2), _log_uniform(rng, 0.08, 0.7)
+    plateau, onset = _log_uniform(rng, 0.05, 1), centre + rng.uniform(0.3, 2)
+
+    def density(energy: Floats) -> Floats:
+        peak = width / (2 * np.pi) / ((energy - centre) ** 2 + width**2 / 4)
+        rise = plateau * (1 + np.tanh((energy - onset) / 0.5)) / 2
+        return (1 - 1 / energy**2) ** 1.5 * (peak + rise + 0.02)
+
+    return _continuum(1, rng.uniform(10, 20), density)
+
+
+def crowding_levels(rng: Generator) -> States:
+    """A finite-volume tower: a ground state, then levels √(threshold² + k·gap) of random weight."""
+    threshold, gap = rng.uniform(1.5, 3), _log_uniform(rng, 1, 8)
+    levels = np.sqrt(threshold**2 + gap * np.arange(int(200 / gap)))
+    weights = rng.exponential(size=len(levels)) * _log_uniform(rng, 0.1, 2) * gap / (2 * levels)
+    return _joined((np.ones(1), np.ones(1)), (levels, weights))
+
+
+FAMILIES: dict[str, Callable[[Generator], States]] = {
+    "isolated peaks": isolated_peaks,
+    "pole and continuum": pole_and_continuum,
+    "resonance and continuum": resonance_and_continuum,
+    "crowding levels": crowding_levels,
+}

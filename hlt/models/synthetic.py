@@ -1,0 +1,62 @@
+"""The correlator of a model: exact in decimal, or as noisy measurements."""
+
+import math
+
+import numpy as np
+
+from hlt import limits
+from hlt.arrays import Balls, Floats
+from hlt.boundaries import BOUNDARIES
+from hlt.config.sources import ModelSource
+from hlt.inverse.balls import balls, doubles, precision, product
+from hlt.inverse.basis import Basis
+from hlt.models import toy
+from hlt.reading.exact import from_decimals
+from hlt.reading.raw import Raw
+
+_STATES_AT_ONCE = 2000
+
+
+def _states(source: ModelSource) -> tuple[Balls, Balls]:
+    if source.model == "peaks":
+        energies, weights = balls([[repr(value) for value in peak] for peak in source.peaks]).T
+        return energies, weights
+    if isinstance(source.L, int):
+        parts = [toy.finite_volume_states(source.L, source.cutoff)]
+    else:
+        parts = [toy.infinite_volume_states(source.cutoff)]
+    if source.model == "toy-negative":
+        parts.append(toy.negative_bound_state())
+    return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+
+def generate(source: ModelSource, boundary: str, extent: int) -> tuple[Raw, Floats]:
+    """The correlator, already folded, and the model's energies and weights as two rows."""
+    slices = extent // 2 + 1 if BOUNDARIES[boundary].mirror else extent
+    basis = Basis(boundary, tuple(range(slices)), extent)
+    # The coefficients of an exact reconstruction cancel about 0.8 digits for each slice.
+    figures = 40 + 2 * slices if source.noise == 0 else 20
+    with precision(math.ceil(figures * math.log2(10)) + 64):
+        energies, weights = _states(source)
+        states = np.stack([doubles(energies), doubles(weights)])
+        if source.noise > 0:
+            return Raw(add_noise(basis.values(states[0]) @ states[1], source)), states
+        parts = (
+            product(basis.enclose(energies[block]), weights[block, None])[:, 0]
+            for start in range(0, len(energies), _STATES_AT_ONCE)
+            for block in [slice(start, start + _STATES_AT_ONCE)]
+        )
+        digits = [value.mid().str(figures, radius=False) for value in np.sum(list(parts), axis=0)]
+    return from_decimals(digits, "The model"), states
+
+
+def add_noise(correlator: Floats, source: ModelSource) -> Floats:
+    """C(t)·(1 + noise·e^(growth·t)·ξ_t), with ξ a unit Gaussian chain in t."""
+    limits.check_shape(source.measurements, len(correlator), "The model")
+    # Drawn slice by slice, so that a longer time extent keeps the noise of the earlier slices.
+    xi = np.random.default_rng(source.seed).standard_normal((len(correlator), source.measurements))
+    memory = math.exp(-1 / source.correlation) if source.correlation else 0.0
+    for t in range(1, len(xi)):
+        xi[t] = memory * xi[t - 1] + math.sqrt(1 - memory**2) * xi[t]
+    width = source.noise * np.exp(source.growth * np.arange(len(correlator)))
+    return correlator * (1 + width * xi.T)

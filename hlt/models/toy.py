@@ -1,0 +1,92 @@
+"""The paper's model of three scalars: a pion, a kaon and a φ."""
+
+import itertools
+import math
+
+import numpy as np
+from flint import arb
+
+from hlt.arrays import Balls, Floats, Integers
+from hlt.inverse.balls import balls, doubles
+from hlt.inverse.quadrature import gauss_rule
+
+M_PI = 0.066
+_KAON_RATIO, _PHI_RATIO = "3.55", "7.30"
+_G_PI_SQUARED = 800
+M_K, M_PHI = float(_KAON_RATIO) * M_PI, float(_PHI_RATIO) * M_PI
+
+
+def finite_volume_states(size: int, cutoff: float) -> tuple[Balls, Balls]:
+    """The energies and weights of ρ_L below the cutoff, with momenta in 2πℤ³/L.
+
+    States are counted by shells of p², so each distinct energy is evaluated once.
+    """
+    m_pi = arb(repr(M_PI))
+    m_k, m_phi = arb(_KAON_RATIO) * m_pi, arb(_PHI_RATIO) * m_pi
+    # No particle of a state below the cutoff has more than half of it as momentum.
+    reach = math.ceil(cutoff / 2 * size / (2 * math.pi))
+    vectors = np.array(list(itertools.product(range(-reach, reach + 1), repeat=3)))
+    vectors = vectors[(vectors**2).sum(axis=1) <= reach**2]
+    squares = (2 * arb.pi() / size) ** 2 * balls(np.arange(reach**2 + 1))
+    kaon, pion = np.sqrt(m_k**2 + squares), np.sqrt(m_pi**2 + squares)
+
+    pairs = np.bincount((vectors**2).sum(axis=1), minlength=len(kaon))
+    shells = np.flatnonzero((pairs > 0) & (2 * doubles(kaon) <= cutoff))
+    two_kaons = m_phi**2 / (2 * (m_pi * size) ** 3) * balls(pairs[shells]) / (4 * kaon[shells] ** 2)
+
+    triples, counts = _count_triples(vectors, doubles(pion), cutoff)
+    three_pions = _G_PI_SQUARED / (48 * m_pi**3 * size**6) * balls(counts)
+    return (
+        np.concatenate([2 * kaon[shells], pion[triples].sum(axis=0)]),
+        np.concatenate([two_kaons, three_pions / pion[triples].prod(axis=0)]),
+    )
+
+
+def _count_triples(vectors: Integers, energy: Floats, cutoff: float) -> tuple[Integers, Integers]:
+    """The sorted shells of (p, q, p + q) below the cutoff, and how many (p, q) give each."""
+    shells, squares = len(energy), (vectors**2).sum(axis=1)
+    # The count for p is that of every vector to which the cube's symmetries take it.
+    orbits, orbit_sizes = np.unique(np.sort(np.abs(vectors)), axis=0, return_counts=True)
+    keys, weights = [], []
+    for p, orbit_size in zip(orbits, orbit_sizes, strict=True):
+        triple = np.stack([np.full(len(vectors), p @ p), squares, ((vectors + p) ** 2).sum(axis=1)])
+        triple = np.sort(triple[:, triple[2] < shells], axis=0)
+        triple = triple[:, energy[triple].sum(axis=0) <= cutoff]
+        keys.append(np.ravel_multi_index(tuple(triple), (shells,) * 3))
+        weights.append(np.full(triple.shape[1], orbit_size))
+    distinct, which = np.unique(np.concatenate(keys), return_inverse=True)
+    counts = np.bincount(which, np.concatenate(weights)).astype(np.int64)
+    return np.array(np.unravel_index(distinct, (shells,) * 3)), counts
+
+
+def density(energies: Floats) -> Floats:
+    """ρ(E) in infinite volume, without a cutoff."""
+    energies = np.maximum(energies, 3 * M_PI)
+    kaons = np.sqrt(np.maximum(1 - (2 * M_K / energies) ** 2, 0))
+    x = energies[:, None] / M_PI
+    # y = 4 + span·sin²θ removes the square roots at both ends of the phase-space integral.
+    angles, weights = gauss_rule(np.linspace(0, math.pi / 2, 7))
+    span = np.maximum((x - 1) ** 2 - 4, 0)
+    y = 4 + span * np.sin(angles) ** 2
+    integrand = span**2 * np.sin(2 * angles) ** 2 / 2 * np.sqrt(((x + 1) ** 2 - y) / y)
+    phase_space = 2 / x[:, 0] ** 4 * (integrand @ weights)
+    pions = _G_PI_SQUARED / (3072 * math.pi**4 * M_PI) * x[:, 0] ** 2 * phase_space
+    return M_PHI**2 / (32 * math.pi**2 * M_PI**3) * kaons + pions
+
+
+def infinite_volume_states(cutoff: float) -> tuple[Balls, Balls]:
+    """ρ(E)·dE on a quadrature rule that is fine enough to stand for the continuum."""
+    energies, weights = [], []
+    for low, high in ((3 * M_PI, min(2 * M_K, cutoff)), (2 * M_K, cutoff)):
+        if high > low:
+            # E = threshold + u² makes the rise at each threshold smooth.
+            u, du = gauss_rule(np.linspace(0, math.sqrt(high - low), 41))
+            energies.append(low + u**2)
+            weights.append(density(low + u**2) * 2 * u * du)
+    return balls(np.concatenate(energies)), balls(np.concatenate(weights))
+
+
+def negative_bound_state() -> tuple[Balls, Balls]:
+    """−δ(E − 2mπ)/(40 mπ)."""
+    m_pi = arb(repr(M_PI))
+    return np.array([2 * m_pi]), np.array([-1 / (40 * m_pi)])

@@ -1,0 +1,1 @@
+"""Readers: from the files that physicists keep to one array of measurements."""

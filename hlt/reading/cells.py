@@ -1,0 +1,207 @@
+"""Split text into cells and numbers, as people and spreadsheets save it."""
+
+import csv
+import math
+import re
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from hlt import limits
+from hlt.arrays import Floats
+from hlt.errors import HltError, warn
+from hlt.text import open_text
+
+_COMMENTS = ("#", "%", "//", "!")
+_TO_PYTHON = str.maketrans({"D": "e", "d": "e", "−": "-", "_": "?"})
+# Fortran drops the letter from an exponent of three digits.
+_BARE_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3}$)")
+_NUMBER = re.compile(r"[-+−]?((\d+[.,]?\d*|[.,]\d+)([eEdD][-+−]?\d+|[-+]\d{3})?|nan|inf)", re.I)
+_WITH_COMMA = re.compile(r"[-+−]?\d*,\d+([eEdD][-+−]?\d+)?")
+_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
+
+
+def lines(path: Path) -> Iterator[tuple[int, str]]:
+    """The numbered lines with their endings, but not blank ones or comments."""
+    with open_text(path) as stream:
+        number = 0
+        while line := stream.readline(limits.LINE_CHARACTERS):
+            number += 1
+            if len(line) == limits.LINE_CHARACTERS:
+                raise HltError(f"{path}, line {number} is longer than any row of a correlator.")
+            content = line.lstrip(" \t\ufeff\x1a\n")
+            if content and not content.startswith(_COMMENTS):
+                yield number, line.lstrip("\ufeff")
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str | None = None
+    decimal_comma: bool = False
+
+    def split(self, line: str) -> list[str]:
+        line = line.partition("#")[0]
+        if "[" in line:
+            line = line.replace("[", " ").replace("]", " ").replace(",", " ")
+        elif self.delimiter is not None:
+            quoted = '"' in line
+            cells = (
+                next(
+                    csv.reader([line.strip()], delimiter=self.delimiter, skipinitialspace=True), []
+                )
+                if quoted
+                else line.split(self.delimiter)
+            )
+            cells = [cell.strip() for cell in cells]
+            while cells and not cells[-1]:
+                cells.pop()
+            return cells
+        return line.replace('"', " ").split()
+
+    def normalise(self, cell: str) -> str:
+        """A number as Python writes it."""
+        if self.decimal_comma:
+            cell = cell.replace(".", "?").replace(",", ".")
+        return _BARE_EXPONENT.sub("e", cell.translate(_TO_PYTHON))
+
+    def numbers(self, cells: list[str], where: str) -> list[float]:
+        if not self.decimal_comma and "_" not in "".join(cells):
+            try:
+                values = list(map(float, cells))
+                if math.isfinite(sum(values)):
+                    return values
+            except ValueError:
+                pass
+        return [self._number(cell, column, where) for column, cell in enumerate(cells, 1)]
+
+    def _number(self, cell: str, column: int, where: str) -> float:
+        try:
+            value = float(self.normalise(cell))
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            fault = f"is {cell[:30]!r}, not a finite number" if cell else "is empty"
+            raise HltError(f"{where}: value {column} {fault}. Repair or remove the line.")
+        return value
+
+
+def find_dialect(path: Path) -> Dialect:
+    """Decide from the first lines that are mostly numbers."""
+    sample = [line.partition("#")[0].strip() for _, line in islice(lines(path), 200)]
+    sample = [line for line in sample if is_data(re.findall(r'[^\s;,"\[\]]+', line))]
+
+    def mostly(character: str) -> bool:
+        return 2 * sum(character in line for line in sample) > len(sample)
+
+    def commas_are_decimal(cells: list[str]) -> bool:
+        with_commas = [cell for cell in cells if "," in cell]
+        return bool(with_commas) and all(map(_WITH_COMMA.fullmatch, with_commas))
+
+    def cells_of(dialect: Dialect) -> list[str]:
+        return [cell for line in sample for cell in dialect.split(line)]
+
+    delimiter = next((mark for mark in ";|" if mostly(mark)), None)
+    if delimiter is None and mostly(",") and not mostly("["):
+        spaced = all(len(line.split()) > 1 for line in sample)
+        delimiter = None if spaced and commas_are_decimal(cells_of(Dialect())) else ","
+    cells = cells_of(Dialect(delimiter))
+    if not commas_are_decimal(cells):
+        return Dialect(delimiter)
+    if all(_THOUSANDS.fullmatch(cell) for cell in cells if "," in cell):
+        example = next(cell for cell in cells if "," in cell)
+        raise HltError(
+            f"{path}: the comma in '{example}' may mark decimals or thousands. "
+            "Save the file with decimal points and no separators of thousands."
+        )
+    return Dialect(delimiter, decimal_comma=True)
+
+
+def is_data(cells: list[str]) -> bool:
+    """Mostly numbers. A damaged row still is, so that it is reported and not taken for a title."""
+    return 2 * sum(map(is_number, cells[:40])) > len(cells[:40])
+
+
+class Body:
+    """The data lines of a text file, as cells. Titles above them are passed over."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.dialect = find_dialect(path)
+        self.header: list[str] = []
+        self.unfinished_line: int | None = None
+
+    def __iter__(self) -> Iterator[tuple[int, list[str]]]:
+        started, titles = False, []
+        for number, line in lines(self.path):
+            try:
+                cells = self.dialect.split(line)
+            except csv.Error as error:
+                raise HltError(f"{self.where(number)}: {error}.") from None
+            if not cells or (started and cells in titles):
+                continue
+            if not started and not is_data(cells):
+                if 2 * sum(character.isdigit() for character in line) > len(line) > 24:
+                    raise HltError(f"{self.where(number)} is neither a title nor a row of numbers.")
+                self.header = cells
+                titles = [*titles[-5:], cells]
+                continue
+            started = True
+            if line[-1] != "\n":
+                self.unfinished_line = number
+            yield number, cells
+        if not started:
+            raise HltError(f"{self.path} holds no rows of numbers. See `hlt inspect --help`.")
+
+    def where(self, number: int) -> str:
+        return f"{self.path}, line {number}"
+
+
+class Table:
+    """Rows of one length, gathered at eight bytes a value."""
+
+    def __init__(self, path: Path, dialect: Dialect) -> None:
+        self.path, self.dialect = path, dialect
+        self._values = array("d")
+        self.line_numbers = array("q")
+        self.width = 0
+
+    def add(self, number: int, cells: list[str]) -> None:
+        where = f"{self.path}, line {number}"
+        if not self.line_numbers:
+            self.width = len(cells)
+        elif len(cells) != self.width:
+            raise HltError(
+                f"{where} has {len(cells)} values, but line {self.line_numbers[0]} has "
+                f"{self.width}. Repair or remove the one that is wrong."
+            )
+        self._values.extend(self.dialect.numbers(cells, where))
+        self.line_numbers.append(number)
+        count = len(self.line_numbers)
+        if len(self._values) > limits.VALUES or (self.width > 4 and count > limits.SLICES):
+            limits.check_shape(max(count, self.width), min(count, self.width - 1), str(self.path))
+
+    def finish(self) -> Floats:
+        if not self.width:
+            raise HltError(f"{self.path} holds no values.")
+        return np.frombuffer(self._values).reshape(-1, self.width)
+
+
+def check_ending(values: Floats, path: Path, line: int | None) -> None:
+    """A file that stops without a line ending may have been cut inside its last number."""
+    if line is None:
+        return
+    others, last = values[:-1, -1], values[-1, -1]
+    if len(others) > 3 and abs(last - others.mean()) > 10 * np.ptp(others) > 0:
+        raise HltError(
+            f"{path}, line {line} ends the file without a line ending, and its last value is "
+            "far from those above. If the file was cut, remove the line; if not, end it."
+        )
+    warn(f"{path.name} ends without a line ending. Check that its last number is whole.")

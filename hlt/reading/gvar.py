@@ -1,0 +1,51 @@
+"""gvar's text: `tag v0 v1 …` on each line, with any number of tags."""
+
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+
+from hlt.config.sources import FileSource
+from hlt.errors import HltError, warn
+from hlt.reading.cells import Body, Table, check_ending, is_number
+from hlt.reading.raw import Raw, choose
+from hlt.reading.rows import pick
+
+
+def matches(path: Path) -> bool:
+    sample = [cells for _, cells in islice(Body(path), 8)]
+    tagged = [cells for cells in sample if cells[0] and not is_number(cells[0])]
+    return 2 * len(tagged) > len(sample)
+
+
+def _count_tags(body: Body) -> Counter[str]:
+    return Counter(cells[0] for _, cells in body)
+
+
+def _are_row_names(tags: Counter[str]) -> bool:
+    """Where no tag repeats, the first column names configurations and not correlators."""
+    return len(tags) > 5 and max(tags.values()) == 1
+
+
+def entries(path: Path) -> list[str]:
+    tags = _count_tags(Body(path))
+    return [] if _are_row_names(tags) else list(tags)
+
+
+def read(path: Path, source: FileSource, single: bool) -> Raw:
+    body = Body(path)
+    tags = _count_tags(body)
+    wanted = None
+    if source.select is not None or single or not _are_row_names(tags):
+        wanted = list(tags)[choose(list(tags), source.select, str(path))]
+    table = Table(path, body.dialect)
+    for number, cells in body:
+        if is_number(cells[0]) and cells[0] != wanted and tags[cells[0]] == 1:
+            raise HltError(f"{body.where(number)} starts with a number, where a tag belongs.")
+        if wanted in (None, cells[0]):
+            table.add(number, cells[1:])
+        elif tags[cells[0]] == 1 < tags[wanted or ""]:
+            warn(f"{path.name}, line {number} is the only one of its tag. Is the tag damaged?")
+    values = table.finish()
+    if body.unfinished_line == table.line_numbers[-1]:
+        check_ending(values, path, body.unfinished_line)
+    return pick(Raw(values, axes_known=True), source, str(path))

@@ -1,0 +1,144 @@
+"""Text with a line for each slice: `t re [im]` or `cfg t re [im]`, under an optional `N T`."""
+
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from hlt import limits
+from hlt.arrays import Floats
+from hlt.config.sources import FileSource
+from hlt.errors import HltError
+from hlt.reading.cells import Body, Table, check_ending, is_number
+from hlt.reading.raw import Raw, refuse_select
+from hlt.reading.rows import pick
+
+
+def matches(path: Path) -> bool:
+    """Two to four columns, of which the first is a counter."""
+    sample = [cells for _, cells in islice(Body(path), 12)][1:]
+    narrow = [cells for cells in sample if 2 <= len(cells) <= 4 and is_number(cells[0])]
+    counters = [cells for cells in narrow if _is_whole(cells[0])]
+    return 2 * len(counters) > len(sample) > 1
+
+
+def _is_whole(cell: str) -> bool:
+    try:
+        return float(cell.replace(",", ".")).is_integer()
+    except ValueError:
+        return False
+
+
+def entries(path: Path) -> list[str]:
+    return []
+
+
+def read(path: Path, source: FileSource, single: bool) -> Raw:
+    refuse_select(source, str(path))
+    body = Body(path)
+    content = iter(body)
+    head = list(islice(content, 3))
+    declared = _declared_shape([cells for _, cells in head])
+    if declared:
+        limits.check_shape(*declared, str(path))
+    table = Table(path, body.dialect)
+    for number, cells in chain(head[bool(declared) :], content):
+        table.add(number, cells)
+    values = table.finish()
+    if not 2 <= values.shape[1] <= 4 or len(values) < 2:
+        raise HltError(f"{path} is not long text, which has lines of `[cfg] t re [im]`.")
+
+    time_column = _time_column(values, body.header, path)
+    label_column = 1 - time_column if _has_labels(values, time_column) else None
+    order = np.arange(len(values))
+    if label_column is not None and values[0, time_column] == values[1, time_column]:
+        order = np.argsort(values[:, label_column], kind="stable")
+        values = values[order]
+    line_numbers = np.asarray(table.line_numbers)[order]
+    blocks = _blocks(values, time_column, label_column, line_numbers, path)
+    if declared and declared != blocks.shape[:2]:
+        raise HltError(
+            f"{path} starts with N T = {declared[0]} {declared[1]}, but holds {len(blocks)} "
+            f"blocks of {blocks.shape[1]} lines. Was it cut?"
+        )
+    parts = blocks[:, :, 1 if label_column is None else 2 :]
+    if not 1 <= parts.shape[2] <= 2:
+        raise HltError(f"{path}: after `t` or `cfg t` there should be `re` or `re im`.")
+    check_ending(parts[:, :, -1], path, body.unfinished_line)
+    raw = Raw(
+        values=parts[:, :, 0],
+        imaginary=parts[:, :, 1] if parts.shape[2] == 2 else None,
+        numbers=None if label_column is None else blocks[:, 0, label_column].astype(np.int64),
+        first_time=int(values[0, time_column]),
+        axes_known=label_column is None,
+    )
+    return pick(raw, source, str(path))
+
+
+def _declared_shape(head: list[list[str]]) -> tuple[int, int] | None:
+    """lsdensities' first line, `N T`: two whole numbers above a block that starts at t = 0."""
+    if len(head) == 3 and len(head[0]) == 2 and all(cell.isdecimal() for cell in head[0]):
+        starts = _is_whole(head[1][0]) and float(head[1][0].replace(",", ".")) == 0
+        if starts and len(head[0][0] + head[0][1]) < 30:
+            return int(head[0][0]), int(head[0][1])
+    return None
+
+
+def _is_counter(column: Floats) -> bool:
+    return bool(np.mean(column == np.round(column)) > 0.9 and np.abs(column).max() < 1e15)
+
+
+def _has_labels(values: Floats, time_column: int) -> bool:
+    if time_column == 1:
+        return True
+    stepping = values[1, 0] == values[0, 0] + 1
+    constant = values[0, 1] == values[1, 1]
+    return values.shape[1] > 2 and _is_counter(values[:, 1]) and (constant or not stepping)
+
+
+def _time_column(values: Floats, header: list[str], path: Path) -> int:
+    names = [name.lower() for name in header[:2]] if len(header) == values.shape[1] else []
+    for column, name in enumerate(names):
+        if name in ("t", "time", "x0", "tau", "timeslice", "t/a"):
+            return column
+    if values.shape[1] == 2 or not _is_counter(values[:, 1]):
+        return 0
+    if values[0, 0] == values[1, 0]:
+        return 1
+    if values[0, 1] == values[1, 1]:
+        raise HltError(
+            f"{path}: either of the first two columns may be the time. Add a header line that "
+            "calls it `t`, as in `cfg t re`."
+        )
+    return 0
+
+
+def _blocks(
+    values: Floats, time_column: int, label_column: int | None, line_numbers: Floats, path: Path
+) -> Floats:
+    """The lines as an array of configuration × slice × column, once every t is where it belongs."""
+    times = values[:, time_column]
+    start = times[0]
+    if start < 0 or start != round(start) or start > limits.SLICES:
+        raise HltError(f"{path}, line {line_numbers[0]}: t = {start:g} is not a time slice.")
+    restarts = np.flatnonzero(times == start)
+    length = int(restarts[1]) if len(restarts) > 1 else len(times)
+    expected = start + np.arange(len(times)) % length
+    wrong = times != expected
+    if label_column is not None:
+        labels = values[:, label_column]
+        wrong |= labels != labels[np.arange(len(times)) // length * length]
+    if wrong.any():
+        at = int(np.argmax(wrong))
+        raise HltError(
+            f"{path}, line {line_numbers[at]}: expected t = {expected[at]:g} of the same "
+            "configuration. A line is missing, doubled or out of order. If each line is a "
+            "measurement, set `format: rows`."
+        )
+    if len(times) % length:
+        raise HltError(
+            f"{path}, line {line_numbers[-1]}: the last block has {len(times) % length} of "
+            f"{length} slices. Complete or remove it."
+        )
+    limits.check_shape(len(times) // length, length, str(path))
+    return values.reshape(-1, length, values.shape[1])

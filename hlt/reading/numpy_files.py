@@ -1,0 +1,61 @@
+"""NumPy's .npy and .npz. Pickles are never loaded."""
+
+import math
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from hlt import limits
+from hlt.config.sources import FileSource
+from hlt.errors import HltError
+from hlt.reading.raw import Raw, choose, from_array, refuse_select
+
+
+def matches(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(6).startswith((b"\x93NUMPY", b"PK\x03\x04"))
+
+
+def _is_archive(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"PK"
+
+
+def entries(path: Path) -> list[str]:
+    if not _is_archive(path):
+        return []
+    with zipfile.ZipFile(path) as archive:
+        return [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
+
+
+def _check_header(stream: Any, size: int, where: str) -> None:
+    """Judge an array by its header, before any of it is loaded."""
+    major, _ = npy.read_magic(stream)
+    shape, _, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(
+        stream
+    )
+    if dtype.hasobject:
+        raise HltError(f"{where} is a pickle, which could run code. Save it as a float array.")
+    promised = math.prod(shape) * dtype.itemsize
+    if promised > limits.UNPACKED_BYTES:
+        raise HltError(f"{where} is larger than the limit of {limits.UNPACKED_BYTES // 2**20} MiB.")
+    if stream.tell() + promised != size:
+        raise HltError(f"{where} does not have the size that its header states. Was it cut?")
+    stream.seek(0)
+
+
+def read(path: Path, source: FileSource, single: bool) -> Raw:
+    if not _is_archive(path):
+        refuse_select(source, str(path))
+        with path.open("rb") as file:
+            _check_header(file, path.stat().st_size, str(path))
+        return from_array(np.load(path, mmap_mode="r"), source, str(path), single)
+    names = entries(path)
+    name = names[choose(names, source.select, str(path))]
+    where = f"{path}, array '{name}'"
+    with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as member:
+        _check_header(member, archive.getinfo(f"{name}.npy").file_size, where)
+        return from_array(npy.read_array(member, allow_pickle=False), source, where, single)

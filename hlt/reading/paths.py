@@ -1,0 +1,47 @@
+"""Which files a source names, and in what order."""
+
+import glob
+import re
+from pathlib import Path
+
+import numpy as np
+
+from hlt.arrays import Integers
+from hlt.errors import HltError, warn
+
+
+def is_pattern(path: str) -> bool:
+    return glob.has_magic(path) and not Path(path).exists()
+
+
+def _fields(path: Path) -> list[int]:
+    return [int(digits) for digits in re.findall(r"[0-9]{1,15}", str(path))]
+
+
+def expand(path: str) -> list[Path]:
+    """The files of a glob in numeric order, so that 20 comes before 100."""
+    if not is_pattern(path):
+        return [Path(path)]
+    files = [Path(name) for name in glob.glob(path)]  # noqa: PTH207
+    return sorted(files, key=lambda file: (re.sub(r"[0-9]+", "", str(file)), _fields(file), file))
+
+
+def configuration_numbers(files: list[Path], pattern: str) -> Integers | None:
+    """The one number that differs between the names."""
+    if not files:
+        raise HltError(f"No file matches {pattern}. A path starts from the config's folder.")
+    shapes = {re.sub(r"[0-9]+", "#", str(file)): file for file in files}
+    if len(shapes) > 1:
+        first, second, *_ = shapes.values()
+        raise HltError(
+            f"{pattern} matches names that differ by more than a number: {first.name} and "
+            f"{second.name}. Narrow it, or list one glob for each replica."
+        )
+    fields = np.array([_fields(file) for file in files], np.int64)
+    varying = np.unique(fields[:, np.ptp(fields, axis=0) > 0], axis=1)
+    if varying.shape[1] > 1:
+        warn(
+            f"Several numbers vary in the names that {Path(pattern).name} matches. They are read "
+            "as one chain. List one glob for each replica, or bin the sources of a configuration."
+        )
+    return varying[:, 0] if varying.shape[1] == 1 else None

@@ -1,0 +1,116 @@
+"""pyerrors' json.gz, and its `Corr` in memory. Each measurement is the value plus its delta."""
+
+import json
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hlt import limits
+from hlt.arrays import Floats
+from hlt.config.sources import FileSource
+from hlt.errors import HltError
+from hlt.reading.raw import Raw, choose, from_array
+from hlt.text import open_text
+
+
+def matches(path: Path) -> bool:
+    with open_text(path) as stream:
+        return stream.read(200).lstrip().startswith("{")
+
+
+def _structures(path: Path) -> dict[str, dict[str, Any]]:
+    """The file's structures, each under its position, type and tag."""
+    with open_text(path, limits.JSON_BYTES) as stream:
+        content = json.load(stream)
+    if "obsdata" not in content:
+        raise HltError(f"{path} is JSON, but not pyerrors': it has no 'obsdata'.")
+    structures = {}
+    for position, structure in enumerate(content["obsdata"]):
+        tags = structure.get("tag") or []
+        tags = tags["tag"] if isinstance(tags, dict) else tags
+        is_named = structure["type"] == "Corr" and tags and tags[-1] != "None"
+        structures[f"{position} {structure['type']} {tags[-1] if is_named else ''}".strip()] = (
+            structure
+        )
+    return structures
+
+
+def entries(path: Path) -> list[str]:
+    return list(_structures(path))
+
+
+def read(path: Path, source: FileSource, single: bool) -> Raw:
+    structures = _structures(path)
+    structure = list(structures.values())[choose(list(structures), source.select, str(path))]
+    _require_one_ensemble(len(structure.get("data", [])), "cdata" in structure, str(path))
+    layout = [int(size) for size in structure["layout"].split(",") if size.strip()]
+    tables = [np.array(replica["deltas"], float) for replica in structure["data"][0]["replica"]]
+    table, central = np.concatenate(tables), np.array(structure["value"], float)
+    if not table.shape[1] - 1 == len(central) == math.prod(layout):
+        raise HltError(f"{path}: the values and deltas do not fit the layout {layout}.")
+    array = _measurements(central, table[:, 1:]).reshape(-1, *layout)
+    raw = from_array(array, source, str(path))
+    if len(raw.values) == len(table):
+        raw = replace(raw, numbers=table[:, 0].astype(np.int64), replicas=tuple(map(len, tables)))
+    return _without_padding(raw)
+
+
+def from_corr(corr: Any) -> Raw:
+    if corr.N != 1:
+        raise HltError("This Corr is a matrix. Pass one element, as in corr.item(0, 0).")
+    slices = [None if item is None else item[0] for item in corr.content]
+    first = next(item for item in slices if item is not None)
+    if not hasattr(first, "deltas"):
+        raise HltError("This Corr is complex. Pass corr.real or corr.imag.")
+    _require_one_ensemble(len(first.mc_names), bool(first.cov_names), "This Corr")
+    names = first.e_content[first.mc_names[0]]
+    numbers = [list(first.idl[name]) for name in names]
+    central = np.full(len(slices), np.nan)
+    deltas = np.full((sum(map(len, numbers)), len(slices)), np.nan)
+    for t, item in enumerate(slices):
+        if item is None:
+            continue
+        if item.names != first.names or [list(item.idl[name]) for name in names] != numbers:
+            raise HltError(f"Slice {t} of this Corr was measured on other configurations.")
+        central[t] = item.value
+        deltas[:, t] = np.concatenate([item.deltas[name] + item.r_values[name] for name in names])
+    return _without_padding(
+        Raw(
+            _measurements(central, deltas),
+            numbers=np.concatenate(numbers),
+            replicas=tuple(map(len, numbers)),
+        )
+    )
+
+
+def _measurements(central: Floats, deltas: Floats) -> Floats:
+    """For a derived observable the deltas need not average to zero. The value is what counts."""
+    return central + (deltas - deltas.mean(axis=0))
+
+
+def _require_one_ensemble(ensembles: int, has_external_errors: bool, where: str) -> None:
+    if ensembles != 1 or has_external_errors:
+        raise HltError(
+            f"{where} has errors from several ensembles or from external inputs, which "
+            "resampling one chain would lose. Give the bare correlator and a `factor`, or its "
+            "mean with `covariance`."
+        )
+
+
+def _without_padding(raw: Raw) -> Raw:
+    """pyerrors marks undefined slices at either end as NaN."""
+    defined = np.flatnonzero(~np.isnan(raw.values).all(axis=0))
+    if not len(defined):
+        return raw
+    kept = raw.values[:, defined[0] : defined[-1] + 1]
+    padded = kept.shape != raw.values.shape
+    return replace(
+        raw,
+        values=kept,
+        first_time=int(defined[0]) or None,
+        time_extent=raw.values.shape[1] if padded else None,
+        axes_known=True,
+    )

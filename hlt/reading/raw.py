@@ -1,0 +1,146 @@
+"""What a reader returns, and the rules that every reader shares."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hlt import limits
+from hlt.arrays import Floats, Integers
+from hlt.config.sources import FileSource
+from hlt.errors import HltError, listing, suggest
+
+
+@dataclass(frozen=True)
+class Raw:
+    """A correlator as the file has it: a row for each measurement, a column for each slice."""
+
+    values: Floats
+    imaginary: Floats | None = None
+    numbers: Integers | None = None
+    """The configuration number of each row."""
+    replicas: tuple[int, ...] | None = None
+    first_time: int | None = None
+    """The slice in the first column, where the file states it."""
+    time_extent: int | None = None
+    digits: tuple[str, ...] | None = None
+    """Exact data, in decimal."""
+    covariance: Floats | None = None
+    """The covariance of the mean, which is then the one row."""
+    axes_known: bool = False
+    """Whether the format itself says which axis is time."""
+
+
+class SelectionNeeded(HltError):
+    """The file holds several correlators, and the settings name none."""
+
+    def __init__(self, message: str, option: str = "--select") -> None:
+        super().__init__(message)
+        self.option = option
+
+
+def choose(entries: Sequence[str], select: str | None, where: str) -> int:
+    """The position of the entry that `select` names: whole, by its first word, or by its words."""
+    if not entries:
+        raise HltError(f"{where} holds no correlator.")
+    if select is None:
+        if len(entries) > 1:
+            raise SelectionNeeded(
+                f"{where} holds {len(entries)} correlators: {listing(entries, 12)}. "
+                "Name one with `select` under `data`."
+            )
+        return 0
+    words = set(map(_plain, select.split()))
+    tests: list[Callable[[str], bool]] = [
+        lambda entry: entry.strip("/") == select.strip("/"),
+        lambda entry: words <= set(map(_plain, entry.split())),
+        lambda entry: entry.startswith(select.strip("/") + "/"),
+    ]
+    for test in tests:
+        found = [position for position, entry in enumerate(entries) if test(entry)]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            names = listing(entries[position] for position in found)
+            raise HltError(f"{where}: `select: {select}` fits several: {names}. Add to it.")
+    raise HltError(f"{where} has no '{select}'. {suggest(select, entries)}")
+
+
+def _plain(word: str) -> str:
+    """So that mass=-0.60 equals mass=-0.600000, and /etas equals etas."""
+    key, _, value = word.partition("=")
+    try:
+        return f"{key}={float(value)!r}"
+    except ValueError:
+        return word.strip("/")
+
+
+def refuse_select(source: FileSource, where: str) -> None:
+    if source.select is not None:
+        raise HltError(f"{where} holds one correlator and no names, so remove `select`.")
+
+
+def from_array(array: Any, source: FileSource, where: str, single: bool = False) -> Raw:
+    """Apply `index` to an array that may still be on disk, and load only what it picks."""
+    key = index_key(array.shape, source.index, where, 1 if single else 2)
+    shape = [
+        len(range(size)[part])
+        for size, part in zip(array.shape, key, strict=True)
+        if isinstance(part, slice)
+    ]
+    shape = [size for size in shape if size != 1] if len(shape) > 2 else shape
+    if len(shape) > 2:
+        example = ", ".join(['":"'] * (1 if single else 2) + ["0"] * (array.ndim - 2 + single))
+        raise SelectionNeeded(
+            f"{where} has the shape {array.shape}. Pick one correlator with `index` under "
+            f"`data`, as in [{example}].",
+            f"--index {','.join('0' * (len(shape) - 2))} (the shape is {array.shape})",
+        )
+    shape = [1] * (2 - len(shape)) + shape
+    limits.check_shape(max(shape), min(shape), where)
+    real, imaginary = split_complex(np.asarray(array[key]).reshape(shape), where)
+    return Raw(real, imaginary)
+
+
+def index_key(
+    shape: tuple[int, ...], index: Sequence[int | str] | None, where: str, own_axes: int = 2
+) -> tuple[int | slice, ...]:
+    entries = list(index or [":"] * len(shape))
+    if len(entries) == len(shape) - own_axes:
+        entries = [":"] * own_axes + entries
+    if len(entries) != len(shape):
+        raise HltError(f"{where} has the shape {shape}, so `index` needs {len(shape)} entries.")
+    key: list[int | slice] = []
+    for entry, size in zip(entries, shape, strict=True):
+        if isinstance(entry, str):
+            key.append(slice(*(int(part) if part else None for part in entry.split(":"))))
+        elif -size <= entry < size:
+            key.append(entry % size)
+        else:
+            raise HltError(f"{where} has the shape {shape}: {entry} in `index` is beyond it.")
+    return tuple(key)
+
+
+def is_numeric(dtype: np.dtype[Any]) -> bool:
+    return dtype.kind in "fiuc" or _complex_fields(dtype) is not None
+
+
+def _complex_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:
+    names = {name.lower(): name for name in dtype.names or () if dtype[name].kind == "f"}
+    for real, imaginary in (("re", "im"), ("r", "i"), ("real", "imag")):
+        if set(names) == {real, imaginary}:
+            return names[real], names[imaginary]
+    return None
+
+
+def split_complex(array: Any, where: str) -> tuple[Floats, Floats | None]:
+    if fields := _complex_fields(array.dtype):
+        parts = array[fields[0]], array[fields[1]]
+    elif array.dtype.kind == "c":
+        parts = array.real, array.imag
+    elif array.dtype.kind in "fiu":
+        return np.array(array, float, copy=None if array.flags.owndata else True), None
+    else:
+        raise HltError(f"{where} holds {array.dtype}, not real or complex numbers.")
+    return np.array(parts[0], float), np.array(parts[1], float)

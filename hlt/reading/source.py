@@ -1,0 +1,197 @@
+"""From the settings under `data` to one array: globs, replicas, axis order and checks."""
+
+import hashlib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hlt import limits
+from hlt.arrays import Floats, Integers
+from hlt.config.sources import FileSource
+from hlt.errors import HltError, warn
+from hlt.reading import exact
+from hlt.reading.cells import Body, Table
+from hlt.reading.formats import detect, read_file
+from hlt.reading.paths import configuration_numbers, expand, is_pattern
+from hlt.reading.raw import Raw, split_complex
+from hlt.text import require_file
+
+_CLEARLY = 4.0
+
+
+def read_source(source: FileSource) -> Raw:
+    """Read the files that `path` names."""
+    if source.sha256 and (found := hash_files(files_of(source))) != source.sha256:
+        raise HltError(f"{source.path[0]} has the SHA-256 {found}, not the `sha256` of the config.")
+    if source.exact:
+        return exact.read(Path(source.path[0]))
+    chains = [
+        _read_series(path, source) if is_pattern(path) else _read_whole(Path(path), source)
+        for path in source.path
+    ]
+    raw = _join(chains, source.path, as_replicas=True)
+    if source.part == "imaginary":
+        if raw.imaginary is None:
+            raise HltError(f"{source.path[0]} holds real numbers, so remove `part: imaginary`.")
+        raw = replace(raw, values=raw.imaginary, imaginary=raw.values)
+    if source.covariance:
+        if len(raw.values) != 1:
+            raise HltError(f"With `covariance`, {source.path[0]} must hold one row: the mean.")
+        raw = replace(raw, covariance=read_numbers(Path(source.covariance)))
+    return raw
+
+
+def files_of(source: FileSource) -> list[Path]:
+    return [file for path in source.path for file in expand(path)]
+
+
+def hash_files(files: list[Path]) -> str:
+    """The SHA-256 of the files' bytes, one after the other."""
+    digest = hashlib.sha256()
+    for path in files:
+        require_file(path)
+        with path.open("rb") as file:
+            while chunk := file.read(2**20):
+                digest.update(chunk)
+    return digest.hexdigest()
+
+
+def read_numbers(path: Path) -> Floats:
+    """A plain table, such as a covariance or reweighting factors: text, .npy or HDF5."""
+    if detect(path) in ("npy", "hdf5"):
+        return read_file(path, FileSource(path=[str(path)])).values
+    body = Body(path)
+    table = Table(path, body.dialect)
+    for number, cells in body:
+        table.add(number, cells)
+    return table.finish()
+
+
+def read_weights(path: Path, numbers: Integers | None) -> Floats:
+    table = read_numbers(path)
+    if 1 in table.shape:
+        return table.ravel()
+    if table.shape[1] != 2:
+        raise HltError(f"{path} should have lines of `w` or `cfg w`.")
+    if numbers is None or np.array_equal(table[:, 0], numbers):
+        return table[:, 1]
+    factors = dict(table.tolist())
+    if len(factors) < len(table) or len(set(numbers.tolist())) < len(numbers):
+        raise HltError(f"{path}: configuration numbers repeat, so give the data's own, in order.")
+    if missing := [number for number in numbers.tolist() if number not in factors]:
+        raise HltError(f"{path} has no weight for configuration {missing[0]}.")
+    return np.array([factors[number] for number in numbers.tolist()])
+
+
+def from_measurements(array: object) -> Raw:
+    """An N × T array in memory."""
+    try:
+        values = np.asarray(array)
+    except ValueError:
+        raise HltError("The measurements must be an N × T array: rows of one length.") from None
+    if values.ndim not in (1, 2) or np.ma.is_masked(array):
+        raise HltError(f"The measurements must be a plain N × T array, not {values.shape}.")
+    real, imaginary = split_complex(np.atleast_2d(values), "The array")
+    raw = checked(Raw(real, imaginary), "The array")
+    if _time_axis(raw.values) == 0:
+        raise HltError("The array varies more down its rows than along them. Pass its transpose.")
+    return raw
+
+
+def checked(raw: Raw, where: str) -> Raw:
+    if raw.values.size == 0:
+        raise HltError(f"{where} holds no values.")
+    limits.check_shape(*raw.values.shape, where)
+    for part in (raw.values, raw.imaginary):
+        if part is not None and not (good := np.abs(part) < 1e150).all():
+            row, column = np.argwhere(~good)[0]
+            raise HltError(
+                f"{where}: the value in row {row}, column {column} (counted from 0) is "
+                f"{part[row, column]}. Repair or remove that measurement."
+            )
+    return raw
+
+
+def _read_whole(path: Path, source: FileSource) -> Raw:
+    raw = read_file(path, source)
+    transpose = source.transpose
+    if transpose is None and not raw.axes_known and raw.values.size:
+        axis = _time_axis(raw.values)
+        if axis is None and (source.format or detect(path)) not in ("rows", "long"):
+            raise HltError(
+                f"{path} has the shape {raw.values.shape}, and the data do not show which axis "
+                "is time. Under `data`, set `transpose: true` if it is the first, or else `false`."
+            )
+        transpose = axis == 0
+        if transpose:
+            warn(
+                f"{path.name}: time was taken to be the first axis, since the data vary along it. "
+                "Confirm with `transpose: true` under `data`."
+            )
+    if transpose:
+        # What looked like configuration numbers are then the slices.
+        times = raw.numbers
+        if times is not None and not (np.diff(times) == 1).all():
+            raise HltError(f"{path}: time runs down the rows, but does not rise by 1.")
+        imaginary = None if raw.imaginary is None else raw.imaginary.T
+        raw = Raw(raw.values.T, imaginary, first_time=None if times is None else int(times[0]))
+    return checked(raw, str(path))
+
+
+def _time_axis(values: Floats) -> int | None:
+    """A correlator changes much more with time than between measurements."""
+    if 1 in values.shape:
+        return 1 if len(values) == 1 else 0
+    # Medians of logarithms, so that neither an outlier nor the first slice decides.
+    sample = np.abs(values[:: len(values) // 2000 + 1, :: values.shape[1] // 2000 + 1])
+    logs = np.log(np.nan_to_num(sample, nan=1.0, posinf=1.0) + 1e-300)
+    down, along = (np.median(np.subtract(*np.percentile(logs, [90, 10], axis))) for axis in (0, 1))
+    if max(down, along) > 1.5 * min(down, along):
+        down, along = (np.std(np.median(logs, axis)) for axis in (1, 0))
+    return 1 if along > _CLEARLY * down else 0 if down > _CLEARLY * along else None
+
+
+def _read_series(pattern: str, source: FileSource) -> Raw:
+    """One file for each configuration."""
+    files = expand(pattern)
+    numbers = configuration_numbers(files, pattern)
+    parts = []
+    for file in files:
+        part = read_file(file, source, single=True)
+        if part.values.shape[1] == 1:
+            imaginary = None if part.imaginary is None else part.imaginary.T
+            part = Raw(part.values.T, imaginary)
+        if len(part.values) != 1:
+            raise HltError(
+                f"{file} holds {len(part.values)} rows, but a glob takes one correlator from each "
+                "file. Pick it with `index`, or list the files in `path` if each is a replica."
+            )
+        limits.check_shape(len(files), part.values.shape[1], pattern)
+        parts.append(checked(part, str(file)))
+    return replace(_join(parts, list(map(str, files)), as_replicas=False), numbers=numbers)
+
+
+def _join(parts: list[Raw], names: list[str], as_replicas: bool) -> Raw:
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    for part, name in zip(parts, names, strict=True):
+        if (part.values.shape[1], part.first_time or 0, part.imaginary is None) != (
+            first.values.shape[1],
+            first.first_time or 0,
+            first.imaginary is None,
+        ):
+            raise HltError(
+                f"{name} ({part.values.shape[1]} slices) does not have the layout of {names[0]} "
+                f"({first.values.shape[1]} slices). Repair or remove it."
+            )
+    limits.check_shape(sum(len(part.values) for part in parts), first.values.shape[1], names[0])
+
+    def stacked(field: str) -> Floats | None:
+        arrays = [getattr(part, field) for part in parts]
+        return None if any(array is None for array in arrays) else np.concatenate(arrays)
+
+    lengths = tuple(n for part in parts for n in part.replicas or (len(part.values),))
+    joined = {field: stacked(field) for field in ("values", "imaginary", "numbers")}
+    return replace(first, replicas=lengths if as_replicas else None, **joined)  # type: ignore[arg-type]

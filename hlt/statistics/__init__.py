@@ -1,0 +1,1 @@
+"""Monte Carlo statistics: folding, binning, covariances, resampling and the mass fit."""

@@ -1,0 +1,69 @@
+"""Fold a correlator about T/2, after working out whether it already is."""
+
+import numpy as np
+
+from hlt.arrays import Floats, Integers
+from hlt.boundaries import BOUNDARIES
+from hlt.errors import HltError, warn
+
+
+def find_extent(mean: Floats, first: int, boundary: str, stated: int | None) -> int:
+    """T, given the mean of each column and the slice in the first."""
+    end = first + len(mean)
+    if not BOUNDARIES[boundary].mirror:
+        if stated is not None and stated < end:
+            raise HltError(f"`time_extent` is {stated}, but the data run to t = {end - 1}.")
+        return stated or end
+    if stated is None:
+        if looks_folded(mean, first):
+            raise HltError(
+                f"The data are not symmetric in time: they fall all the way to t = {end - 1}. "
+                f"If they are already folded, set `time_extent: {2 * (end - 1)}`. If the "
+                "boundary is open, set `boundary: open`."
+            )
+        if first:
+            raise HltError(f"The data start at t = {first}, so set `time_extent`.")
+        return end
+    if end > stated + (first > 0):
+        raise HltError(
+            f"`time_extent` is {stated}, but the data run to t = {end - 1}. If the first column "
+            "holds configuration numbers, set `config_column: true` under `data`."
+        )
+    if end < stated and end != stated // 2 + 1:
+        lowest = first + int(np.argmin(np.abs(mean)))
+        rises = np.abs(mean[-1]) > 0.1 * np.abs(mean[1]) > 0.3 * np.abs(mean[lowest - first])
+        if (rises and 2 * lowest < stated - 2) or stated // 2 + 1 < end <= stated - first - 1:
+            raise HltError(
+                f"`time_extent` is {stated}, but the data run from t = {first} to {end - 1}: "
+                f"neither all slices nor the folded ones up to {stated // 2}. Check it."
+            )
+        if end <= stated // 2:
+            warn(f"The data stop at t = {end - 1}, before T/2. They are taken as already folded.")
+    return stated
+
+
+def looks_folded(mean: Floats, first: int = 0) -> bool:
+    """Falling to the last column, and either flat there, as a cosh is, or T/2 + 1 columns long."""
+    size = np.abs(mean) + 1e-300
+    if len(size) < 5 or size[-1] > size[len(size) // 2] or size[-1] > 0.9 * size[1]:
+        return False
+    slopes = -np.diff(np.log(size))
+    return (first + len(size)) % 2 == 1 or bool(slopes[-1] < 0.6 * slopes[-4])
+
+
+def mirror_pairs(times: Integers, extent: int) -> tuple[Integers, Integers]:
+    """The columns of t < T/2 and of T − t, where both are present."""
+    early = times[(times > 0) & (2 * times < extent) & (extent - times <= times[-1])]
+    return early - times[0], extent - early - times[0]
+
+
+def fold(values: Floats, times: Integers, boundary: str, extent: int) -> tuple[Floats, Integers]:
+    """[C(t) ± C(T − t)]/2 for t ≤ T/2, and those slices. Always a new array."""
+    mirror = BOUNDARIES[boundary].mirror
+    if not mirror:
+        return values.copy(), times
+    kept = int(np.sum(2 * times <= extent))
+    folded = values[:, :kept].copy()
+    for early, late in zip(*mirror_pairs(times, extent), strict=True):
+        folded[:, early] = (values[:, early] + mirror * values[:, late]) / 2
+    return folded, times[:kept]
