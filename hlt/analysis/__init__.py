@@ -1,0 +1,1 @@
+"""The steps of an analysis. The workflow and `hlt.reconstruct` both call these."""

@@ -1,0 +1,172 @@
+"""A closure test: how often do a recipe's errors hold, for data like this ensemble's?"""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from hlt.analysis.ground_state import GroundState
+from hlt.analysis.jobs import in_lattice_units, recipe_named
+from hlt.analysis.steps import Jobs
+from hlt.arrays import Floats, Integers
+from hlt.config.settings import ClosureSettings, TradeoffSettings
+from hlt.errors import HltError, Refusal, collect_warnings, warn
+from hlt.models.random_spectra import FAMILIES, States
+from hlt.recipes.job import Job
+from hlt.statistics.correlator import Correlator, split_covariance
+from hlt.statistics.covariance import regularised
+
+_CANDIDATES = 8
+_progress = logging.getLogger("hlt.progress")
+
+
+@dataclass(frozen=True)
+class Trials:
+    """One recipe and width on many known spectra. The tables are spectra × energies."""
+
+    recipe: str
+    sigma: float
+    energy: Floats
+    families: list[str]
+    true: Floats
+    rho: Floats
+    """NaN where the recipe gave no number."""
+    total: Floats
+
+    @property
+    def pulls(self) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return (self.rho - self.true) / self.total
+
+    def summary(self, rows: Integers | slice = slice(None)) -> dict[str, float]:
+        """Coverage and width, among the points that have a number."""
+        pulls, total = self.pulls[rows].ravel(), self.total[rows].ravel()
+        given = ~np.isnan(pulls)
+        pulls, total = (pulls[given], total[given]) if given.any() else (pulls[:1], total[:1])
+        return {
+            "points": int(given.sum()),
+            "no_result": int((~given).sum()),
+            **{
+                f"within_{k}_sigma": float(np.mean((np.abs(pulls) <= k) + 0 * pulls))
+                for k in (1, 2, 3)
+            },
+            "median_pull": float(np.median(pulls)),
+            "median_error": float(np.median(total)),
+        }
+
+
+def estimate(name: str, job: Job, settings: TradeoffSettings) -> tuple[Floats, Floats]:
+    """ρ and its total error, by the workflow's own code but with the exact `stat`."""
+    recipe, job = recipe_named(name), replace(job, diagnostics=False)
+    with collect_warnings(pass_on=False):
+        try:
+            tradeoff = recipe.choose(job, settings)
+        except Refusal:
+            return np.full(len(job.energies), np.nan), np.full(len(job.energies), np.nan)
+        fit = recipe.reconstruct(job, tradeoff)
+    syst = recipe.CONVENTIONS.syst_weight * np.linalg.norm(fit.shifts, axis=0)
+    total = np.hypot(job.starting_at(fit.first_slice).stat(fit.coefficients), syst)
+    return fit.rho + 0 * tradeoff.values, total + 0 * tradeoff.values
+
+
+def run_closure(jobs: Jobs, ground: GroundState, settings: ClosureSettings) -> list[Trials]:
+    test, correlator = settings.closure, jobs[0][1].correlator
+    assert test is not None
+    if correlator.is_exact:
+        raise HltError("`closure` needs data with noise.")
+    units = ground.units(settings.lattice_spacing)
+    mass, choices = units("1 m0", "closure"), in_lattice_units(settings, units)
+    jobs = [
+        (name, job.at(job.spread_energies(test.points)))
+        for name, job in jobs
+        if recipe_named(name).CONVENTIONS.has_target
+    ]
+    if not jobs:
+        raise HltError("`closure` needs a recipe other than `backus-gilbert`.")
+    rng = np.random.default_rng(test.seed)
+    root = correlator.error[:, None] * np.linalg.cholesky(
+        regularised(correlator.correlation, correlator.draws)
+    )
+    families = [list(FAMILIES)[k % len(FAMILIES)] for k in range(test.spectra)]
+    results = []
+    for done, family in enumerate(families):
+        if done % 20 == 0:
+            _progress.info("closure test, %d of %d spectra", done, len(families))
+        energies, weights = _draw_truth(family, jobs[0][1], mass, rng)
+        whole = replace(jobs[0][1].basis, times=tuple(correlator.times.tolist()))
+        mock, cache = (
+            _measure(whole.values(energies) @ weights, root, correlator, rng),
+            dict[Any, Any](),
+        )
+        results.append(
+            [
+                (
+                    job.targets(energies) @ weights,
+                    *estimate(name, replace(job, correlator=mock, cache=cache), choices),
+                )
+                for name, job in jobs
+            ]
+        )
+    tables = np.array(results).transpose(1, 2, 0, 3)
+    trials = [
+        Trials(name, job.targets.sigma, job.energies, families, *table)
+        for (name, job), table in zip(jobs, tables, strict=True)
+    ]
+    for trial in trials:
+        summary = trial.summary()
+        if summary["within_1_sigma"] < 0.58 or summary["within_3_sigma"] < 0.96:
+            warn(
+                f"In the closure test, the errors of `{trial.recipe}` at σ = {trial.sigma:.3g} are "
+                f"too small: they hold the truth {summary['within_1_sigma']:.0%} of the time "
+                f"within 1σ, and {summary['within_3_sigma']:.0%} within 3σ."
+            )
+    return trials
+
+
+def _draw_truth(family: str, job: Job, mass: float, rng: Generator) -> States:
+    """Of a few random spectra with the ensemble's ground state, the one most like its data.
+
+    Only the overall size and a power of E are adjusted. Nothing here is a fit of the kind that
+    `calibrated` makes, so the test does not favour it.
+    """
+    size, errors = np.abs(job.mean), job.correlator.error[job.correlator.columns(job.basis.times)]
+    seen = size > 3 * errors
+    seen = seen if seen.sum() > 1 else size > 0
+    powers = np.linspace(-2, 3, 21)
+    best: tuple[float, States] | None = None
+    for _ in range(_CANDIDATES):
+        levels, weights = FAMILIES[family](rng)
+        inside = levels * mass <= job.measure.e_max
+        levels, tilted = levels[inside], weights[inside, None] * levels[inside, None] ** powers
+        ratios = np.log(
+            size[seen, None] / (job.basis.values(levels * mass)[seen] @ tilted + 1e-300)
+        )
+        k = int(np.argmin(ratios.std(axis=0)))
+        if best is None or ratios[:, k].std() < best[0]:
+            best = ratios[:, k].std(), (levels * mass, tilted[:, k] * np.exp(ratios[:, k].mean()))
+    assert best is not None
+    return best[1]
+
+
+def _measure(true: Floats, root: Floats, like: Correlator, rng: Generator) -> Correlator:
+    """The mean and estimated covariance of as many Gaussian measurements as the ensemble has."""
+    size, draws = len(true), like.draws
+    if draws is None:
+        scatter = np.eye(size)
+    elif draws <= size:
+        scatter = rng.standard_normal((size, draws - 1)) / np.sqrt(draws - 1)
+    else:
+        # Bartlett's factor of a Wishart matrix: the same law, at a cost that does not grow with N.
+        diagonal = np.sqrt(rng.chisquare(draws - 1 - np.arange(size)))
+        scatter = (np.tril(rng.standard_normal((size, size)), -1) + np.diag(diagonal)) / np.sqrt(
+            draws - 1
+        )
+    unit = np.where(like.error > 0, like.error, 1)
+    estimated = root / unit[:, None] @ scatter
+    error, correlation = split_covariance(estimated @ estimated.T, unit)
+    mean = true + root @ rng.standard_normal(size)
+    # No column, but as many rows as before: their number is all that a recipe reads of them.
+    rows = np.empty((len(like.rows), 0))
+    return replace(like, mean=mean, error=error, correlation=correlation, rows=rows, states=None)

@@ -1,0 +1,59 @@
+"""Step 1: from the settings under `data` to a correlator."""
+
+import hashlib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hlt.arrays import Floats
+from hlt.config.settings import IngestSettings, PrepareSettings
+from hlt.config.sources import ModelSource
+from hlt.errors import HltError, collect_warnings
+from hlt.models.synthetic import generate
+from hlt.reading.raw import Raw
+from hlt.reading.source import files_of, hash_files, read_source, read_weights
+from hlt.statistics.correlator import Correlator
+from hlt.statistics.prepare import prepare
+
+
+def ingest(settings: IngestSettings, downloads: Path) -> tuple[Correlator, str]:
+    """The correlator, and the SHA-256 of the files or the model that it came from."""
+    source = settings.data
+    with collect_warnings() as warnings:
+        if isinstance(source, ModelSource):
+            correlator = _from_model(source, settings)
+            digest = hashlib.sha256(source.model_dump_json().encode()).hexdigest()
+        else:
+            if source.url and source.sha256:
+                from hlt.reading.download import download
+
+                path = download(source.url, source.sha256, downloads)
+                source = source.model_copy(update={"path": [str(path)]})
+            raw = read_source(source)
+            correlator = prepare(raw, settings, load_weights(settings, raw))
+            extra = [
+                name for name in (source.covariance, settings.weights) if isinstance(name, str)
+            ]
+            digest = hash_files(files_of(source) + list(map(Path, extra)))
+    return replace(correlator, warnings=warnings), digest
+
+
+def load_weights(settings: PrepareSettings, raw: Raw) -> Floats | None:
+    if isinstance(settings.weights, str):
+        return read_weights(Path(settings.weights), raw.numbers)
+    return None if settings.weights is None else np.array(settings.weights)
+
+
+def _from_model(source: ModelSource, settings: IngestSettings) -> Correlator:
+    if settings.time_extent is None or settings.first_time or settings.resampled:
+        raise HltError("A model needs `time_extent`, and takes no `first_time` or `resampled`.")
+    raw, states = generate(source, settings.boundary, settings.time_extent)
+    if not states.size:
+        raise HltError("The model has no state below its `cutoff`.")
+    return replace(
+        prepare(raw, settings, load_weights(settings, raw), trusted=True),
+        label="synthetic stand-in" if source.stand_in else "synthetic",
+        states=states * [[1], [settings.factor]],
+        volume=None if source.L is None else float(source.L),
+    )

@@ -1,0 +1,139 @@
+"""Turn settings into jobs: one for each recipe and width, with everything in lattice units."""
+
+import importlib
+import math
+import runpy
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from hlt.arrays import Floats
+from hlt.config.settings import EnergyGrid, KernelFile, ProblemSettings, TradeoffSettings
+from hlt.config.units import Units
+from hlt.errors import HltError, suggest, warn
+from hlt.inverse.basis import Basis
+from hlt.inverse.kernels import KERNELS, Kernel, user_kernel
+from hlt.inverse.measure import Measure
+from hlt.inverse.quadrature import Targets
+from hlt.recipes.job import Conventions, Fit, Job, Tradeoff
+from hlt.statistics.correlator import Correlator
+from hlt.statistics.covariance import normalisation
+from hlt.text import require_file
+
+
+class Recipe(Protocol):
+    CONVENTIONS: Conventions
+
+    def choose(self, job: Job, settings: TradeoffSettings) -> Tradeoff:
+        """λ for each energy. It raises `Refusal` where the recipe does not apply."""
+
+    def reconstruct(self, job: Job, tradeoff: Tradeoff) -> Fit:
+        """ρ at that λ, with its systematic shifts."""
+
+
+def recipe_named(name: str) -> Recipe:
+    return importlib.import_module(f"hlt.recipes.{name.replace('-', '_')}")
+
+
+def make_jobs(
+    correlator: Correlator, e0: float, units: Units, settings: ProblemSettings
+) -> list[tuple[str, Job]]:
+    """Each recipe's name with each of its jobs, in the order of the results."""
+    basis = Basis(correlator.boundary, _times(correlator, settings), correlator.time_extent)
+    e_max = math.inf if settings.e_max is None else units(settings.e_max, "e_max")
+    if e_max <= e0:
+        raise HltError(f"`e_max` = {e_max:.6g} must be above `e0` = {e0:.6g}.")
+    if math.isinf(e_max) and settings.alpha >= 2 * basis.times[0]:
+        raise HltError(f"`alpha` must be below {2 * basis.times[0]}, twice the first slice.")
+    if settings.weight < 0 and e0 == 0:
+        raise HltError("A negative `weight` diverges at E = 0, so set `e0` above 0.")
+    kernel = replace(_kernel(settings.kernel), weight=settings.weight)
+    energies = _energies(settings, units)
+    if energies.max() > e_max:
+        warn(f"Some `energies` are above `e_max` = {e_max:.4g}, where nothing is constrained.")
+    widths = [units(sigma, "sigma") for sigma in settings.sigma]
+    if max(*widths, energies.max()) > 100 or min(widths) < 1e-5:
+        raise HltError(
+            "`energies` and `sigma` in lattice units must be below 100, and `sigma` above 1e-5. "
+            "For physical units write them as in 500 MeV, and give `lattice_spacing`."
+        )
+    norm = 1.0 if correlator.is_exact else normalisation(correlator, settings.normalise_at)
+
+    jobs, cache = [], dict[Any, Any]()
+    for name in settings.recipe:
+        defaults = recipe_named(name).CONVENTIONS
+        constrained = settings.area_constraint
+        if constrained is None:
+            constrained = defaults.area_constraint and kernel == KERNELS["gaussian"]
+        for sigma in widths if defaults.has_target else widths[:1]:
+            job = Job(
+                correlator=correlator,
+                basis=basis,
+                measure=Measure(e0, settings.alpha, e_max),
+                targets=Targets(kernel, energies, sigma),
+                of=settings.covariance.of or defaults.of,
+                form=settings.covariance.form or defaults.form,
+                area_constraint=constrained,
+                norm=norm,
+                cache=cache,
+            )
+            jobs.append((name, job))
+    return jobs
+
+
+def in_lattice_units(settings: TradeoffSettings, units: Units) -> TradeoffSettings:
+    """Resolve the one energy that a recipe reads from the settings itself."""
+    if settings.lambda_.at is None:
+        return settings
+    at = units(settings.lambda_.at, "lambda.at")
+    return settings.model_copy(update={"lambda_": settings.lambda_.model_copy(update={"at": at})})
+
+
+def _times(correlator: Correlator, settings: ProblemSettings) -> tuple[int, ...]:
+    usable = correlator.usable_times.tolist()
+    if (slices := settings.times) is None:
+        return tuple(usable)
+    times = tuple(range(slices.start, slices.stop + 1, slices.step))
+    if not set(times) <= set(usable):
+        why = (
+            "" if correlator.boundary == "open" else f" once folded (T = {correlator.time_extent})"
+        )
+        raise HltError(
+            f"`times` asks for t = {times[0]}…{times[-1]}, but the usable slices are "
+            f"{usable[0]}…{usable[-1]}{why}. Set `times: [{usable[0]}, {usable[-1]}]` or less."
+        )
+    return times
+
+
+def _energies(settings: ProblemSettings, units: Units) -> Floats:
+    grid = settings.energies
+    if not isinstance(grid, EnergyGrid):
+        return np.array([units(energy, "energies") for energy in grid])
+    start, stop = units(grid.start, "energies"), units(grid.stop, "energies")
+    if stop < start or (stop == start and grid.points > 1):
+        raise HltError(f"`energies` runs from {start:.6g} to {stop:.6g}: `stop` must be higher.")
+    return np.linspace(start, stop, grid.points)
+
+
+def _kernel(setting: Any) -> Kernel:
+    if isinstance(setting, str):
+        return KERNELS[setting]
+    if not isinstance(setting, KernelFile):
+        return user_kernel(setting, _own_name(getattr(setting, "__name__", "")))
+    require_file(Path(setting.file))
+    try:
+        names = runpy.run_path(setting.file)
+    except Exception as error:
+        raise HltError(f"`kernel.file` {setting.file}: {type(error).__name__}: {error}") from error
+    functions = [name for name, item in names.items() if callable(item) and name[0] != "_"]
+    if not callable(names.get(setting.function)):
+        hint = suggest(setting.function, functions)
+        raise HltError(f"{setting.file} has no function '{setting.function}'. {hint}")
+    return user_kernel(names[setting.function], _own_name(setting.function))
+
+
+def _own_name(name: str) -> str:
+    """A name that no built-in kernel has, so that results are never taken for theirs."""
+    return f"user-{name}" if name in KERNELS else name if name.isidentifier() else "user"

@@ -1,0 +1,85 @@
+"""The smallest σ that each energy supports: the scan of the paper's figure 4."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hlt.analysis.ground_state import GroundState
+from hlt.analysis.jobs import in_lattice_units, recipe_named
+from hlt.analysis.steps import Jobs
+from hlt.arrays import Floats
+from hlt.config.settings import ResolutionSettings, TradeoffSettings
+from hlt.errors import HltError, Refusal, collect_warnings, listing, warn
+from hlt.recipes.job import Job
+
+_STEP = 1.15
+_BISECTIONS = 7
+
+
+@dataclass(frozen=True)
+class Scan:
+    recipe: str
+    last_slice: int
+    delta: float
+    energy: Floats
+    sigma: Floats
+    """NaN where no width up to 2·E⋆ will do."""
+
+
+def scan_resolution(jobs: Jobs, ground: GroundState, settings: ResolutionSettings) -> list[Scan]:
+    """For the first recipe that has a target, with its own λ and the ensemble's covariance."""
+    scan = settings.resolution
+    assert scan is not None
+    choices = in_lattice_units(settings, ground.units(settings.lattice_spacing))
+    usable = [(name, job) for name, job in jobs if name in ("paper", "stability", "bayes")]
+    if not usable:
+        raise HltError("`resolution` needs one of the recipes `paper`, `stability` and `bayes`.")
+    name, job = usable[0]
+    energies, times = job.spread_energies(scan.points), job.basis.times
+    scans = []
+    for last in scan.last_slices or times[-1:]:
+        if last not in times[1:]:
+            raise HltError(
+                f"`resolution.last_slices`: {last} is not one of `times`, after the first."
+            )
+        basis = replace(job.basis, times=times[: times.index(last) + 1])
+        shorter = replace(job, basis=basis, diagnostics=False, cache={})
+        sigma = [_smallest(name, shorter.at(np.array([e])), choices, scan.delta) for e in energies]
+        scans.append(Scan(name, last, scan.delta, energies, np.array(sigma)))
+        if np.isnan(sigma).any():
+            failed = listing(energies[np.isnan(sigma)], 4)
+            warn(f"With slices up to {last}, no σ gives |δ| ≤ {scan.delta:g} at E⋆ = {failed}.")
+    return scans
+
+
+def _smallest(name: str, job: Job, settings: TradeoffSettings, limit: float) -> float:
+    """Narrow the kernel from the widest that passes, until it first fails.
+
+    δ oscillates with σ, so a narrower one may pass again by accident. That does not count.
+    """
+    recipe = recipe_named(name)
+
+    def passes(sigma: float) -> bool:
+        trial = replace(job, targets=replace(job.targets, sigma=sigma))
+        with collect_warnings(pass_on=False):
+            try:
+                tradeoff = recipe.choose(trial, settings)
+            except Refusal:
+                return False
+            return bool(abs(recipe.reconstruct(trial, tradeoff).delta[0]) <= limit)
+
+    top = max(2 * float(job.energies[0]), 0.1)
+    widths = top / _STEP ** np.arange(50)
+    good = None
+    for bad in widths:
+        if passes(bad):
+            good = bad
+        elif good is not None:
+            break
+        elif bad < top / 8:
+            return np.nan
+    assert good is not None
+    for _ in range(_BISECTIONS):
+        middle = float(np.sqrt(good * bad))
+        good, bad = (middle, bad) if passes(middle) else (good, middle)
+    return float(good)

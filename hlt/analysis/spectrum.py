@@ -1,0 +1,111 @@
+"""The results of the last three steps."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hlt.arrays import Flags, Floats, Integers
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+POOR_MATCH = 0.2
+"""A built function is a poor match where √(A/A₀) or |δ| is above this."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """λ for one recipe and width, or the reason why the recipe gives no result."""
+
+    recipe: str
+    sigma: float
+    tradeoff: Floats | None
+    details: dict[str, Floats] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Reconstruction:
+    """A smeared spectral density for one recipe and one width, in lattice units.
+
+    The arrays run over `energy`. An energy without a result holds NaN.
+    """
+
+    recipe: str
+    kernel: str
+    weight: float
+    sigma: float
+    e0: float
+    times: Integers
+    """The slices that were used."""
+    energy: Floats
+    rho: Floats
+    lambda_: Floats
+    delta: Floats
+    """δ(E⋆, E⋆) = 1 − Δ̄/Δ."""
+    A: Floats
+    B: Floats
+    mismatch: Floats
+    """√(A/A₀), the relative distance of the built function from its target."""
+    numerical_error: Floats
+    """A bound on what rounding did to `rho`."""
+    coefficients: Floats
+    """g, as energies × `times`."""
+    samples: Floats
+    """ρ on each resample, as samples × energies. Empty for exact data."""
+    shifts: Floats
+    """Systematic shifts, as sources × energies. They add in quadrature to `syst`."""
+    true: Floats | None = None
+    """A model's exact smeared density."""
+    details: dict[str, Floats] = field(default_factory=dict)
+    """Curves for the figures. Their names may change between releases."""
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Spectrum(Reconstruction):
+    """A smeared spectral density with its errors. The arrays run over `energy`."""
+
+    stat: Floats
+    syst: Floats
+    total: Floats
+    covariance: Floats
+    """Of ρ between energies. Its diagonal is `total`²."""
+    lower: Floats | None = None
+    upper: Floats | None = None
+    confidence: float | None = None
+    """The confidence of `lower` and `upper`, the bounds for ρ ≥ 0."""
+    mass: float | None = None
+    mass_error: float | None = None
+    lattice_spacing: str | None = None
+    label: str = ""
+    """`synthetic` or `synthetic stand-in`, where the data come from a model."""
+    volume: float | None = None
+    """A model's L."""
+    units: str = "lattice"
+    """`lattice`, or `MeV` for a comparison in physical units."""
+    p_value: Floats | None = None
+    """For a limit in the volume or the width: how well its assumption fits at each energy."""
+
+    @property
+    def poor_match(self) -> Flags:
+        """Where the built function is too far from its target to read structure from ρ."""
+        return (self.mismatch > POOR_MATCH) | (np.abs(self.delta) > POOR_MATCH)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw ρ with its error bands, on new pyplot axes unless some are given."""
+        from hlt.plots.notebook import plot_spectrum
+
+        return plot_spectrum(self, ax)
+
+    def _repr_png_(self) -> bytes:
+        from hlt.plots.notebook import spectrum_png
+
+        return spectrum_png(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"Spectrum({self.recipe}, {self.kernel}, sigma={self.sigma:.4g}, "
+            f"{len(self.energy)} energies from {self.energy.min():.4g} to {self.energy.max():.4g})"
+        )

@@ -1,0 +1,1 @@
+"""Recipes: the ways to choose λ and to estimate the systematic error."""

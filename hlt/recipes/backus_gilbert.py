@@ -1,0 +1,61 @@
+"""Backus and Gilbert's method: the narrowest function of unit area, with no target.
+
+It minimises (1 − λ)∫(E − E⋆)²Δ̄² + λB over all E ≥ 0. The result is ρ smeared with that very
+function, so it has no systematic error, and it cannot be compared between ensembles.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hlt.arrays import Floats
+from hlt.config.settings import TradeoffSettings
+from hlt.errors import Refusal
+from hlt.inverse.frame import RIDGE
+from hlt.inverse.measure import Measure
+from hlt.inverse.problem import Problem
+from hlt.recipes.job import Conventions, Fit, Job, Tradeoff, plot_grid
+from hlt.recipes.paper import apply_setting, ridge_for
+
+CONVENTIONS = Conventions("measurements", "diagonal", area_constraint=True, has_target=False)
+
+
+def _problems(job: Job, ridge: float = RIDGE) -> list[Problem]:
+    """The matrix depends on E⋆, so each energy is a problem of its own."""
+    if not job.basis.is_exponential or job.targets.kernel.weight:
+        raise Refusal("It takes neither a thermal boundary nor a `weight`.")
+    return [Problem(job.space(ridge, float(energy)), None, np.ones(1)) for energy in job.energies]
+
+
+def choose(job: Job, settings: TradeoffSettings) -> Tradeoff:
+    def balance(where: Job) -> Floats:
+        return np.concatenate([problem.filter.balance() for problem in _problems(where)])
+
+    return Tradeoff(apply_setting(replace(job, measure=Measure()), settings.lambda_, balance))
+
+
+def reconstruct(job: Job, tradeoff: Tradeoff) -> Fit:
+    job, values = replace(job, measure=Measure()), tradeoff.values
+    problems = _problems(job, ridge_for(values))
+    solutions = [job.solve(problem, values[k : k + 1]) for k, problem in enumerate(problems)]
+    shown, grid = job.shown(values), plot_grid(job)
+
+    def gathered(name: str) -> Floats:
+        return np.concatenate([getattr(solution, name) for solution in solutions])
+
+    return Fit(
+        first_slice=job.basis.times[0],
+        rho=gathered("rho"),
+        coefficients=gathered("coefficients"),
+        a=gathered("a"),
+        b=gathered("b"),
+        mismatch=np.full(len(values), np.nan),
+        delta=np.full(len(values), np.nan),
+        numerical_error=gathered("error"),
+        shifts=np.empty((0, len(values))),
+        details={
+            "smearing_energy": job.energies[shown],
+            "smearing_grid": grid,
+            "smearing_built": np.vstack([solutions[k].built(grid) for k in shown]),
+        },
+    )

@@ -1,0 +1,73 @@
+"""A Gaussian process with a white-noise prior of variance v·e^(αE) (arXiv:2409.04413).
+
+The data then have the covariance vA + Cov, and v maximises their likelihood. The posterior mean
+is the HLT result at λ/(1 − λ) = C(0)²/v, and the posterior variance is v·A[g] + gᵀ·Cov·g.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hlt.arrays import Floats
+from hlt.config.settings import TradeoffSettings
+from hlt.errors import Refusal
+from hlt.inverse import quadrature
+from hlt.inverse.balls import balls, doubles
+from hlt.inverse.filters import TRADEOFF_RANGE, rising_root
+from hlt.inverse.problem import Problem
+from hlt.recipes.job import Conventions, Fit, Job, Tradeoff, measure_fit
+
+CONVENTIONS = Conventions("mean", "full", area_constraint=False)
+
+
+def choose(job: Job, settings: TradeoffSettings) -> Tradeoff:
+    job.require_noise()
+    if job.area_constraint:
+        raise Refusal("The posterior mean has no area constraint: remove `area_constraint`.")
+    space = job.space()
+    # Along the modes, the data in units of C(0) are independent, with variances 1/μ + c².
+    in_frame = doubles(space.frame.coordinates(balls(job.mean)[None, :]))[0]
+    squares, noise = (in_frame @ space.modes.vectors / job.norm) ** 2, space.modes.variances
+
+    def minus_log_likelihood(tradeoff: Floats) -> Floats:
+        """Up to a constant."""
+        variances = 1 / tradeoff[:, None] + noise
+        return (np.log(variances) + squares / variances).sum(axis=1) / 2
+
+    def slope(tradeoff: Floats) -> Floats:
+        variances = 1 / tradeoff[:, None] + noise
+        return ((squares / variances - 1) / variances).sum(axis=1)
+
+    # The likelihood can have several maxima, so a grid finds the highest before it is refined.
+    grid = np.geomspace(*TRADEOFF_RANGE, 400)
+    best = int(np.argmin(minus_log_likelihood(grid)))
+    around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+    root = rising_root(lambda tradeoff: slope(np.clip(tradeoff, *around)), 1)
+    if np.isnan(root[0]) or best in (0, len(grid) - 1):
+        raise Refusal("The likelihood has no maximum at a finite prior variance.")
+    scan = root * np.geomspace(1e-2, 1e2, 81)
+    details = {
+        "likelihood_variance": job.norm**2 / scan,
+        "likelihood_curve": minus_log_likelihood(scan) - minus_log_likelihood(root),
+    }
+    return Tradeoff(np.repeat(root, len(job.energies)), details)
+
+
+def reconstruct(job: Job, tradeoff: Tradeoff) -> Fit:
+    problem = job.problem()
+    fit, _ = measure_fit(job, problem, tradeoff.values)
+    syst = job.norm * np.sqrt(fit.a / tradeoff.values)
+    directions = _directions(job, problem, tradeoff.values) if job.diagnostics else np.ones((1, 1))
+    return replace(fit, shifts=directions * syst)
+
+
+def _directions(job: Job, problem: Problem, tradeoff: Floats) -> Floats:
+    """Unit columns whose products are the correlations ∫e^(αE)(Δ̄ − Δ)(Δ̄′ − Δ′)/√(AA′)."""
+    edges = quadrature.basis_edges(job.basis, job.measure)
+    edges = quadrature.kernel_edges(edges, job.targets, job.basis, job.measure)
+    nodes, weights = quadrature.gauss_rule(edges, 12)
+    space = problem.space
+    built = space.functions(nodes) @ space.modes.vectors @ problem.filter(tradeoff).components.T
+    misfit = (built - job.targets.weighted(nodes, job.measure.alpha).T) * np.sqrt(weights)[:, None]
+    directions = np.linalg.qr(misfit, mode="r")
+    return directions / np.maximum(np.linalg.norm(directions, axis=0), np.finfo(float).tiny)

@@ -1,0 +1,73 @@
+"""The paper's recipe: λ⋆ maximises W(λ), and syst = |δ(E⋆, E⋆)·ρ|."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hlt.arrays import Floats
+from hlt.config.settings import Lambda, TradeoffSettings
+from hlt.errors import HltError
+from hlt.inverse.frame import RIDGE
+from hlt.recipes.job import Conventions, Fit, Job, Tradeoff, measure_fit, report_missing_roots
+
+CONVENTIONS = Conventions("measurements", "diagonal", area_constraint=True, syst_weight=0.68)
+
+
+def choose(job: Job, settings: TradeoffSettings) -> Tradeoff:
+    """W is concave with dW/dλ = B − A, so its maximum is the one root of A = B."""
+    tradeoff = apply_setting(job, settings.lambda_, lambda at: at.problem().filter.balance())
+    if job.correlator.is_exact or not job.diagnostics:
+        return Tradeoff(tradeoff)
+    at = settings.lambda_.at
+    shown = job.shown(tradeoff)[:1] if at is not None else job.shown(tradeoff)
+    energies = job.energies[shown] if at is None else np.array([at])
+    functionals = job.at(energies).problem().filter
+    peak = functionals.balance()
+    ends = np.geomspace(min(1e-3, *np.nan_to_num(peak, nan=1) / 30), 0.05, 40)
+    lambdas = np.unique([*ends, *np.linspace(0.05, 0.95, 91), *(1 - np.geomspace(1e-3, 0.05, 12))])
+
+    def w(values: Floats) -> Floats:
+        minimum = functionals(values / (1 - values))
+        return (1 - values) * minimum.a + values * minimum.b
+
+    used = tradeoff[shown] / (1 + tradeoff[shown])
+    details = {
+        "w_energy": energies,
+        "w_lambda": lambdas,
+        "w_curve": w(np.repeat(lambdas[:, None], len(energies), axis=1)).T,
+        "w_peak": np.stack([peak / (1 + peak), w(peak / (1 + peak))]),
+        "w_used": np.stack([used, w(used)]),
+    }
+    return Tradeoff(tradeoff, details)
+
+
+def apply_setting(job: Job, setting: Lambda, balance: Callable[[Job], Floats]) -> Floats:
+    """μ for each energy from the `lambda` key, given the function that finds λ⋆."""
+    if job.correlator.is_exact:
+        return np.zeros(len(job.energies))
+    if setting.value is not None:
+        tradeoff = np.array([setting.value / (1 - setting.value)])
+    else:
+        where = job if setting.at is None else job.at(np.array([setting.at]))
+        tradeoff = balance(where)
+        advice = "Give `lambda` a number or another energy, or use more `times`."
+        report_missing_roots(tradeoff, where.energies, "The condition A = B for λ⋆", advice)
+    if setting.scale != 1:
+        scaled = setting.scale * tradeoff / (1 + tradeoff)
+        if (scaled >= 1).any():
+            raise HltError(
+                f"`lambda.scale` takes λ to {np.nanmax(scaled):.3g}; it must stay below 1."
+            )
+        tradeoff = scaled / (1 - scaled)
+    return np.broadcast_to(tradeoff, job.energies.shape).copy()
+
+
+def ridge_for(tradeoff: Floats) -> float:
+    """The frame's ridge, lowered where a fixed λ comes near it."""
+    return min(RIDGE, 1e-15 * float(np.nanmin(tradeoff)))
+
+
+def reconstruct(job: Job, tradeoff: Tradeoff) -> Fit:
+    fit, _ = measure_fit(job, job.problem(ridge_for(tradeoff.values)), tradeoff.values)
+    return replace(fit, shifts=(fit.delta * fit.rho)[None, :])

@@ -1,0 +1,75 @@
+"""The stability analysis of the Extended Twisted Mass Collaboration.
+
+g⋆ is where A/A₀ = κB, and g⋆⋆ where A/A₀ = κB/10. With D = ρ(g⋆) − ρ(g⋆⋆) and the pull
+P = D/stat(g⋆⋆), syst = |D|·erf(|P|/√2).
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import erf
+
+from hlt.arrays import Floats
+from hlt.config.settings import TradeoffSettings
+from hlt.errors import HltError
+from hlt.recipes.job import Conventions, Fit, Job, Tradeoff, measure_fit, report_missing_roots
+
+CONVENTIONS = Conventions("mean", "full", area_constraint=False)
+_PLOTTED_ALPHAS = (0.0, 0.5, 1.99)
+
+
+def choose(job: Job, settings: TradeoffSettings) -> Tradeoff:
+    job.require_noise()
+    problem = job.problem()
+    ratio = settings.kappa * problem.projection.norm
+    first, second = problem.filter.balance(ratio), problem.filter.balance(ratio / 10)
+    first = np.where(np.isnan(second), np.nan, first)
+    advice = "Keep to energies above `e0`, use more `times`, or change `kappa`."
+    report_missing_roots(first, job.energies, "The condition A/A₀ = κB", advice)
+    details = {"second_tradeoff": second}
+    if job.diagnostics:
+        shown = job.shown(first)
+        # The curves need the norm at α = 0, which a kernel that grows with E may not have.
+        with suppress(HltError):
+            details |= _scan(job.at(job.energies[shown]), first[shown], second[shown])
+    return Tradeoff(first, details)
+
+
+def _scan(job: Job, first: Floats, second: Floats) -> dict[str, Floats]:
+    """d(g), ρ and its error along λ for each α, and at g⋆ and g⋆⋆. d is taken at α = 0."""
+
+    def with_alpha(alpha: float) -> Job:
+        return replace(job, measure=replace(job.measure, alpha=alpha))
+
+    plain = with_alpha(0.0).problem()
+
+    def points(variant: Job, tradeoff: Floats) -> Floats:
+        problem = variant.problem()
+        components = problem.filter(tradeoff).components
+        misfit = components @ plain.space.transfer(problem.space).T - plain.filter.target
+        distance = np.sqrt((plain.filter.floor + (misfit**2).sum(axis=-1)) / plain.projection.norm)
+        coefficients = components @ problem.space.mode_coefficients.T
+        return np.stack([distance, coefficients @ job.mean, job.stat(coefficients)])
+
+    alphas, curves = [], []
+    for alpha in sorted({*_PLOTTED_ALPHAS, job.measure.alpha}):
+        # A kernel with a power tail has no norm at α > 0.
+        with suppress(HltError):
+            curves.append(points(with_alpha(alpha), np.geomspace(1e-2, 3e3, 14)[:, None] * first))
+            alphas.append(alpha)
+    return {
+        "stability_energy": job.energies,
+        "stability_alpha": np.array(alphas),
+        "stability_curve": np.array(curves),
+        "stability_points": points(job, np.stack([first, second])),
+    }
+
+
+def reconstruct(job: Job, tradeoff: Tradeoff) -> Fit:
+    problem = job.problem()
+    fit, _ = measure_fit(job, problem, tradeoff.values)
+    second = job.solve(problem, tradeoff.details["second_tradeoff"])
+    difference = fit.rho - second.rho
+    pull = difference / np.maximum(job.stat(second.coefficients), np.finfo(float).tiny)
+    return replace(fit, shifts=(difference * erf(np.abs(pull) / np.sqrt(2)))[None, :])
