@@ -1,0 +1,3 @@
+from hlt.cli.main import main
+
+main()

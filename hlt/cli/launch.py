@@ -1,0 +1,152 @@
+"""`hlt run`: start Snakemake on one config, with the settings that make a run safe to repeat."""
+
+import argparse
+import errno
+import fcntl
+import hashlib
+import importlib.util
+import json
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from hlt.cli.plan import CHECKED_BY_HLT_RUN, ROOT, Plan
+from hlt.cli.summary import Watcher, summarise
+from hlt.config.project import load_project
+from hlt.errors import HltError
+from hlt.storage.files import describe_failure, write_file
+
+STATE = Path(".snakemake/hlt")
+# With these, Snakemake's own output is the point, and nothing is computed.
+_QUERIES = (
+    "-n", "--dry-run", "--dryrun", "--dag", "--rulegraph", "--filegraph", "--d3dag", "--summary",
+    "-S", "-D", "--detailed-summary", "--list", "-l", "--lint", "--unlock", "--report", "--version",
+    "--delete-", "--cleanup-", "--touch", "-t", "-np", "-nq", "-nF",
+)  # fmt: skip
+_LOUD = ("--verbose", "-p", "--printshellcmds", "--debug")
+
+
+def launch(config: Path, flags: list[str], slurm: bool, resources: dict[str, str | None]) -> int:
+    parser = argparse.ArgumentParser(prog="hlt run", add_help=False, allow_abbrev=False)
+    parser.add_argument("--configfile", "--configfiles", type=Path, default=config)
+    parser.add_argument("--directory", type=Path, default=Path())
+    parser.add_argument("--profile")
+    own, flags = parser.parse_known_args(["--directory" if f == "-d" else f for f in flags])
+    plan = Plan(load_project(own.configfile))
+
+    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
+    profile = own.profile
+    if slurm or (profile == "slurm" and not Path(profile).is_dir()):
+        if importlib.util.find_spec("snakemake_executor_plugin_slurm") is None:
+            raise HltError("SLURM needs its plugin: pip install snakemake-executor-plugin-slurm")
+        profile = ROOT / "workflow" / "profiles" / "slurm"
+    if profile:
+        command += [
+            "--profile",
+            str(Path(profile).absolute() if Path(profile).exists() else profile),
+        ]
+    elif not _has(flags, ("-c", "--cores", "-j", "--jobs")):
+        command += ["--cores", "all"]
+    if chosen := [f"{key}={value!r}" for key, value in resources.items() if value]:
+        command += ["--default-resources", *chosen]
+
+    try:
+        own.directory.mkdir(parents=True, exist_ok=True)
+        os.chdir(own.directory)
+        command += ["--configfile", str(_snapshot(plan))]
+        unknown = _without_history(plan)
+        if unknown:
+            command += ["--forcerun", *(f"results/{name}/correlator.h5" for name in unknown)]
+        command += ["--rerun-incomplete", "--keep-going", "--nolock", *flags]
+        if _has(flags, _QUERIES):
+            return subprocess.call(command)
+        with _locked() as lock:
+            _remember(set(plan.project.ensembles) - set(unknown))
+            code = _run(command, plan, lock, Watcher(loud=_has(flags, _LOUD)))
+            if code == 0:
+                _remember(set(unknown))
+            return code
+    except OSError as error:
+        raise HltError(describe_failure(error, error.filename or "a file")) from None
+
+
+def _has(flags: list[str], options: tuple[str, ...]) -> bool:
+    """Short options may carry a number, as in -c4, and long ones a suffix or a value."""
+    return any(
+        flag.rstrip("0123456789") == option or (option[:2] == "--" and flag.startswith(option))
+        for flag in flags
+        for option in options
+    )
+
+
+def _snapshot(plan: Plan) -> Path:
+    """Cluster jobs read the config again, so they get a copy that no edit can change."""
+    text = json.dumps(plan.project.snapshot() | {CHECKED_BY_HLT_RUN: True})
+    path = (STATE / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.json").absolute()
+    if not path.exists():
+        write_file(path, text)
+    return path
+
+
+def _without_history(plan: Plan) -> list[str]:
+    """Ensembles with results but no record in .snakemake/, which could not tell if they are stale."""
+    known = _known()
+    return [
+        name
+        for name in plan.project.ensembles
+        if name not in known and Path(f"results/{name}/spectrum.csv").exists()
+    ]
+
+
+def _known() -> set[str]:
+    path = STATE / "known"
+    return set(path.read_text(encoding="utf-8").splitlines()) if path.exists() else set()
+
+
+def _remember(names: set[str]) -> None:
+    if not names <= (known := _known()):
+        write_file(STATE / "known", "\n".join(sorted(known | names)))
+
+
+@contextmanager
+def _locked() -> Iterator[int]:
+    """In place of Snakemake's lock, which outlives a killed run and then blocks the next."""
+    with (STATE / "lock").open("a") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            # Some cluster file systems have no locks at all. That is no reason to stop.
+            if error.errno in (errno.EAGAIN, errno.EACCES):
+                raise HltError(
+                    "Another `hlt run` is at work in this folder. Wait for it."
+                ) from None
+        yield file.fileno()
+
+
+def _run(command: list[str], plan: Plan, lock: int, watcher: Watcher) -> int:
+    for name in plan.names:
+        for marker in Path("results", plan.folder(name), "logs").glob("*.error"):
+            marker.unlink()
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+        pass_fds=[lock],
+    ) as process:
+        # Ctrl-C reaches Snakemake by itself. It is left the time to cancel its jobs.
+        signal.signal(signal.SIGINT, lambda *_: watcher.interrupt())
+        signal.signal(
+            signal.SIGTERM, lambda *_: (watcher.interrupt(), process.send_signal(signal.SIGINT))
+        )
+        assert process.stdout is not None
+        for line in process.stdout:
+            watcher.read(line.rstrip())
+    with suppress(BrokenPipeError):
+        return summarise(plan, watcher, process.returncode)
+    return 1

@@ -1,0 +1,156 @@
+"""The `hlt` command. Heavy modules are imported by the subcommand that needs them."""
+
+import json
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hlt.boundaries import BOUNDARIES
+from hlt.errors import HltError
+from hlt.version import __version__
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except HltError as error:
+            raise click.ClickException(str(error)) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="hlt")
+def main() -> None:
+    """Smeared spectral densities from lattice correlators. Start with: hlt init FILE"""
+
+
+@main.command(context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})
+@click.argument("config", type=click.Path(path_type=Path))
+@click.argument("flags", nargs=-1, type=click.UNPROCESSED)
+@click.option("--slurm", is_flag=True, help="Submit each ensemble as one SLURM job.")
+@click.option("--account", help="The SLURM account.")
+@click.option("--partition", help="The SLURM partition.")
+def run(
+    config: Path, flags: tuple[str, ...], slurm: bool, account: str | None, partition: str | None
+) -> None:
+    """Analyse the ensembles of CONFIG, into ./results/.
+
+    Other FLAGS go to Snakemake: -n shows what would run, -c 4 uses four cores, and --verbose
+    shows all of its output.
+    """
+    from hlt.cli.launch import launch
+
+    sys.exit(
+        launch(config, list(flags), slurm, {"slurm_account": account, "slurm_partition": partition})
+    )
+
+
+def _file_options(command: Callable[..., None]) -> Callable[..., None]:
+    for decorate in reversed(
+        [
+            click.argument("file"),
+            click.option("--select", help="The tag, dataset or channel."),
+            click.option("--index", help="Positions on further axes, as in 0,0 or :,:,0,0."),
+            click.option("--format", "form", help="The format, if the content does not settle it."),
+            click.option(
+                "--transpose/--no-transpose", default=None, help="Whether time is the first axis."
+            ),
+            click.option(
+                "--config-column/--no-config-column",
+                default=None,
+                help="Whether the first column holds configuration numbers.",
+            ),
+            click.option("--boundary", type=click.Choice(list(BOUNDARIES), case_sensitive=False)),
+            click.option("--time-extent", type=int, help="T, for data that are already folded."),
+        ]
+    ):
+        command = decorate(command)
+    return command
+
+
+def _data_keys(file: str, index: str | None, form: str | None, **others: Any) -> dict[str, Any]:
+    words = [word.strip(" \"'") for word in index.strip("[] ").split(",")] if index else None
+    positions = words and [int(word) if word.isdecimal() else word for word in words]
+    keys = {"path": file, "format": form, "index": positions, **others}
+    return {key: value for key, value in keys.items() if value is not None}
+
+
+@main.command()
+@_file_options
+def inspect(boundary: str | None, time_extent: int | None, **options: Any) -> None:
+    """Show what FILE holds. Quote a glob that names one file for each configuration.
+
+    FILE may be text or CSV (rows, long, gvar, HiRep), .npy, .npz, HDF5, or pyerrors' json.gz.
+    """
+    from hlt.cli.survey import describe, survey
+    from hlt.config.sources import FileSource
+    from hlt.reading import formats
+    from hlt.reading.raw import SelectionNeeded
+    from hlt.reading.source import files_of
+
+    def show(key: str, text: str) -> None:
+        # A file's own names are shown, never obeyed: no control character reaches the terminal.
+        click.echo(f"{key:<16} {''.join(c if c.isprintable() else '?' for c in text)}")
+
+    source = FileSource.parse(_data_keys(**options))
+    for path in files_of(source)[:1]:
+        form = source.format or formats.detect(path)
+        show("format", form)
+        entries = formats.entries(path, form)
+        for position, entry in enumerate(entries[:200]):
+            show("" if position else "holds", entry)
+        if len(entries) > 200:
+            show("", f"and {len(entries) - 200} more")
+    try:
+        found = survey(source, boundary, time_extent)
+    except SelectionNeeded as need:
+        click.echo(
+            f"Add {need.option} to see the shape, symmetry, autocorrelation and mass of one."
+        )
+        return
+    for key, text in [*describe(found), *(("warning", text) for text in found.warnings)]:
+        show(key, text)
+
+
+@main.command()
+@_file_options
+@click.option("--output", "-o", default="config.yaml", show_default=True, help="Or - to print it.")
+def init(boundary: str | None, time_extent: int | None, output: str, **options: Any) -> None:
+    """Write a commented config for FILE that runs as it is."""
+    import shlex
+
+    from hlt.cli.survey import config_text, survey
+    from hlt.config.sources import FileSource
+    from hlt.reading.raw import SelectionNeeded
+    from hlt.storage.files import write_file
+
+    if output != "-" and Path(output).exists():
+        raise HltError(f"{output} exists already. Name another file with --output.")
+    data = _data_keys(**options)
+    try:
+        found = survey(FileSource.parse(data), boundary, time_extent)
+    except SelectionNeeded as need:
+        raise HltError(f"{need} Here, that is {need.option}.") from None
+    if not Path(data["path"]).is_absolute():
+        data["path"] = os.path.relpath(data["path"], Path(output).parent.resolve())
+    for text in found.warnings:
+        click.echo(f"Warning: {text}", err=True)
+    if output == "-":
+        click.echo(config_text(found, data), nl=False)
+        return
+    write_file(Path(output), config_text(found, data))
+    click.echo(f"Wrote {output}. Check it, then: hlt run {shlex.quote(output)}")
+
+
+@main.command()
+@click.option("--schema", is_flag=True, help="Print the JSON schema of an ensemble instead.")
+def keys(schema: bool) -> None:
+    """List every key of a config, with its default."""
+    from hlt.config.manual import reference_tables
+    from hlt.config.settings import Ensemble
+
+    click.echo(json.dumps(Ensemble.model_json_schema(), indent=1) if schema else reference_tables())

@@ -1,0 +1,139 @@
+"""The frame of a workflow script: its arguments, its log, its provenance and its errors."""
+
+import argparse
+import json
+import logging
+import os
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from hlt.config.fields import Section
+from hlt.config.settings import ProblemSettings
+from hlt.errors import HltError, collect_warnings
+from hlt.storage.files import describe_failure
+from hlt.storage.records import (
+    Provenance,
+    read_json_record,
+    read_provenance,
+    read_records,
+    write_json_record,
+    write_records,
+)
+
+if TYPE_CHECKING:
+    from hlt.analysis.ground_state import GroundState
+    from hlt.analysis.steps import Jobs
+
+Settings = TypeVar("Settings", bound=Section)
+Record = TypeVar("Record")
+_log = logging.getLogger("hlt")
+
+
+@dataclass
+class Step(Generic[Settings]):
+    name: str
+    settings: Settings
+    folder: Path
+    """Where this ensemble's or comparison's results go."""
+    inputs: list[Path]
+    extra: list[str]
+    warnings: list[str]
+    input_hash: str = ""
+    _earlier: list[Provenance] = field(default_factory=list)
+
+    def input(self, file_name: str) -> Path | None:
+        return next((path for path in self.inputs if path.name == file_name), None)
+
+    def read(self, file_name: str, record_type: type[Record]) -> list[Record]:
+        """The records of an input, or none if the rule has no such input."""
+        if (path := self.input(file_name)) is None:
+            return []
+        if path.suffix == ".json":
+            record, provenance = read_json_record(path, record_type)
+            records = [record]
+        else:
+            records, provenance = read_records(path, record_type), read_provenance(path)
+        self._earlier.append(provenance)
+        return records
+
+    def jobs(self, settings: ProblemSettings) -> tuple["Jobs", "GroundState"]:
+        """The inverse problems of correlator.h5 and mass.json under these settings."""
+        from hlt.analysis.ground_state import GroundState
+        from hlt.analysis.steps import jobs_for
+        from hlt.statistics.correlator import Correlator
+
+        (correlator,) = self.read("correlator.h5", Correlator)
+        (ground,) = self.read("mass.json", GroundState)
+        return jobs_for(correlator, ground, settings), ground
+
+    @property
+    def provenance(self) -> Provenance:
+        settings = {key: value for item in self._earlier for key, value in item.settings.items()}
+        warnings = [line for item in self._earlier for line in item.warnings] + self.warnings
+        return Provenance(
+            self.input_hash or self._earlier[0].input_hash,
+            settings | self.settings.model_dump(mode="json", exclude_none=True),
+            list(dict.fromkeys(warnings)),
+        )
+
+    def write(self, file_name: str, records: Sequence[Any]) -> None:
+        if file_name.endswith(".json"):
+            write_json_record(self.folder / file_name, records[0], self.provenance)
+        else:
+            write_records(self.folder / file_name, records, self.provenance)
+
+
+def run_step(work: Callable[[Step[Settings]], None], group: type[Settings]) -> None:
+    """Run a script's work. A failure is one line on the terminal, and in logs/<step>.error."""
+    parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
+    parser.add_argument("--log", type=Path, required=True, help="in the logs/ of the results")
+    parser.add_argument("--settings", default="{}", help="as JSON")
+    parser.add_argument("--input", type=Path, nargs="*", default=[])
+    parser.add_argument("--extra", nargs="*", default=[])
+    arguments = parser.parse_args()
+    folder, marker = arguments.log.parent.parent, arguments.log.with_suffix(".error")
+    with collect_warnings() as warnings:
+        try:
+            marker.unlink(missing_ok=True)
+            _start_log(arguments.log, folder.name)
+            _log.info("Settings: %s", arguments.settings)
+            _log.info("BLAS threads: %s", os.environ.get("OPENBLAS_NUM_THREADS", "unset"))
+            settings = group.parse(json.loads(arguments.settings))
+            work(Step(folder.name, settings, folder, arguments.input, arguments.extra, warnings))
+            failure = ""
+        except HltError as error:
+            failure = " ".join(str(error).split())
+        except MemoryError:
+            failure = "Out of memory. Use fewer `energies` or `bootstrap.samples`, or bin the data."
+        except Exception as error:
+            _log.exception("Unexpected failure.")
+            if isinstance(error, OSError):
+                failure = describe_failure(error, error.filename or arguments.log)
+            else:
+                failure = f"A fault in hlt ({type(error).__name__}). Please report {arguments.log}."
+    for message in warnings:
+        _log.warning("%s", message)
+        print(f"Warning: {folder.name}: {message}", file=sys.stderr)
+    if failure:
+        _log.error("%s", failure)
+        with suppress(OSError):
+            marker.write_text(failure, encoding="utf-8")
+        sys.exit(f"Error: {folder.name}: {failure}")
+    _log.info("Done.")
+
+
+def _start_log(path: Path, name: str) -> None:
+    logging.raiseExceptions = False  # A full disk is reported once, by the write that matters.
+    logging.captureWarnings(True)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    logging.basicConfig(
+        filename=path, filemode="w", encoding="utf-8", format="%(levelname)s %(message)s"
+    )
+    _log.setLevel(logging.INFO)
+    terminal = logging.StreamHandler()
+    terminal.setFormatter(logging.Formatter(f"Progress: {name}: %(message)s"))
+    logging.getLogger("hlt.progress").addHandler(terminal)

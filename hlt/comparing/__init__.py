@@ -1,0 +1,1 @@
+"""Results across ensembles: overlays, the two limits, and differences."""

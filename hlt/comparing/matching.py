@@ -1,0 +1,129 @@
+"""Bring results into common units, and refuse those that are not the same quantity."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hlt.analysis.spectrum import Spectrum
+from hlt.arrays import Floats
+from hlt.config.comparisons import Comparison
+from hlt.config.units import inverse_spacing
+from hlt.errors import HltError, listing
+from hlt.storage.records import Provenance
+
+
+@dataclass(frozen=True)
+class Member:
+    """An ensemble or an earlier comparison, with one recipe's results in order of σ."""
+
+    name: str
+    spectra: list[Spectrum]
+    provenance: Provenance
+
+
+def select(members: list[Member], comparison: Comparison) -> list[Member]:
+    """Keep one recipe, convert the units, and check that everything else agrees."""
+    recipe = comparison.recipe or members[0].spectra[0].recipe
+    if recipe == "backus-gilbert":
+        raise HltError("`backus-gilbert` smears each ensemble differently. Name another `recipe`.")
+    chosen = []
+    for member in members:
+        spectra = sorted((s for s in member.spectra if s.recipe == recipe), key=lambda s: s.sigma)
+        if not spectra:
+            raise HltError(f"'{member.name}' has no result of the recipe `{recipe}`.")
+        chosen.append(
+            replace(member, spectra=[_convert(s, member.name, comparison) for s in spectra])
+        )
+    for member in chosen[1:]:
+        _require_alike(chosen[0], member, same_energies=comparison.kind != "overlay")
+    return chosen
+
+
+def _convert(spectrum: Spectrum, name: str, comparison: Comparison) -> Spectrum:
+    if comparison.units == "lattice" or spectrum.units == "MeV":
+        return spectrum
+    return in_mev(spectrum, name, comparison.dimension or 0.0)
+
+
+def in_mev(spectrum: Spectrum, name: str, dimension: float) -> Spectrum:
+    scale = inverse_spacing(spectrum.lattice_spacing)
+    if scale is None:
+        raise HltError(f"`units: physical` needs the `lattice_spacing` of '{name}'.")
+    powers = dict.fromkeys(("energy", "sigma", "e0", "mass", "mass_error"), 1.0)
+    for key in ("rho", "stat", "syst", "total", "samples", "shifts", "true", "lower", "upper"):
+        powers[key] = dimension
+    powers |= {"covariance": 2 * dimension, "numerical_error": dimension, "coefficients": dimension}
+    scaled = {
+        key: value * scale**power
+        for key, power in powers.items()
+        if (value := getattr(spectrum, key)) is not None
+    }
+    return replace(spectrum, units="MeV", details={}, **scaled)
+
+
+def _require_alike(first: Member, other: Member, same_energies: bool) -> None:
+    def refuse(what: str, one: object, two: object, advice: str) -> HltError:
+        return HltError(
+            f"The {what} differ: {one} in '{first.name}', and {two} in '{other.name}'. {advice}"
+        )
+
+    def differ(one: Floats, two: Floats) -> bool:
+        return one.shape != two.shape or not np.allclose(one, two, rtol=1e-9, atol=0)
+
+    a, b = first.spectra[0], other.spectra[0]
+    kernels = [_describe_kernel(member) for member in (first, other)]
+    if kernels[0] != kernels[1]:
+        raise refuse("kernels", *kernels, "They are not the same quantity.")
+    units = [
+        "MeV" if s.units == "MeV" else f"a = {s.lattice_spacing or 'unstated'}" for s in (a, b)
+    ]
+    if units[0] != units[1]:
+        raise refuse("units", *units, "Give each its `lattice_spacing`, and set `units: physical`.")
+    advice = "Give both the same numbers, in lattice units or MeV: multiples of m0 differ."
+    widths = [np.array([s.sigma for s in member.spectra]) for member in (first, other)]
+    if differ(*widths):
+        raise refuse("widths", *(listing(map(repr, w.tolist()), 4) for w in widths), advice)
+    if same_energies and differ(a.energy, b.energy):
+        raise refuse("energies", listing(a.energy, 3), listing(b.energy, 3), advice)
+
+
+def _describe_kernel(member: Member) -> str:
+    spectrum, settings = member.spectra[0], member.provenance.settings
+    source = settings.get("kernel")
+    text = spectrum.kernel + (f" of {source['file']}" if isinstance(source, dict) else "")
+    text += f" times E^{spectrum.weight:g}" if spectrum.weight else ""
+    return text + (" on ρ/E" if settings.get("boundary") == "thermal" else "")
+
+
+def derived(
+    template: Spectrum, rho: Floats, samples: Floats, shifts: Floats, p_value: Floats
+) -> Spectrum:
+    """A result that was computed from others. `shifts` count in full towards its total error."""
+    scatter = (
+        (samples - samples.mean(axis=0)) / math.sqrt(len(samples) - 1) if len(samples) else samples
+    )
+    stat, syst = np.linalg.norm(scatter, axis=0), np.linalg.norm(shifts, axis=0)
+    return replace(
+        template,
+        rho=rho,
+        samples=samples,
+        shifts=shifts,
+        stat=stat,
+        syst=syst,
+        total=np.hypot(stat, syst),
+        covariance=scatter.T @ scatter + shifts.T @ shifts,
+        p_value=p_value,
+        lower=None,
+        upper=None,
+        confidence=None,
+        true=None,
+        details={},
+        warnings=[],
+    )
+
+
+def weighted_shifts(spectrum: Spectrum) -> Floats:
+    """The shifts as they enter `total`: the `paper` recipe counts 0.68 of its own."""
+    share = np.sqrt(np.maximum(spectrum.total**2 - spectrum.stat**2, 0))
+    return spectrum.shifts * share / np.where(spectrum.syst > 0, spectrum.syst, 1)

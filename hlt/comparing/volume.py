@@ -1,0 +1,44 @@
+"""L → ∞ at fixed σ: the largest volume, with an error from the step to the next largest.
+
+A smeared density approaches its limit faster than any power of 1/L, but with oscillations, so
+no extrapolation is attempted. With D the step and P its statistical pull, the added error is
+|D|·erf(|P|/√2).
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import erf, erfc
+
+from hlt.analysis.spectrum import Spectrum
+from hlt.comparing.matching import Member, derived, weighted_shifts
+from hlt.config.comparisons import Comparison
+from hlt.config.units import inverse_spacing
+from hlt.errors import HltError
+
+_TINY = np.finfo(float).tiny
+
+
+def infinite_volume(members: list[Member], comparison: Comparison) -> list[Spectrum]:
+    volumes = comparison.volumes or [member.spectra[0].volume for member in members]
+    sizes = []
+    for member, volume in zip(members, volumes, strict=True):
+        if volume is None:
+            raise HltError(f"The volume of '{member.name}' is not known. List each L in `volumes`.")
+        sizes.append(volume / (inverse_spacing(member.spectra[0].lattice_spacing) or 1))
+    if len(set(sizes)) < len(sizes):
+        raise HltError("Two of the ensembles have the same volume.")
+    smaller, largest = (members[k].spectra for k in np.argsort(sizes)[-2:])
+    return [_limit(*pair) for pair in zip(largest, smaller, strict=True)]
+
+
+def _limit(largest: Spectrum, smaller: Spectrum) -> Spectrum:
+    step = largest.rho - smaller.rho
+    with np.errstate(over="ignore"):
+        pull = np.abs(step) / (np.hypot(largest.stat, smaller.stat) + _TINY)
+        p_value = erfc(
+            np.abs(step) / (np.hypot(largest.total, smaller.total) + _TINY) / math.sqrt(2)
+        )
+    shifts = np.vstack([weighted_shifts(largest), step * erf(pull / math.sqrt(2))])
+    return replace(derived(largest, largest.rho, largest.samples, shifts, p_value), volume=math.inf)

@@ -1,0 +1,92 @@
+"""σ → 0: at each energy, a correlated fit of ρ(σ) = ρ + Σ c_k σ^(p_k) over the widths."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from hlt.analysis.spectrum import Spectrum
+from hlt.arrays import Floats
+from hlt.comparing.matching import Member, derived, weighted_shifts
+from hlt.config.comparisons import Comparison
+from hlt.errors import HltError
+from hlt.inverse.kernels import KERNELS
+
+
+def _series(spectra: list[Spectrum], comparison: Comparison) -> tuple[list[float], list[float]]:
+    """The powers to fit, and those of the neighbouring fit that measures the truncation."""
+    kernel = KERNELS.get(spectra[0].kernel)
+    known: list[float] = list(comparison.powers or (kernel.series if kernel else ()))
+    if not known:
+        raise HltError(f"The kernel {spectra[0].kernel} has no known series in σ. Give `powers`.")
+    terms = comparison.terms or (len(known) if comparison.powers else min(2, len(spectra) - 2))
+    if len(spectra) < max(terms, 1) + 2 or terms > len(known):
+        raise HltError(
+            f"A fit with {max(terms, 1)} powers of σ needs that many `powers`, and "
+            f"{max(terms, 1) + 2} widths in `sigma`, so that its quality can be judged. There "
+            f"are {len(spectra)}."
+        )
+    return known[:terms], known[: terms + 1] if terms < len(known) else known[: terms - 1]
+
+
+def _fit(widths: Floats, powers: list[float], whitening: Floats) -> Floats:
+    """The matrix that takes ρ at the widths to the fit's parameters, the limit first."""
+    return np.linalg.pinv(whitening @ widths[:, None] ** [0, *powers]) @ whitening
+
+
+def zero_width(member: Member, comparison: Comparison) -> Spectrum:
+    """The fit is linear, so it is applied to every bootstrap sample and every shift.
+
+    It weights the widths by their bootstrap covariance, with the systematic errors added on the
+    diagonal. The limit's systematic error takes these as independent or as moving together,
+    whichever gives more, and adds the change from one more power of σ.
+    """
+    spectra = member.spectra
+    powers, neighbour = _series(spectra, comparison)
+    scale = spectra[-1].sigma
+    widths = np.array([spectrum.sigma for spectrum in spectra]) / scale
+    rho, samples = (np.stack([getattr(s, key) for s in spectra], -1) for key in ("rho", "samples"))
+    shifts = [weighted_shifts(spectrum) for spectrum in spectra]
+    syst = np.stack([np.linalg.norm(rows, axis=0) for rows in shifts], axis=-1)
+    # The rows of `bayes` belong to a quadrature of each width's own, so they cannot be paired.
+    paired = spectra[0].recipe != "bayes" and len({rows.shape for rows in shifts}) == 1
+    together = np.stack(shifts, axis=-1) if paired else syst[None]
+
+    count = len(rho)
+    weights, p_value = np.full(rho.shape, np.nan), np.full(count, np.nan)
+    truncation, parameters = np.full(count, np.nan), np.full((count, len(powers) + 1), np.nan)
+    for k in np.flatnonzero(np.isfinite(rho + syst).all(axis=1)):
+        covariance = np.cov(samples[:, k].T) if len(samples) else np.zeros((len(widths),) * 2)
+        floor = 1e-10 * np.diag(covariance) + (1e-12 * rho[k]) ** 2 + 1e-300
+        whitening = np.linalg.inv(np.linalg.cholesky(covariance + np.diag(syst[k] ** 2 + floor)))
+        fit = _fit(widths, powers, whitening)
+        weights[k], parameters[k] = fit[0], fit @ rho[k]
+        residual = whitening @ (rho[k] - widths[:, None] ** [0, *powers] @ parameters[k])
+        p_value[k] = chdtrc(len(widths) - len(powers) - 1, residual @ residual)
+        truncation[k] = _fit(widths, neighbour, whitening)[0] @ rho[k] - parameters[k, 0]
+
+    carried = np.maximum(
+        np.linalg.norm(weights * syst, axis=1), np.linalg.norm((together * weights).sum(-1), axis=0)
+    )
+    limit = derived(
+        spectra[0],
+        parameters[:, 0],
+        (samples * weights).sum(-1),
+        np.stack([carried, truncation]),
+        p_value,
+    )
+    same_slices = len({len(spectrum.times) for spectrum in spectra}) == 1
+    coefficients = sum(
+        s.coefficients * weights[:, [k]] for k, s in enumerate(spectra) if same_slices
+    )
+    return replace(
+        limit,
+        sigma=0.0,
+        coefficients=np.asarray(coefficients),
+        numerical_error=sum(s.numerical_error * abs(weights[:, k]) for k, s in enumerate(spectra)),
+        **{key: np.full(count, np.nan) for key in ("lambda_", "delta", "A", "B", "mismatch")},
+        details={
+            "powers": np.array([0, *powers], float),
+            "series": parameters / scale ** np.array([0, *powers]),
+        },
+    )

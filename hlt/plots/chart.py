@@ -1,0 +1,73 @@
+"""A figure as data: panels of curves, with no drawing in it."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from hlt.arrays import Flags, Floats
+
+ENERGY = r"$aE_\star$"
+DENSITY = r"$\hat\rho_\sigma(E_\star)$ [lattice units]"
+TIME = r"$t/a$"
+
+
+@dataclass(frozen=True)
+class Curve:
+    label: str
+    x: Any
+    y: Any
+    error: Any = None
+    kind: Literal["line", "dashed", "dotted", "points", "star", "band", "dark band", "steps"] = (
+        "line"
+    )
+    colour: str = "C0"
+    marker: str = "o"
+
+
+@dataclass(frozen=True)
+class Panel:
+    xlabel: str
+    ylabel: str
+    curves: list[Curve]
+    title: str = ""
+    xscale: str = "linear"
+    yscale: str = "linear"
+    xlim: tuple[float, float] | None = None
+    ylim: tuple[float, float] | None = None
+    marked: tuple[str, Floats, Flags] | None = None
+    """A label, the x values, and which of them to hatch."""
+
+
+@dataclass(frozen=True)
+class Chart:
+    """The legend is shared, and stands under the panels, where it hides nothing."""
+
+    panels: list[Panel]
+    columns: int = 1
+    title: str = ""
+    size: tuple[float, float] = field(default=(6.2, 3.6))
+    """Of one panel, in inches."""
+
+
+def grid(panels: list[Panel], columns: int = 2) -> Chart:
+    """One large panel, or small ones side by side."""
+    return (
+        Chart(panels)
+        if len(panels) == 1
+        else Chart(panels, min(columns, len(panels)), size=(4.1, 2.8))
+    )
+
+
+def as_text(text: str) -> str:
+    """A user's words, kept from being read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def limits(*values: Any, margin: float = 0.08) -> tuple[float, float] | None:
+    """A range that holds the finite values, with room around them."""
+    flat = np.concatenate([np.ravel(part) for part in values])
+    flat = flat[np.isfinite(flat)]
+    if not len(flat) or np.ptp(flat) == 0:
+        return None
+    return float(flat.min() - margin * np.ptp(flat)), float(flat.max() + margin * np.ptp(flat))

@@ -1,0 +1,86 @@
+"""Figures of comparisons across ensembles."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hlt.analysis.spectrum import Spectrum
+from hlt.comparing.compare import poor_fit
+from hlt.comparing.matching import Member
+from hlt.config.comparisons import Comparison
+from hlt.plots.chart import Chart, Curve, Panel, as_text, grid
+from hlt.plots.spectra import (
+    density_label,
+    describe,
+    energy_axis,
+    overlay_panel,
+    spectrum_panel,
+    truth_curves,
+)
+
+
+def comparison_chart(
+    comparison: Comparison, members: list[Member], results: list[Spectrum]
+) -> Chart:
+    if comparison.units == "lattice":
+        # So that the axes are in the units of the table.
+        def plain(spectra: list[Spectrum]) -> list[Spectrum]:
+            return [replace(spectrum, lattice_spacing=None) for spectrum in spectra]
+
+        members = [replace(member, spectra=plain(member.spectra)) for member in members]
+        results = plain(results)
+    if comparison.kind == "zero-width":
+        panels = [
+            _limit_panel(results[0], "poor fit in $\\sigma$"),
+            _fits_panel(members[0], results[0]),
+        ]
+    elif comparison.kind == "difference":
+        minus = as_text(" − ".join(member.name for member in members))
+        panels = [replace(p, title=f"{minus}\n{p.title}") for p in map(spectrum_panel, results)]
+    else:
+        panels = []
+        for k, first in enumerate(members[0].spectra):
+            # A legend drops a label that starts with an underscore.
+            labelled = {f" {as_text(member.name)}": member.spectra[k] for member in members}
+            panels.append(overlay_panel(labelled, describe(first)))
+            panels += [_limit_panel(results[k], "the volumes disagree")] if results else []
+    if comparison.units == "physical":
+        power = comparison.dimension
+        unit = "dimensionless" if power == 0 else "MeV" if power == 1 else f"MeV$^{{{power:g}}}$"
+        panels = [replace(p, ylabel=p.ylabel.replace("physical units", unit)) for p in panels]
+    return grid(panels)
+
+
+def _limit_panel(result: Spectrum, fault: str) -> Panel:
+    panel, x = spectrum_panel(result), energy_axis(result)[1]
+    title = panel.title + (r", $L\to\infty$" if result.volume == np.inf else "")
+    return replace(panel, title=title, marked=(fault, x, poor_fit(result)))
+
+
+def _fits_panel(member: Member, result: Spectrum) -> Panel:
+    """ρ against σ at a few energies, with the fitted series and its limit."""
+    widths = np.array([spectrum.sigma for spectrum in member.spectra])
+    sigma, curves = np.linspace(0, 1.03 * widths.max(), 60), []
+    rows = np.unique(np.round(np.linspace(0, len(result.energy) - 1, 4)).astype(int))
+    for k, row in enumerate(rows):
+        rho, total = np.array([(s.rho[row], s.total[row]) for s in member.spectra]).T
+        fitted = sigma[:, None] ** result.details["powers"] @ result.details["series"][row]
+        colour, label = f"C{k}", rf"$E_\star$ = {result.energy[row]:.4g}"
+        curves += [
+            Curve(
+                label,
+                np.r_[0, widths],
+                np.r_[result.rho[row], rho],
+                np.r_[result.total[row], total],
+                "points",
+                colour,
+                "osD^"[k],
+            ),
+            Curve("", sigma, fitted, colour=colour),
+        ]
+        if result.true is not None:
+            curves += truth_curves(
+                replace(result, true=result.true[[row]]), np.zeros(1), "exact limit"
+            )
+    xlabel = r"$\sigma$ [MeV]" if result.units == "MeV" else r"$a\sigma$"
+    return Panel(xlabel, density_label(member.spectra[0]), curves, "the fits")

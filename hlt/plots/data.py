@@ -1,0 +1,82 @@
+"""Figures of the input: the correlator, its effective mass and its autocorrelation."""
+
+import numpy as np
+
+from hlt.analysis.ground_state import GroundState
+from hlt.plots.chart import TIME, Chart, Curve, Panel, limits
+from hlt.statistics.autocorrelation import slowest
+from hlt.statistics.correlator import Correlator
+
+
+def correlator_chart(correlator: Correlator) -> Chart:
+    t, mean, error = correlator.times, correlator.mean, correlator.error
+    curves = [
+        Curve(label, t[sign], np.abs(mean[sign]), error[sign], "points", colour, marker)
+        for label, sign, colour, marker in (
+            ("$C(t)$", mean > 0, "C0", "o"),
+            ("$-C(t)$, where it is negative", mean < 0, "C1", "s"),
+        )
+        if sign.any()
+    ]
+    panels = [Panel(TIME, "$|C(t)|$ [lattice units]", curves, yscale="log" if curves else "linear")]
+    if (shown := (error > 0) & (mean != 0)).any():
+        noise = Curve("$C(t)$", t[shown], error[shown] / np.abs(mean[shown]), kind="points")
+        panels.append(Panel(TIME, "relative error of the mean", [noise], yscale="log"))
+    return Chart(panels, len(panels), size=(4.1, 3.2))
+
+
+def effective_mass_panel(ground: GroundState) -> Panel:
+    t, mass, error = ground.effective_times + 0.5, ground.effective_mass, ground.effective_error
+    ends = np.array([t.min(initial=0.5) - 0.5, t.max(initial=1.5) + 0.5])
+    curves = [Curve("effective mass", t, mass, error, "points")]
+    precise = mass[error < 0.2 * mass]
+    ylim, title = limits(precise, ground.e0), "no plateau was found"
+    if ground.mass is not None and ground.window:
+        level = np.full(2, ground.mass)
+        curves += [
+            Curve(
+                "ground state, over its best window",
+                ground.window,
+                level,
+                ground.error,
+                "band",
+                "C1",
+            ),
+            Curve("", ground.window, level, colour="C1"),
+            Curve("", ends, level, kind="dotted", colour="C1"),
+        ]
+        ylim = limits(precise[precise < 1.6 * ground.mass], ground.e0, ground.mass)
+        title = f"$am_0$ = {ground.mass:.5g} ± {ground.error:.2g}"
+    curves.append(Curve("$E_0$", ends, np.full(2, ground.e0), kind="dashed", colour="C2"))
+    return Panel(TIME, r"$am_\mathrm{eff}$", curves, title, ylim=ylim)
+
+
+def effective_mass_chart(ground: GroundState) -> Chart:
+    """The whole range down to E₀, and beside it the plateau at the scale of its errors."""
+    whole = effective_mass_panel(ground)
+    if not (ground.mass and ground.error and ground.window):
+        return Chart([whole])
+    inside = (ground.effective_times >= ground.window[0]) & (
+        ground.effective_times < ground.window[1]
+    )
+    reach = 5 * max(float(np.median(ground.effective_error[inside])), ground.error)
+    ylim = ground.mass - reach, ground.mass + reach
+    return Chart(
+        [whole, Panel(TIME, whole.ylabel, whole.curves, "close up", ylim=ylim)], 2, size=(4.1, 3.2)
+    )
+
+
+def autocorrelation_chart(correlator: Correlator) -> Chart | None:
+    if correlator.tau is None or correlator.tau_error is None:
+        return None
+    ends, planned = correlator.times[[0, -1]], slowest(correlator.tau, correlator.tau_error)
+    curves = [
+        Curve("before binning", correlator.times, correlator.tau, correlator.tau_error, "points"),
+        Curve("independent measurements", ends, [0.5, 0.5], kind="dotted", colour="k"),
+    ]
+    if planned > 0.5:
+        curves.append(
+            Curve("used to judge the bins", ends, [planned] * 2, kind="dashed", colour="C1")
+        )
+    title = f"bins of {correlator.bin}, which leave {correlator.count} measurements"
+    return Chart([Panel(TIME, r"$\tau_\mathrm{int}$ [measurements]", curves, title)])

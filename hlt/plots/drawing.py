@@ -1,0 +1,138 @@
+"""Draw a chart with matplotlib, and save it as PNG, PDF and CSV."""
+
+import io
+import logging
+import textwrap
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter, NullFormatter
+
+from hlt.plots.chart import Chart, Curve, Panel
+from hlt.storage.files import write_columns, write_file
+
+_STYLES = Path(__file__).parent
+_LINES = {"line": "-", "dashed": "--", "dotted": ":", "steps": "-"}
+
+
+def styled(style: str = "default") -> Any:
+    """A context in which matplotlib's settings are this style's, whatever the user's own are."""
+    own = _STYLES / f"{style}.mplstyle" if style in ("default", "paper") else Path(style)
+    return matplotlib.style.context([_STYLES / "default.mplstyle", own], after_reset=True)
+
+
+def _draw_curve(ax: Axes, curve: Curve) -> None:
+    x, y = np.atleast_1d(curve.x), np.atleast_1d(curve.y)
+    common: dict[str, Any] = {"label": curve.label or None, "color": curve.colour}
+    if curve.kind in ("band", "dark band"):
+        alpha = 0.25 if curve.kind == "band" else 0.55
+        ax.fill_between(x, y - curve.error, y + curve.error, alpha=alpha, linewidth=0, **common)
+    elif curve.kind == "points":
+        ax.errorbar(x, y, curve.error, fmt=curve.marker, elinewidth=1, **common)
+    elif curve.kind == "star":
+        size = 11 if curve.marker == "*" else 6
+        ax.errorbar(
+            x, y, curve.error, fmt=curve.marker, ms=size, mec="k", mew=0.6, zorder=5, **common
+        )
+    else:
+        steps = "steps-mid" if curve.kind == "steps" else "default"
+        ax.plot(x, y, _LINES[curve.kind], drawstyle=steps, **common)
+
+
+def _mark(ax: Axes, label: str, x: Any, flags: Any) -> None:
+    """Hatch each run of flagged points, out to half-way to its neighbours."""
+    order = np.argsort(x)
+    x, flags = x[order], flags[order]
+    half = np.diff(x) / 2 if len(x) > 1 else np.array([0.02 * x[0]])
+    edges = np.concatenate(
+        [x[:1] - half[0] / 2, x[:-1] + half[: len(x) - 1], x[-1:] + half[-1] / 2]
+    )
+    changes = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    for start, stop in zip(changes[::2], changes[1::2], strict=True):
+        ax.axvspan(
+            edges[start],
+            edges[stop],
+            fc="0.96",
+            ec="0.78",
+            hatch="///",
+            lw=0,
+            label=label,
+            zorder=0,
+        )
+
+
+def draw_panel(ax: Axes, panel: Panel) -> None:
+    ax.set(xscale=panel.xscale, yscale=panel.yscale, xlabel=panel.xlabel, ylabel=panel.ylabel)
+    ax.set_title(panel.title)
+    ax.margins(x=0.02)
+    for curve in panel.curves:
+        _draw_curve(ax, curve)
+    if panel.marked:
+        _mark(ax, *panel.marked)
+    ax.set(xlim=panel.xlim, ylim=panel.ylim)
+    for axis, scale in ((ax.xaxis, panel.xscale), (ax.yaxis, panel.yscale)):
+        if scale == "log":
+            # Minor ticks are labelled only where a range holds too few powers of ten to be read.
+            low, high = axis.get_view_interval()
+            is_short = high < 12 * low
+            axis.set_minor_formatter(
+                LogFormatter(minor_thresholds=(2, 0.5)) if is_short else NullFormatter()
+            )
+
+
+def draw(chart: Chart) -> Figure:
+    rows = -(-len(chart.panels) // chart.columns)
+    width = chart.size[0] * chart.columns
+    figure = Figure(figsize=(width, chart.size[1] * rows + 0.7), layout="constrained")
+    entries = {}
+    for position, panel in enumerate(chart.panels, 1):
+        ax = figure.add_subplot(rows, chart.columns, position)
+        draw_panel(ax, panel)
+        handles, labels = ax.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    if len(entries) > 1:
+        longest = max(len(label) - 5 * label.count("\\") for label in entries)
+        columns = max(1, min(len(entries), int(width / (0.07 * longest + 0.6))))
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    if chart.title:
+        figure.suptitle(textwrap.fill(chart.title, int(11 * width)))
+    return figure
+
+
+def render(figure: Figure, form: str) -> bytes:
+    buffer = io.BytesIO()
+    # Without a date, the same numbers give the same file.
+    figure.savefig(buffer, format=form, metadata={"CreationDate": None} if form == "pdf" else None)
+    return buffer.getvalue()
+
+
+def save(chart: Chart, stem: Path, style: str = "default") -> None:
+    """Write stem.csv, stem.pdf and stem.png."""
+    logging.getLogger("fontTools").setLevel(logging.ERROR)
+    with styled(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        figure = draw(chart)
+        png = render(figure, "png")
+        figure.set_layout_engine("none")
+        pdf = render(figure, "pdf")
+    blocks = [
+        {
+            "panel": position,
+            "title": panel.title,
+            "curve": curve.label,
+            "x": np.atleast_1d(curve.x),
+            "y": np.atleast_1d(curve.y),
+            "error": curve.error,
+        }
+        for position, panel in enumerate(chart.panels, 1)
+        for curve in panel.curves
+        if curve.label
+    ]
+    write_columns(stem.with_name(f"{stem.name}.csv"), blocks)
+    write_file(stem.with_name(f"{stem.name}.pdf"), pdf)
+    write_file(stem.with_name(f"{stem.name}.png"), png)

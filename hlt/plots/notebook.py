@@ -1,0 +1,25 @@
+"""How a result draws itself in a notebook."""
+
+from matplotlib.axes import Axes
+
+from hlt.analysis.spectrum import Spectrum
+from hlt.plots.chart import Chart
+from hlt.plots.drawing import draw, draw_panel, render, styled
+from hlt.plots.spectra import spectrum_panel
+
+
+def plot_spectrum(spectrum: Spectrum, ax: Axes | None) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(layout="constrained")[1]
+    draw_panel(ax, spectrum_panel(spectrum))
+    handles, labels = ax.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    ax.legend(entries.values(), entries)
+    return ax
+
+
+def spectrum_png(spectrum: Spectrum) -> bytes:
+    with styled():
+        return render(draw(Chart([spectrum_panel(spectrum)], title=spectrum.label)), "png")

@@ -1,0 +1,165 @@
+"""Figures of the result: the spectral density and the smearing functions."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hlt.analysis.spectrum import Spectrum
+from hlt.arrays import Floats
+from hlt.config.units import inverse_spacing
+from hlt.plots.chart import DENSITY, ENERGY, Chart, Curve, Panel, as_text, grid, limits
+
+POOR = "poor match to the kernel"
+_FEWEST_FOR_A_BAND = 12
+
+
+def describe(spectrum: Spectrum, recipe: bool = True) -> str:
+    """The recipe, the kernel and the width, for a panel's title."""
+    if spectrum.kernel == "own":
+        return spectrum.recipe
+    scale = 1.0 if spectrum.units == "MeV" else inverse_spacing(spectrum.lattice_spacing)
+    width = (
+        rf"$\sigma$ = {spectrum.sigma * scale:.4g} MeV"
+        if scale
+        else rf"$a\sigma$ = {spectrum.sigma:.3g}"
+    )
+    kernel = as_text(spectrum.kernel) + (
+        f" × $E^{{{spectrum.weight:g}}}$" if spectrum.weight else ""
+    )
+    return ", ".join(
+        [spectrum.recipe] * recipe + [kernel, width if spectrum.sigma else r"$\sigma\to0$"]
+    )
+
+
+def energy_axis(spectrum: Spectrum) -> tuple[str, Floats]:
+    scale = 1.0 if spectrum.units == "MeV" else inverse_spacing(spectrum.lattice_spacing)
+    return (r"$E_\star$ [MeV]", spectrum.energy * scale) if scale else (ENERGY, spectrum.energy)
+
+
+def result_curves(
+    spectrum: Spectrum, x: Floats, label: str = "", colour: str = "C0", marker: str = "o"
+) -> list[Curve]:
+    """ρ with its total error under a label, or without one with its statistical error too."""
+    order = np.argsort(x)
+    x, rho, stat, total = (
+        x[order],
+        *(v[order] for v in (spectrum.rho, spectrum.stat, spectrum.total)),
+    )
+    if len(x) < _FEWEST_FOR_A_BAND:
+        curves = [Curve(label or "total error", x, rho, total, "points", colour, marker)]
+        inner = Curve("statistical error", x, rho, stat, "points", "C4", "_")
+    else:
+        curves = [
+            Curve(label or "total error", x, rho, total, "band", colour),
+            Curve("", x, rho, colour=colour),
+        ]
+        inner = Curve("statistical error", x, rho, stat, "dark band", "C4")
+    return curves if label or not len(spectrum.samples) else [curves[0], inner, *curves[1:]]
+
+
+def truth_curves(spectrum: Spectrum, x: Floats, label: str = "exact") -> list[Curve]:
+    if spectrum.true is None:
+        return []
+    order, kind = np.argsort(x), "dashed" if len(x) >= _FEWEST_FOR_A_BAND else "points"
+    return [Curve(label, x[order], spectrum.true[order], None, kind, "k", "x")]  # type: ignore[arg-type]
+
+
+def bound_curves(spectrum: Spectrum, x: Floats) -> list[Curve]:
+    if spectrum.lower is None or spectrum.upper is None:
+        return []
+    order, label = np.argsort(x), rf"{spectrum.confidence:.0%} bounds for $\rho\geq0$"
+    lower, upper = spectrum.lower[order], spectrum.upper[order]
+    return [
+        Curve(label, x[order], (lower + upper) / 2, (upper - lower) / 2, "band", "0.6"),
+        *(Curve("", x[order], edge, kind="dotted", colour="0.3") for edge in (lower, upper)),
+    ]
+
+
+def density_limits(spectra: list[Spectrum]) -> tuple[float, float] | None:
+    """Below E₀ the paper's error can be enormous. It may leave the frame, to keep the rest legible."""
+    parts: list[Floats] = [np.zeros(1)]
+    for spectrum in spectra:
+        above = spectrum.energy >= spectrum.e0
+        above = above if above.any() else ~above
+        parts += [spectrum.rho, *((spectrum.rho + s * spectrum.total)[above] for s in (1, -1))]
+        parts += [] if spectrum.true is None else [spectrum.true]
+    return limits(*parts)
+
+
+def density_label(spectrum: Spectrum) -> str:
+    label = DENSITY if spectrum.sigma != 0 else r"$\rho(E_\star)$ [lattice units]"
+    return label.replace("lattice", "physical") if spectrum.units == "MeV" else label
+
+
+def spectrum_panel(spectrum: Spectrum) -> Panel:
+    xlabel, x = energy_axis(spectrum)
+    curves = bound_curves(spectrum, x) + result_curves(spectrum, x) + truth_curves(spectrum, x)
+    return Panel(
+        xlabel,
+        density_label(spectrum),
+        curves,
+        describe(spectrum),
+        ylim=density_limits([spectrum]),
+        marked=(POOR, x, spectrum.poor_match),
+    )
+
+
+def spectrum_chart(spectra: list[Spectrum]) -> Chart:
+    widths = len({spectrum.sigma for spectrum in spectra if spectrum.kernel != "own"})
+    return grid(list(map(spectrum_panel, spectra)), 3 if widths % 3 == 0 else 2)
+
+
+def overlay_panel(labelled: dict[str, Spectrum], title: str) -> Panel:
+    spectra = list(labelled.values())
+    xlabel, x = energy_axis(spectra[0])
+    curves = bound_curves(spectra[0], x)
+    for k, (label, spectrum) in enumerate(labelled.items()):
+        own = energy_axis(spectrum)[1]
+        curves += result_curves(spectrum, own, label, f"C{k % 7}", "osD^v<>"[k % 7])
+    return Panel(xlabel, density_label(spectra[0]), curves, title, ylim=density_limits(spectra))
+
+
+def recipes_chart(spectra: list[Spectrum]) -> Chart | None:
+    """For each width, the recipes on top of each other, and beside them their errors."""
+    if len({spectrum.recipe for spectrum in spectra}) < 2:
+        return None
+    panels = []
+    for sigma in dict.fromkeys(s.sigma for s in spectra if s.kernel != "own"):
+        group = {s.recipe: s for s in spectra if s.sigma == sigma or s.kernel == "own"}
+        group = dict(sorted(group.items(), key=lambda item: item[1].kernel == "own"))
+        first = next(iter(group.values()))
+        panel, x = overlay_panel(group, describe(first, recipe=False)), energy_axis(first)[1]
+        order = np.argsort(x)
+        errors = [
+            Curve(f"{name}, total error", x[order], spectrum.total[order], colour=f"C{k}")
+            for k, (name, spectrum) in enumerate(group.items())
+            if (spectrum.total > 0).any()
+        ]
+        panels += [
+            replace(panel, curves=panel.curves + truth_curves(first, x)),
+            Panel(
+                panel.xlabel,
+                "total error [lattice units]",
+                errors,
+                yscale="log" if errors else "linear",
+            ),
+        ]
+    return Chart(panels, 2, size=(4.3, 3.2))
+
+
+def smearing_panel(spectrum: Spectrum) -> Panel:
+    details = spectrum.details
+    energies, x = details["smearing_energy"], details["smearing_grid"]
+    curves = []
+    for k, energy in enumerate(energies):
+        label = rf"built, $aE_\star$ = {energy:.3g}"
+        curves.append(Curve(label, x, details["smearing_built"][k], colour=f"C{k}"))
+        if "smearing_target" in details:
+            curves.append(
+                Curve("target", x, details["smearing_target"][k], kind="dashed", colour="k")
+            )
+    return Panel("$aE$", r"$\bar\Delta(E_\star,E)$ [lattice units]", curves, describe(spectrum))
+
+
+def smearing_chart(spectra: list[Spectrum]) -> Chart:
+    return grid(list(map(smearing_panel, spectra)), spectrum_chart(spectra).columns)

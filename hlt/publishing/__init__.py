@@ -1,0 +1,1 @@
+"""Results for readers: LaTeX for a paper, and one HTML report for a run."""

@@ -1,0 +1,34 @@
+"""The files that hold a finished result."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from hlt.analysis.spectrum import Spectrum
+from hlt.publishing import latex
+from hlt.storage.files import write_file
+from hlt.storage.records import Provenance, write_records
+
+
+def write_result(folder: Path, name: str, spectra: list[Spectrum], provenance: Provenance) -> None:
+    write_records(folder / "spectrum.h5", spectra, provenance)
+    write_file(folder / "spectrum.tex", latex.spectrum_tables(name, spectra))
+    write_file(folder / "macros.tex", latex.macros(name, spectra))
+
+
+def remove_result(folder: Path) -> None:
+    for name in ("spectrum.h5", "spectrum.tex", "macros.tex"):
+        (folder / name).unlink(missing_ok=True)
+
+
+def write_warnings(folder: Path, provenance: Provenance) -> None:
+    write_file(folder / "warnings.txt", "".join(f"{line}\n" for line in provenance.warnings))
+
+
+def keep_last(folder: Path) -> None:
+    """Snakemake deletes a step's outputs before it reruns. A hard link in .last/ outlives that."""
+    with suppress(OSError):
+        (folder / ".last").mkdir(exist_ok=True)
+        for name in ("spectrum.csv", "spectrum.h5"):
+            (folder / ".last" / name).unlink(missing_ok=True)
+            os.link(folder / name, folder / ".last" / name)

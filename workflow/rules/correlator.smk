@@ -1,0 +1,34 @@
+rule ingest:
+    """Read, cut, fold, check and bin the data."""
+    input:
+        plan.data_files,
+    output:
+        "results/{name}/correlator.h5",
+    log:
+        "results/{name}/logs/ingest.log",
+    group:
+        "ensemble"
+    resources:
+        **plan.resources("ingest"),
+    params:
+        **plan.step("ingest"),
+    shell:
+        command("ingest", "--log {log:q} --settings {params.settings:q}")
+
+
+rule mass:
+    """Fit the ground state, and set E₀."""
+    input:
+        "results/{name}/correlator.h5",
+    output:
+        "results/{name}/mass.json",
+    log:
+        "results/{name}/logs/mass.log",
+    group:
+        "ensemble"
+    resources:
+        **plan.resources("mass"),
+    params:
+        **plan.step("mass"),
+    shell:
+        command("mass")

@@ -1,0 +1,58 @@
+rule plot_data:
+    """Draw the correlator, its effective mass and its autocorrelation."""
+    input:
+        "results/{name}/correlator.h5",
+        "results/{name}/mass.json",
+    output:
+        figure("correlator"),
+        figure("effective_mass"),
+    log:
+        "results/{name}/logs/plot_data.log",
+    group:
+        "ensemble"
+    resources:
+        **plan.resources("plot_data"),
+    params:
+        **plan.step("plot_data"),
+    shell:
+        command("plot_data")
+
+
+rule plot_spectrum:
+    """Draw the density, the smearing functions, and how each recipe chose λ."""
+    input:
+        "results/{name}/spectrum.h5",
+    output:
+        figure("spectrum"),
+        figure("smearing"),
+    log:
+        "results/{name}/logs/plot_spectrum.log",
+    group:
+        "ensemble"
+    resources:
+        **plan.resources("plot_spectrum"),
+    params:
+        **plan.step("plot_spectrum"),
+    shell:
+        command("plot_spectrum")
+
+
+rule plot_study:
+    """Draw the closure test or the scan of the resolution."""
+    input:
+        "results/{name}/correlator.h5",
+        "results/{name}/{study}.h5",
+    output:
+        figure("{study}"),
+    log:
+        "results/{name}/logs/plot_{study}.log",
+    wildcard_constraints:
+        study="closure|resolution",
+    group:
+        "ensemble"
+    resources:
+        **plan.resources("plot_study"),
+    params:
+        **plan.step("plot_study"),
+    shell:
+        command("plot_study")

@@ -1,0 +1,81 @@
+rule tradeoff:
+    """Choose λ for each recipe, width and energy."""
+    input:
+        "results/{name}/correlator.h5",
+        "results/{name}/mass.json",
+    output:
+        "results/{name}/tradeoff.h5",
+    log:
+        "results/{name}/logs/tradeoff.log",
+    group:
+        "ensemble"
+    resources:
+        **plan.resources("tradeoff"),
+    params:
+        **plan.step("tradeoff"),
+    shell:
+        command("tradeoff")
+
+
+rule reconstruct:
+    """Solve for the coefficients, certify them, and apply them to the bootstrap samples."""
+    input:
+        "results/{name}/correlator.h5",
+        "results/{name}/mass.json",
+        "results/{name}/tradeoff.h5",
+    output:
+        "results/{name}/reconstruction.h5",
+    log:
+        "results/{name}/logs/reconstruct.log",
+    group:
+        "ensemble"
+    resources:
+        **plan.resources("reconstruct"),
+    params:
+        **plan.step("reconstruct"),
+    shell:
+        command("reconstruct")
+
+
+rule bounds:
+    """Bound the density, assuming only that it is positive."""
+    input:
+        "results/{name}/correlator.h5",
+        "results/{name}/mass.json",
+    output:
+        "results/{name}/bounds.h5",
+    log:
+        "results/{name}/logs/bounds.log",
+    group:
+        "ensemble"
+    resources:
+        **plan.resources("bounds"),
+    params:
+        **plan.step("bounds"),
+    shell:
+        command("bounds")
+
+
+rule combine:
+    """Combine the errors, and write the tables."""
+    input:
+        "results/{name}/correlator.h5",
+        "results/{name}/mass.json",
+        "results/{name}/reconstruction.h5",
+        plan.bounds,
+    output:
+        "results/{name}/spectrum.csv",
+        "results/{name}/spectrum.h5",
+        "results/{name}/spectrum.tex",
+        "results/{name}/macros.tex",
+        "results/{name}/warnings.txt",
+    log:
+        "results/{name}/logs/combine.log",
+    group:
+        "ensemble"
+    resources:
+        **plan.resources("combine"),
+    params:
+        **plan.step("combine"),
+    shell:
+        command("combine")

@@ -1,0 +1,38 @@
+rule closure:
+    """Test each recipe's errors on known spectra with this ensemble's noise."""
+    input:
+        "results/{name}/correlator.h5",
+        "results/{name}/mass.json",
+    output:
+        "results/{name}/closure.csv",
+        "results/{name}/closure.h5",
+    log:
+        "results/{name}/logs/closure.log",
+    group:
+        "ensemble"
+    resources:
+        **plan.resources("closure"),
+    params:
+        **plan.step("closure"),
+    shell:
+        command("closure")
+
+
+rule resolution:
+    """Find the smallest width that each energy supports."""
+    input:
+        "results/{name}/correlator.h5",
+        "results/{name}/mass.json",
+    output:
+        "results/{name}/resolution.csv",
+        "results/{name}/resolution.h5",
+    log:
+        "results/{name}/logs/resolution.log",
+    group:
+        "ensemble"
+    resources:
+        **plan.resources("resolution"),
+    params:
+        **plan.step("resolution"),
+    shell:
+        command("resolution")

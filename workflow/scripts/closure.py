@@ -1,0 +1,16 @@
+"""Run the closure test, into closure.csv and closure.h5."""
+
+from hlt.analysis.closure import run_closure
+from hlt.cli.step import Step, run_step
+from hlt.config.settings import ClosureSettings
+from hlt.storage.tables import write_closure_table
+
+
+def main(step: Step[ClosureSettings]) -> None:
+    trials = run_closure(*step.jobs(step.settings), step.settings)
+    step.write("closure.h5", trials)
+    write_closure_table(step.folder / "closure.csv", trials)
+
+
+if __name__ == "__main__":
+    run_step(main, ClosureSettings)

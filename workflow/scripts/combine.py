@@ -1,0 +1,29 @@
+"""Combine the errors, into spectrum.csv and its companions."""
+
+from hlt.analysis.ground_state import GroundState
+from hlt.analysis.spectrum import Reconstruction
+from hlt.analysis.steps import combine_errors
+from hlt.cli.step import Step, run_step
+from hlt.config.settings import UnitSettings
+from hlt.publishing.outputs import keep_last, write_result, write_warnings
+from hlt.recipes.bounds import Bounds
+from hlt.statistics.correlator import Correlator
+from hlt.storage.tables import write_spectrum_table
+
+
+def main(step: Step[UnitSettings]) -> None:
+    (correlator,) = step.read("correlator.h5", Correlator)
+    (ground,) = step.read("mass.json", GroundState)
+    bounds = step.read("bounds.h5", Bounds)
+    spectra = [
+        combine_errors(item, correlator, ground, step.settings.lattice_spacing, bounds)
+        for item in step.read("reconstruction.h5", Reconstruction)
+    ]
+    write_result(step.folder, step.name, spectra, step.provenance)
+    write_warnings(step.folder, step.provenance)
+    write_spectrum_table(step.folder / "spectrum.csv", spectra)
+    keep_last(step.folder)
+
+
+if __name__ == "__main__":
+    run_step(main, UnitSettings)

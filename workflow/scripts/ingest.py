@@ -1,0 +1,14 @@
+"""Read an ensemble's data into correlator.h5."""
+
+from hlt.analysis.ingest import ingest
+from hlt.cli.step import Step, run_step
+from hlt.config.settings import IngestSettings
+
+
+def main(step: Step[IngestSettings]) -> None:
+    correlator, step.input_hash = ingest(step.settings, step.folder.parent / ".downloads")
+    step.write("correlator.h5", [correlator])
+
+
+if __name__ == "__main__":
+    run_step(main, IngestSettings)

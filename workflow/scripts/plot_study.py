@@ -1,0 +1,25 @@
+"""Draw the closure test or the scan of the resolution, whichever is the input."""
+
+from hlt.analysis.closure import Trials
+from hlt.analysis.resolution import Scan
+from hlt.cli.step import Step, run_step
+from hlt.config.settings import FigureSettings
+from hlt.plots.gallery import save_charts
+from hlt.plots.studies import closure_chart, resolution_chart
+from hlt.statistics.correlator import Correlator
+
+
+def main(step: Step[FigureSettings]) -> None:
+    (correlator,) = step.read("correlator.h5", Correlator)
+    if trials := step.read("closure.h5", Trials):
+        charts, label = {"closure": closure_chart(trials)}, "synthetic spectra with its noise"
+    else:
+        charts, label = (
+            {"resolution": resolution_chart(step.read("resolution.h5", Scan))},
+            correlator.label,
+        )
+    save_charts(charts, step.folder / "figures", step.name, label, step.settings)
+
+
+if __name__ == "__main__":
+    run_step(main, FigureSettings)

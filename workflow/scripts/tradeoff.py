@@ -1,0 +1,14 @@
+"""Choose λ for each recipe, width and energy, into tradeoff.h5."""
+
+from hlt.analysis.steps import choose_tradeoffs
+from hlt.cli.step import Step, run_step
+from hlt.config.settings import TradeoffSettings
+
+
+def main(step: Step[TradeoffSettings]) -> None:
+    jobs, ground = step.jobs(step.settings)
+    step.write("tradeoff.h5", choose_tradeoffs(jobs, ground, step.settings))
+
+
+if __name__ == "__main__":
+    run_step(main, TradeoffSettings)
