@@ -12,8 +12,9 @@ from hlt.config.settings import ResolutionSettings, TradeoffSettings
 from hlt.errors import HltError, Refusal, collect_warnings, listing, warn
 from hlt.recipes.job import Job
 
-_STEP = 1.15
-_BISECTIONS = 7
+_STEP = 1.4
+_STEPS = 20
+_BISECTIONS = 9
 
 
 @dataclass(frozen=True)
@@ -48,15 +49,12 @@ def scan_resolution(jobs: Jobs, ground: GroundState, settings: ResolutionSetting
         scans.append(Scan(name, last, scan.delta, energies, np.array(sigma)))
         if np.isnan(sigma).any():
             failed = listing(energies[np.isnan(sigma)], 4)
-            warn(f"With slices up to {last}, no σ gives |δ| ≤ {scan.delta:g} at E⋆ = {failed}.")
+            warn(f"With slices up to {last}, no σ gives δ ≤ {scan.delta:g} at E⋆ = {failed}.")
     return scans
 
 
 def _smallest(name: str, job: Job, settings: TradeoffSettings, limit: float) -> float:
-    """Narrow the kernel from the widest that passes, until it first fails.
-
-    δ oscillates with σ, so a narrower one may pass again by accident. That does not count.
-    """
+    """δ is near 1 for a narrow kernel. Widen it until δ first falls to the limit."""
     recipe = recipe_named(name)
 
     def passes(sigma: float) -> bool:
@@ -66,20 +64,12 @@ def _smallest(name: str, job: Job, settings: TradeoffSettings, limit: float) -> 
                 tradeoff = recipe.choose(trial, settings)
             except Refusal:
                 return False
-            return bool(abs(recipe.reconstruct(trial, tradeoff).delta[0]) <= limit)
+            return bool(recipe.reconstruct(trial, tradeoff).delta[0] <= limit)
 
-    top = max(2 * float(job.energies[0]), 0.1)
-    widths = top / _STEP ** np.arange(50)
-    good = None
-    for bad in widths:
-        if passes(bad):
-            good = bad
-        elif good is not None:
-            break
-        elif bad < top / 8:
-            return np.nan
-    assert good is not None
-    for _ in range(_BISECTIONS):
+    widths = max(2 * float(job.energies[0]), 0.1) * _STEP ** np.arange(-_STEPS, 1.0)
+    good = next(filter(passes, widths.tolist()), np.nan)
+    bad = good / _STEP
+    for _ in range(0 if np.isnan(good) else _BISECTIONS):
         middle = float(np.sqrt(good * bad))
         good, bad = (middle, bad) if passes(middle) else (good, middle)
-    return float(good)
+    return good

@@ -121,7 +121,7 @@ class Closure(Section):
 
 class Resolution(Section):
     delta: Annotated[Number, Field(gt=0, lt=1)] = 0.05
-    """The largest acceptable abs(δ)."""
+    """The largest acceptable δ(E⋆, E⋆)."""
     points: Annotated[Count, Field(le=100)] = 20
     """At how many of the ensemble's energies to scan, spread evenly."""
     last_slices: Annotated[list[Count], BeforeValidator(to_list), Field(max_length=100)] = []

@@ -7,8 +7,8 @@ import numpy as np
 
 from hlt.arrays import Flags, Floats
 
-ENERGY = r"$aE_\star$"
-DENSITY = r"$\hat\rho_\sigma(E_\star)$ [lattice units]"
+ENERGY = r"$aE_*$"
+DENSITY = r"$\hat\rho_\sigma(E_*)$ [lattice units]"
 TIME = r"$t/a$"
 
 

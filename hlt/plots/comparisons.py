@@ -65,7 +65,7 @@ def _fits_panel(member: Member, result: Spectrum) -> Panel:
     for k, row in enumerate(rows):
         rho, total = np.array([(s.rho[row], s.total[row]) for s in member.spectra]).T
         fitted = sigma[:, None] ** result.details["powers"] @ result.details["series"][row]
-        colour, label = f"C{k}", rf"$E_\star$ = {result.energy[row]:.4g}"
+        colour, label = f"C{k}", rf"$E_*$ = {result.energy[row]:.4g}"
         curves += [
             Curve(
                 label,

@@ -2,6 +2,8 @@
 
 import io
 import logging
+import math
+import re
 import textwrap
 import warnings
 from pathlib import Path
@@ -11,7 +13,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from hlt.plots.chart import Chart, Curve, Panel
 from hlt.storage.files import write_columns, write_file
@@ -77,30 +79,37 @@ def draw_panel(ax: Axes, panel: Panel) -> None:
     ax.set(xlim=panel.xlim, ylim=panel.ylim)
     for axis, scale in ((ax.xaxis, panel.xscale), (ax.yaxis, panel.yscale)):
         if scale == "log":
-            # Minor ticks are labelled only where a range holds too few powers of ten to be read.
             low, high = axis.get_view_interval()
-            is_short = high < 12 * low
-            axis.set_minor_formatter(
-                LogFormatter(minor_thresholds=(2, 0.5)) if is_short else NullFormatter()
-            )
+            if high < 60 * low:
+                # Too few powers of ten to read the scale from.
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 3 * low else "all"))
+                axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
+
+
+def _printed_length(text: str) -> int:
+    return len(re.sub(r"\\[a-z]+|[$_{}]", "", text))
 
 
 def draw(chart: Chart) -> Figure:
     rows = -(-len(chart.panels) // chart.columns)
     width = chart.size[0] * chart.columns
     figure = Figure(figsize=(width, chart.size[1] * rows + 0.7), layout="constrained")
-    entries = {}
+    entries: dict[str, Any] = {}
     for position, panel in enumerate(chart.panels, 1):
         ax = figure.add_subplot(rows, chart.columns, position)
         draw_panel(ax, panel)
         handles, labels = ax.get_legend_handles_labels()
-        entries.update(zip(labels, handles, strict=True))
+        for label, handle in zip(labels, handles, strict=True):
+            entries.setdefault(label, handle)
     if len(entries) > 1:
-        longest = max(len(label) - 5 * label.count("\\") for label in entries)
-        columns = max(1, min(len(entries), int(width / (0.07 * longest + 0.6))))
+        needed = sum(0.065 * _printed_length(label) + 0.62 for label in entries)
+        columns = math.ceil(len(entries) / math.ceil(1.12 * needed / width))
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
     if chart.title:
-        figure.suptitle(textwrap.fill(chart.title, int(11 * width)))
+        most = int(12.5 * width)
+        fits = _printed_length(chart.title) <= most
+        figure.suptitle(chart.title if fits else textwrap.fill(chart.title, int(0.85 * most)))
     return figure
 
 

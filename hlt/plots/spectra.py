@@ -33,7 +33,7 @@ def describe(spectrum: Spectrum, recipe: bool = True) -> str:
 
 def energy_axis(spectrum: Spectrum) -> tuple[str, Floats]:
     scale = 1.0 if spectrum.units == "MeV" else inverse_spacing(spectrum.lattice_spacing)
-    return (r"$E_\star$ [MeV]", spectrum.energy * scale) if scale else (ENERGY, spectrum.energy)
+    return (r"$E_*$ [MeV]", spectrum.energy * scale) if scale else (ENERGY, spectrum.energy)
 
 
 def result_curves(
@@ -87,7 +87,7 @@ def density_limits(spectra: list[Spectrum]) -> tuple[float, float] | None:
 
 
 def density_label(spectrum: Spectrum) -> str:
-    label = DENSITY if spectrum.sigma != 0 else r"$\rho(E_\star)$ [lattice units]"
+    label = DENSITY if spectrum.sigma != 0 else r"$\rho(E_*)$ [lattice units]"
     return label.replace("lattice", "physical") if spectrum.units == "MeV" else label
 
 
@@ -131,7 +131,7 @@ def recipes_chart(spectra: list[Spectrum]) -> Chart | None:
         panel, x = overlay_panel(group, describe(first, recipe=False)), energy_axis(first)[1]
         order = np.argsort(x)
         errors = [
-            Curve(f"{name}, total error", x[order], spectrum.total[order], colour=f"C{k}")
+            Curve(name, x[order], spectrum.total[order], colour=f"C{k}")
             for k, (name, spectrum) in enumerate(group.items())
             if (spectrum.total > 0).any()
         ]
@@ -152,13 +152,13 @@ def smearing_panel(spectrum: Spectrum) -> Panel:
     energies, x = details["smearing_energy"], details["smearing_grid"]
     curves = []
     for k, energy in enumerate(energies):
-        label = rf"built, $aE_\star$ = {energy:.3g}"
+        label = rf"built, $aE_*$ = {energy:.3g}"
         curves.append(Curve(label, x, details["smearing_built"][k], colour=f"C{k}"))
         if "smearing_target" in details:
             curves.append(
                 Curve("target", x, details["smearing_target"][k], kind="dashed", colour="k")
             )
-    return Panel("$aE$", r"$\bar\Delta(E_\star,E)$ [lattice units]", curves, describe(spectrum))
+    return Panel("$aE$", r"$\bar\Delta(E_*,E)$ [lattice units]", curves, describe(spectrum))
 
 
 def smearing_chart(spectra: list[Spectrum]) -> Chart:

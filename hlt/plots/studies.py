@@ -49,12 +49,12 @@ def closure_chart(trials: list[Trials]) -> Chart:
 
 
 def resolution_chart(scans: list[Scan]) -> Chart:
-    title = rf"$|\delta(E_\star,E_\star)|\leq$ {scans[0].delta:g}, {scans[0].recipe} recipe"
+    title = rf"$\delta(E_*,E_*)$ = {scans[0].delta:g}, {scans[0].recipe} recipe"
     if len(scans) > len(scans[0].energy):
         t_max = np.array([scan.last_slice - 1 for scan in scans])
         table = np.array([scan.sigma for scan in scans]).T
         series = [
-            (rf"$aE_\star$ = {e:.3g}", t_max, row)
+            (rf"$aE_*$ = {e:.3g}", t_max, row)
             for e, row in zip(scans[0].energy, table, strict=True)
         ]
         xlabel = r"$t_\mathrm{max}/a$ (the last slice, less 1)"

@@ -15,22 +15,18 @@ def w_panels(spectrum: Spectrum) -> list[Panel]:
     peaks, used = details["w_peak"], details["w_used"]
     heights = np.where(np.isnan(peaks[1]), details["w_curve"].max(axis=1), peaks[1])
     curves = [
-        Curve(
-            rf"$aE_\star$ = {energy:.3g}", details["w_lambda"], curve / heights[k], colour=f"C{k}"
-        )
+        Curve(rf"$aE_*$ = {energy:.3g}", details["w_lambda"], curve / heights[k], colour=f"C{k}")
         for k, (energy, curve) in enumerate(
             zip(details["w_energy"], details["w_curve"], strict=True)
         )
     ]
-    curves.append(Curve(r"$\lambda_\star$", peaks[0], peaks[1] / heights, None, "star", "w", "*"))
+    curves.append(Curve(r"$\lambda_*$", peaks[0], peaks[1] / heights, None, "star", "w", "*"))
     if not np.allclose(used[0], peaks[0], rtol=1e-9, atol=0):
         curves.append(
             Curve(r"$\lambda$ in use", used[0], used[1] / heights, None, "star", "k", "v")
         )
     scale = "log" if np.nanmin(peaks[0], initial=1) < 0.01 else "linear"
-    return [
-        Panel(r"$\lambda$", r"$W(\lambda)/W(\lambda_\star)$", curves, describe(spectrum), scale)
-    ]
+    return [Panel(r"$\lambda$", r"$W(\lambda)/W(\lambda_*)$", curves, describe(spectrum), scale)]
 
 
 def stability_panels(spectrum: Spectrum) -> list[Panel]:
@@ -44,11 +40,11 @@ def stability_panels(spectrum: Spectrum) -> list[Panel]:
         for j, alpha in enumerate(details["stability_alpha"]):
             curves.append(Curve(rf"$\alpha$ = {alpha:g}", *scans[j], "points", f"C{j}", "os^D"[j]))  # type: ignore[arg-type, misc]
         curves += [
-            Curve(r"$g_\star$", *chosen[:, 0], "star", "k", "*"),  # type: ignore[arg-type, misc]
-            Curve(r"$g_{\star\star}$", *chosen[:, 1], "star", "w", "D"),  # type: ignore[arg-type, misc]
+            Curve(r"$g_*$", *chosen[:, 0], "star", "k", "*"),  # type: ignore[arg-type, misc]
+            Curve(r"$g_{**}$", *chosen[:, 1], "star", "w", "D"),  # type: ignore[arg-type, misc]
         ]
         reach = 2.5 * max(total, chosen[2, 1], abs(chosen[1, 1] - rho))
-        title = rf"$aE_\star$ = {energy:.3g}, {describe(spectrum, recipe=False)}"
+        title = rf"$aE_*$ = {energy:.3g}, {describe(spectrum, recipe=False)}"
         ylim = limits([rho - reach, rho + reach])
         panels.append(Panel(r"$d(g)=\sqrt{A/A_0}$", DENSITY, curves, title, "log", ylim=ylim))
     return panels
@@ -74,11 +70,13 @@ def calibration_panels(spectrum: Spectrum) -> list[Panel]:
         near = slice(max(best - 20, 0), best + 21)
         curves = [
             Curve("statistical error", tradeoff[near], stat[near], kind="dashed", colour="C4"),
-            Curve("root mean square bias", tradeoff[near], syst[near], kind="dotted", colour="C2"),
+            Curve(
+                "uncertainty of the bias", tradeoff[near], syst[near], kind="dotted", colour="C2"
+            ),
             Curve("total", tradeoff[near], total[near]),
             Curve("chosen", tradeoff[best], total[best], None, "star", "w", "*"),
         ]
-        title = rf"$aE_\star$ = {energy:.3g}, {describe(spectrum, recipe=False)}"
+        title = rf"$aE_*$ = {energy:.3g}, {describe(spectrum, recipe=False)}"
         ylim = (total[best] / 30, total[best] * 30) if total[best] > 0 else None
         xlabel = r"$\lambda/(1-\lambda)$"
         panels.append(

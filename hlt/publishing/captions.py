@@ -9,7 +9,7 @@ CAPTIONS = {
     "stability": "ρ against the distance d(g) from the kernel. Towards small d it should settle, "
     "for every α, inside the band of the result.",
     "likelihood": "The likelihood of the data against the variance of the prior.",
-    "calibration": "The statistical error, and the bias seen in positive fits, against λ.",
+    "calibration": "The statistical error, and the uncertainty of the bias, against λ.",
     "closure": "The closure test: how the errors hold on known spectra with this ensemble's noise.",
     "resolution": "The smallest width at which the built function meets the kernel's peak.",
     "correlator": "The correlator after folding and binning, and its relative error.",

@@ -1,8 +1,8 @@
 """For ρ ≥ 0: estimate the bias from positive fits, subtract it, and quote what is left.
 
 The bias of any g is ∫ρ·(Δ̄ − Δ). It is evaluated on many positive spectra that fit resampled
-data. λ minimises stat² + mean(bias²), the mean bias is subtracted from g·C, and the root mean
-square bias remains as the systematic error, since the fits are not the truth.
+data. Its mean over the fits is subtracted from g·C, and its variance, with a margin, is the
+systematic error. λ makes the total error least.
 """
 
 from dataclasses import dataclass, replace
@@ -23,8 +23,8 @@ _RESAMPLES = 40
 _LOWEST_P = 1e-4
 # These two were tuned for coverage on the tuning families of benchmarks/coverage.py.
 _SHARP_SHARE = 0.25
-_MARGIN = 1.05
-_FLAT = 1.03
+_MARGIN = 1.4
+_FLAT = 1.01
 _TRADEOFFS = np.geomspace(1e-12, 1e12, 97)
 
 
@@ -107,19 +107,18 @@ def choose(job: Job, settings: TradeoffSettings) -> Tradeoff:
     fitted = modes.T @ job.basis.values(fits.energies) @ fits.weights.T
     bias = components @ fitted - job.targets(fits.energies) @ fits.weights.T
     noise = components @ (modes.T @ fits.root)
-    stat, syst = np.linalg.norm(noise, axis=-1), np.sqrt(_MARGIN * bias**2 @ fits.shares)
+    mean_bias = bias @ fits.shares
+    spread = (bias - mean_bias[..., None]) * np.sqrt(_MARGIN * fits.shares)
+    stat, syst = np.linalg.norm(noise, axis=-1), np.linalg.norm(spread, axis=-1)
     total = np.hypot(fits.inflation * stat, syst)
 
     # The minimum is flat. Its side of small λ leans more on the data and less on the fits.
     best = np.argmax(total <= _FLAT * total.min(axis=0), axis=0), np.arange(len(job.energies))
-    shifts = (
-        bias[best] * np.sqrt(_MARGIN * fits.shares),
-        noise[best] * np.sqrt(fits.inflation**2 - 1),
-    )
+    shifts = spread[best], noise[best] * np.sqrt(fits.inflation**2 - 1)
     tradeoff, shown = _TRADEOFFS[best[0]], job.shown(_TRADEOFFS[best[0]])
     details = {
         "first_slice": np.array([fits.first_slice]),
-        "bias": bias[best] @ fits.shares,
+        "bias": mean_bias[best],
         "bias_shifts": np.hstack(shifts).T,
         "calibration_energy": job.energies[shown],
         "calibration_tradeoff": _TRADEOFFS,

@@ -1,11 +1,12 @@
 """The effective mass, and the ground state from correlated fits to its plateau."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc
 
-from hlt.arrays import Floats, Integers
+from hlt.arrays import Flags, Floats, Integers
 from hlt.boundaries import BOUNDARIES
 from hlt.errors import HltError
 from hlt.statistics.correlator import Correlator
@@ -22,6 +23,8 @@ class EffectiveMass:
     times: Integers
     values: Floats
     covariance: Floats
+    response: Callable[[float, float], Floats]
+    """Given (m, E): how m(t) moves when a little of a state at E is added to one at m."""
 
     @property
     def errors(self) -> Floats:
@@ -71,9 +74,16 @@ def effective_mass(correlator: Correlator) -> EffectiveMass:
     for offset, sign in ((0, 1), (1, -1)):
         relative = correlator.error[columns + offset] / mean[columns + offset]
         jacobian[rows, columns + offset] = sign * relative / slope[solvable]
-    return EffectiveMass(
-        t[solvable], high[solvable], jacobian @ correlator.correlation @ jacobian.T
-    )
+
+    def response(mass: float, energy: float) -> Floats:
+        def share(s: Floats) -> Floats:
+            images = [1 + mirror * np.exp(-e * np.abs(extent - 2 * s)) for e in (energy, mass)]
+            return np.exp((mass - energy) * s) * images[0] / images[1]
+
+        return (share(t[solvable]) - share(t[solvable] + 1)) / slope[solvable]
+
+    covariance = jacobian @ correlator.correlation @ jacobian.T
+    return EffectiveMass(t[solvable], high[solvable], covariance, response)
 
 
 def fit_plateau(
@@ -81,8 +91,8 @@ def fit_plateau(
 ) -> Plateau:
     """Fit a constant in the user's window, or average all windows by Akaike's criterion.
 
-    A window of n points has the weight exp(n − χ²/2). The error adds the spread between
-    windows to their statistical errors.
+    A window of n points has the weight exp(n − χ²/2). The error adds to their statistical
+    errors the spread between windows, and the shift from allowing for an excited state.
     """
     if window is not None:
         return _fit_window(effective, draws, window)
@@ -114,13 +124,64 @@ def fit_plateau(
     if points[best] < min(5, longest) and weight @ trend < -2:
         raise NoPlateau("the effective mass has no plateau: it is still falling at its end.")
     average = float(weight @ mass)
-    first = int(effective.times[int(start[best])])
+    first, stop = int(effective.times[int(start[best])]), int(start[best] + points[best])
+    excited = _excited_state_shift(effective, good, stop, average, draws)
     return Plateau(
         average,
-        float(np.sqrt(weight @ (error**2 + (mass - average) ** 2))),
+        float(np.sqrt(weight @ (error**2 + (mass - average) ** 2) + excited**2)),
         (first, first + int(points[best])),
         float(p_value[best]),
     )
+
+
+def _excited_state_shift(
+    effective: EffectiveMass, good: Flags, stop: int, mass: float, draws: int | None
+) -> float:
+    """How far the mass falls in fits with one excited state, averaged like the windows.
+
+    A tail that is too flat to spoil χ² can still move a plateau by several errors. These fits end
+    where the plateau does, and reach back while the tail is small enough to be linear.
+    """
+    usable = good[:stop] & (effective.values[:stop] < 1.3 * mass)
+    start = max(int(np.flatnonzero(~usable).max(initial=-1)) + 1, stop - (draws or 10**6) // 3)
+    if stop - start < _FEWEST_POINTS + 2:
+        return 0.0
+    # Latest first, so that each longer window is the one before with one more point.
+    rows = np.arange(stop - 1, start - 1, -1)
+    tails = [effective.response(mass, mass + gap)[rows] for gap in mass * np.geomspace(0.5, 8, 12)]
+    whitened = _whiten(effective, rows, [np.ones(len(rows)), effective.values[rows] - mass, *tails])
+    if whitened is None:
+        return 0.0
+    one, data, tail = whitened[0], whitened[1], whitened[2:]
+    size = _moment(tail, data, one) / np.maximum(_moment(tail, tail, one), 1e-300)
+    chi2 = _moment(data, data, one) - size * _moment(tail, data, one)
+    shift = (np.cumsum(one * data) - size * np.cumsum(one * tail, axis=-1)) / np.cumsum(one**2)
+    points = np.arange(1, len(rows) + 1)
+    score = np.where(points >= _FEWEST_POINTS + 2, points - chi2 * _fairness(points, draws) / 2, -np.inf)
+    weight = np.exp(score - score.max())
+    return min(float((weight * shift).sum() / weight.sum()), 0.0)
+
+
+def _whiten(effective: EffectiveMass, rows: Integers, vectors: list[Floats]) -> Floats | None:
+    """The vectors in a basis where the errors are independent. Entry k depends on the first k."""
+    errors = effective.errors[rows]
+    correlation = effective.covariance[np.ix_(rows, rows)] / errors / errors[:, None]
+    try:
+        factor = np.linalg.cholesky(correlation + 1e-10 * np.eye(len(rows)))
+    except np.linalg.LinAlgError:
+        return None
+    return np.linalg.solve(factor, (np.array(vectors) / errors).T).T
+
+
+def _moment(first: Floats, second: Floats, one: Floats) -> Floats:
+    """The running Σ first·second, with the part along the constant taken out."""
+    along = np.cumsum(first * one, axis=-1) * np.cumsum(second * one, axis=-1) / np.cumsum(one**2)
+    return np.cumsum(first * second, axis=-1) - along
+
+
+def _fairness(points: Integers, draws: int | None) -> Floats:
+    """An estimated covariance inflates χ² by the inverse of this, and hides part of the error."""
+    return np.ones(len(points)) if draws is None else np.maximum(draws - points - 1, 1) / (draws - 1)
 
 
 def _nested_fits(effective: EffectiveMass, start: int, length: int, draws: int | None) -> Floats:
@@ -129,30 +190,17 @@ def _nested_fits(effective: EffectiveMass, start: int, length: int, draws: int |
     A row holds the start, the number of points, the mass, its error, χ², and the slope of a
     straight line in units of its error.
     """
-    part = slice(start, start + length)
-    errors = effective.errors[part]
-    correlation = effective.covariance[part, part] / errors / errors[:, None]
-    try:
-        factor = np.linalg.cholesky(correlation + 1e-10 * np.eye(length))
-    except np.linalg.LinAlgError:
-        return np.empty((0, 6))
     points, origin = np.arange(1, length + 1), effective.values[start]
-    columns = np.stack([np.ones(length), points, effective.values[part] - origin], axis=1)
-    one, line, data = np.linalg.solve(factor, columns / errors[:, None]).T
-
-    def moment(first: Floats, second: Floats) -> Floats:
-        """Σ first·second, with the part along the constant taken out."""
-        return np.cumsum(first * second) - np.cumsum(first * one) * np.cumsum(second * one) / norm
-
-    norm = np.cumsum(one**2)
-    chi2, variance = np.maximum(moment(data, data), 0), 1 / norm
-    trend = moment(line, data) / np.sqrt(np.maximum(moment(line, line), 1e-300))
-    if draws is not None:
-        # An estimated covariance inflates χ² and hides part of the error.
-        fair = np.maximum(draws - points - 1, 1) / (draws - 1)
-        chi2, variance = chi2 * fair, variance / fair**2
-    mass = origin + np.cumsum(one * data) / norm
-    return np.stack([np.full(length, start), points, mass, np.sqrt(variance), chi2, trend], axis=1)
+    rows = start + points - 1
+    whitened = _whiten(effective, rows, [np.ones(length), points * 1.0, effective.values[rows] - origin])
+    if whitened is None:
+        return np.empty((0, 6))
+    one, line, data = whitened
+    norm, fair = np.cumsum(one**2), _fairness(points, draws)
+    mass, error = origin + np.cumsum(one * data) / norm, 1 / np.sqrt(norm) / fair
+    chi2 = np.maximum(_moment(data, data, one), 0) * fair
+    trend = _moment(line, data, one) / np.sqrt(np.maximum(_moment(line, line, one), 1e-300))
+    return np.stack([np.full(length, start), points, mass, error, chi2, trend], axis=1)
 
 
 def _fit_window(effective: EffectiveMass, draws: int | None, window: tuple[int, int]) -> Plateau:

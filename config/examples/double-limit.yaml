@@ -1,0 +1,16 @@
+# L → ∞ at fixed σ, then σ → 0, for the three-scalar model. The data are synthetic.
+defaults:
+  data: {model: toy, cutoff: 1.6, noise: 0.001, measurements: 1000}
+  boundary: open
+  times: [1, 47]
+  e0: 0.18
+  kernel: gaussian-full
+  sigma: [0.06, 0.08, 0.1, 0.12, 0.14]
+  energies: {start: 0.25, stop: 1.0, points: 31}
+  recipe: calibrated
+
+sheet: volumes.csv
+
+comparisons:
+  infinite-volume: {kind: infinite-volume, of: [L64, L80, L96]}
+  double-limit: {kind: zero-width, of: infinite-volume}

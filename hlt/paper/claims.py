@@ -1,0 +1,196 @@
+"""The paper's checkable claims, against what the run measures.
+
+Where the paper says "agrees", the test is that 68% of the points lie within the error it names.
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hlt.analysis.spectrum import Spectrum
+from hlt.arrays import Floats
+from hlt.errors import listing
+from hlt.models.toy import M_PI
+from hlt.paper.results import NOISE_LEVELS, T_MAX, Results, infinite_volume
+from hlt.storage.files import write_csv, write_file
+
+
+class Claim(NamedTuple):
+    figure: int
+    claim: str
+    test: str
+    measured: str
+    holds: bool
+
+
+def _numbers(values: object) -> str:
+    return listing(f"{value:.3g}" for value in np.ravel(values))  # type: ignore[call-overload]
+
+
+def _agreement(
+    figure: int, claim: str, gap: Floats, error: Floats, within: str = "total error"
+) -> Claim:
+    share = float(np.mean(np.abs(gap) <= error))
+    return Claim(figure, claim, f"68% within the {within}", f"{share:.0%}", share >= 0.68)
+
+
+def _gap(spectrum: Spectrum) -> Floats:
+    assert spectrum.true is not None
+    return spectrum.rho - spectrum.true
+
+
+def _largest_gap(spectrum: Spectrum) -> float:
+    return float(np.abs(_gap(spectrum)).max() / np.abs(spectrum.rho).max())
+
+
+def _without_noise(results: Results) -> Iterator[Claim]:
+    theirs = [results.spectrum(f"functions.open-{n}", "backus-gilbert") for n in T_MAX]
+    heights = [s.details["smearing_built"].max() for s in theirs]
+    yield Claim(
+        1,
+        "Backus–Gilbert sharpens with t_max",
+        "the peak rises",
+        _numbers(heights),
+        bool((np.diff(heights) > 0).all()),
+    )
+    largest = float(np.abs(theirs[-1].coefficients).max())
+    yield Claim(
+        2,
+        "The coefficients reach 10²¹",
+        "to the nearest power of ten",
+        f"{largest:.2e}",
+        round(np.log10(largest)) == 21,
+    )
+    for boundary in ("open", "periodic"):
+        distances = [results.spectrum(f"functions.{boundary}-{n}").mismatch[0] for n in T_MAX]
+        claim = f"The built function tends to its target ({boundary})"
+        yield Claim(
+            3,
+            claim,
+            "√(A/A₀) falls with t_max",
+            _numbers(distances),
+            bool((np.diff(distances) < 0).all()),
+        )
+    (scan,) = (scan for scan in results.scans() if scan.last_slice == 31)
+    claim = f"σ = 0.1 is supported at t_max = 30 (E⋆ = {_numbers(scan.energy)})"
+    yield Claim(
+        4,
+        claim,
+        "the smallest σ is below 0.1",
+        _numbers(scan.sigma),
+        bool((scan.sigma < 0.1).all()),
+    )
+    for figure, claim, names in (
+        (6, "Exact data are reproduced (L = 24, 32)", ("exact.L24", "exact.L32")),
+        (12, "Peaks of either sign are reproduced", ("peaks.positive", "peaks.signed")),
+    ):
+        gaps = [_largest_gap(results.spectrum(name)) for name in names]
+        yield Claim(
+            figure,
+            claim,
+            "to 2% of the maximum",
+            listing(f"{gap:.2%}" for gap in gaps),
+            max(gaps) < 0.02,
+        )
+
+
+def _with_noise(results: Results) -> Iterator[Claim]:
+    whole = results.spectrum("noisy-L24.whole", sigma=0.1)
+    yield _agreement(7, "At λ⋆ the result agrees with the exact one", _gap(whole), whole.total)
+    for channel, divisor in (("quarter", 4), ("eighth", 8)):
+        other = results.spectrum(f"noisy-L24.{channel}")
+        errors = np.hypot(whole.total, other.total)
+        yield _agreement(
+            7, f"λ⋆/{divisor} agrees with λ⋆", other.rho - whole.rho, errors, "combined errors"
+        )
+    for name, sigma, case in (
+        ("noisy-L24.whole", 0.2, "σ = 0.2"),
+        ("noisy-L48.short", 0.1, "L = 48"),
+    ):
+        smooth = results.spectrum(name, sigma=sigma)
+        yield _agreement(
+            8,
+            f"The error is conservative for a smooth density ({case})",
+            _gap(smooth),
+            smooth.total,
+        )
+    for level in NOISE_LEVELS:
+        spectrum = results.spectrum(f"negative.{level}")
+        row = int(np.argmin(spectrum.rho - _gap(spectrum)))
+        rho, true = spectrum.rho[row], spectrum.rho[row] - _gap(spectrum)[row]
+        claim = f"The negative state is reproduced ({100 * results.noise(f'negative.{level}'):g}% noise)"
+        measured = f"{rho:.3f} ± {spectrum.total[row]:.3f} for {true:.3f}"
+        yield Claim(13, claim, "to 10% at the exact minimum", measured, bool(abs(rho / true - 1) < 0.1))
+
+
+def _volumes(results: Results) -> Iterator[Claim]:
+    middle, large = (results.spectrum(f"volume.L{size}", sigma=0.1) for size in (36, 48))
+    high, low = middle.energy >= 7 * M_PI, large.energy <= 11 * M_PI
+    gaps = [spectrum.rho - infinite_volume(spectrum) for spectrum in (middle, large)]
+    yield _agreement(9, "L = 36 agrees with L = ∞ above 7mπ", gaps[0][high], middle.total[high])
+    yield _agreement(9, "L = 48 agrees with L = ∞ at all energies", gaps[1], large.total)
+    yield _agreement(
+        9, "L = 48 agrees with L = ∞ up to 11mπ", gaps[1][low], large.stat[low], "statistical error"
+    )
+    ratio = float(
+        np.median((results.spectrum("volume.L48", sigma=0.075).total / large.total)[high])
+    )
+    yield Claim(
+        14,
+        "σ = 0.075 has larger errors at high energy",
+        "median ratio above 7mπ",
+        f"{ratio:.2f}",
+        ratio > 1,
+    )
+
+
+def _lattice(results: Results) -> Iterator[Claim]:
+    qcd = results.spectrum("qcd")
+    slopes = np.sign(np.diff(qcd.details["w_curve"][0]))
+    maxima = int((np.diff(slopes) < 0).sum())
+    yield Claim(
+        5,
+        "W(λ) has one maximum",
+        "count them",
+        f"{maxima}, at λ = {qcd.lambda_[0]:.3f}",
+        maxima == 1,
+    )
+    for figure, name, unit in ((10, "qcd", "mπ"), (11, "qcd-qed", "mK")):
+        spectrum = results.spectrum(name)
+        x, rho = spectrum.energy / results.mass(name), spectrum.rho
+        source = f" ({spectrum.label})" if spectrum.label else ""
+        turns = np.diff(np.sign(np.diff(rho)))
+        peaks, valleys = x[1:-1][turns < 0], x[1:-1][(turns > 0) & (x[1:-1] > 1)]
+        found = f"maxima at {_numbers(peaks)}" if len(peaks) else "no maximum"
+        if spectrum.true is not None:
+            exact = x[1:-1][np.diff(np.sign(np.diff(spectrum.true))) < 0]
+            found += f"; the exact ones at {_numbers(exact)}"
+        for place in (1, 3) if name == "qcd" else (1,):
+            holds = bool((np.abs(peaks / place - 1) < 0.15).any())
+            yield Claim(
+                figure, f"A peak at {place} {unit}{source}", "a maximum within 15%", found, holds
+            )
+        if name == "qcd-qed":
+            beyond = x > (valleys[0] if len(valleys) else np.inf)
+            onset = float(np.min(x[beyond & (rho > rho[x < 1.5].max() / 2)], initial=np.inf))
+            claim, test = (
+                f"A structure starts near 2.4 {unit}{source}",
+                "half the peak's height, within 15%",
+            )
+            yield Claim(figure, claim, test, f"reached at {onset:.3g}", abs(onset / 2.4 - 1) < 0.15)
+
+
+def write_claims(folder: Path, results: Results) -> None:
+    groups = _without_noise, _with_noise, _volumes, _lattice
+    claims = sorted((claim for group in groups for claim in group(results)), key=lambda c: c.figure)
+    lines = ["| Figure | Claim | Test | Measured | Holds |", "|---|---|---|---|---|"]
+    for *cells, holds in claims:
+        lines.append(f"| {' | '.join(map(str, cells))} | {'yes' if holds else '**no**'} |")
+    write_file(folder / "claims.md", "\n".join(lines) + "\n")
+    write_csv(
+        folder / "claims.csv",
+        Claim._fields,
+        [(*c[:-1], "yes" if c.holds else "no") for c in claims],
+    )

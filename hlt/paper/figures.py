@@ -1,0 +1,208 @@
+"""The paper's fourteen figures, in its order."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hlt.analysis.spectrum import Spectrum
+from hlt.models import toy
+from hlt.paper.results import NOISE_LEVELS, T_MAX, VOLUMES, Results, infinite_volume
+from hlt.plots.chart import DENSITY, ENERGY, TIME, Chart, Curve, Panel, limits
+from hlt.plots.data import effective_mass_panel
+from hlt.plots.spectra import POOR, result_curves, truth_curves
+from hlt.plots.studies import resolution_chart
+
+_IN_PION_MASSES = r"$E_*/m_\pi$"
+_SMEARING = r"$\Delta(E_*,E)$ [lattice units]"
+_SMALL, _WIDE = (3.0, 2.5), (6.2, 2.5)
+_TOY = "Three-scalar model (synthetic)"
+
+
+def _t_max(value: int) -> str:
+    return rf"$t_\mathrm{{max}}$ = {value}"
+
+
+def backus_gilbert_functions(results: Results) -> Chart:
+    details = [results.spectrum(f"functions.open-{n}", "backus-gilbert").details for n in T_MAX]
+    ylim = limits(*(item["smearing_built"] for item in details))
+    panels = [
+        Panel("$aE$", _SMEARING, [curve], _t_max(n), ylim=ylim)
+        for n, item in zip(T_MAX, details, strict=True)
+        for curve in [Curve("Backus–Gilbert", item["smearing_grid"], item["smearing_built"][0])]
+    ]
+    return Chart(panels, 3, "Backus–Gilbert functions at $aE_*$ = 0.5, without noise", _SMALL)
+
+
+def backus_gilbert_coefficients(results: Results) -> Chart:
+    g = results.spectrum("functions.open-30", "backus-gilbert").coefficients[0]
+    t = np.arange(len(g))
+    curves = [Curve("", t, g, kind="dotted"), Curve("coefficient", t, g, kind="points")]
+    panel = Panel(TIME, "$g_t(E_*)$ [lattice units]", curves, ylim=(-1e21, 1e21))
+    return Chart([panel], title=f"Backus–Gilbert coefficients at $aE_*$ = 0.5, {_t_max(30)}")
+
+
+def built_against_target(results: Results) -> Chart:
+    panels = []
+    for boundary in ("open", "periodic"):
+        for n in T_MAX:
+            details = results.spectrum(f"functions.{boundary}-{n}").details
+            x, built, target = (details[f"smearing_{key}"] for key in ("grid", "built", "target"))
+            curves = [
+                Curve("target", x, target[0]),
+                Curve("built", x, built[0], kind="dashed", colour="C1"),
+                Curve("target − built", x, target[0] - built[0], colour="C4"),
+            ]
+            panels.append(
+                Panel("$aE$", _SMEARING, curves, f"{boundary}, {_t_max(n)}", ylim=(-1.5, 4.5))
+            )
+    return Chart(
+        panels, 3, r"Smearing functions at $aE_*$ = 0.5, $a\sigma$ = 0.1, without noise", _SMALL
+    )
+
+
+def smallest_width(results: Results) -> Chart:
+    return replace(resolution_chart(results.scans()), title="The smallest width, without noise")
+
+
+def w_of_lambda(results: Results) -> Chart:
+    spectrum = results.spectrum("qcd")
+    details = spectrum.details
+    peak, height = details["w_peak"][:, 0]
+    curves = [
+        Curve(r"$W(\lambda,E_*)$", details["w_lambda"], details["w_curve"][0]),
+        Curve(rf"$\lambda_*$ = {peak:.3f}", peak, height, None, "star", "w", "*"),
+    ]
+    panel = Panel(r"$\lambda$", r"$W(\lambda,E_*)$ [lattice units]", curves)
+    return Chart(
+        [panel], title=f"{_labelled('QCD', spectrum)}, $aE_*$ = {details['w_energy'][0]:.2f}"
+    )
+
+
+def _labelled(name: str, spectrum: Spectrum) -> str:
+    return f"{name} ({spectrum.label})" if spectrum.label else name
+
+
+def exact_data(results: Results) -> Chart:
+    panels = []
+    for size in (24, 32):
+        ours, theirs = (results.spectrum(f"exact.L{size}", r) for r in ("paper", "backus-gilbert"))
+        x = ours.energy / toy.M_PI
+        curves = [
+            Curve("exact", x, ours.true, colour="k"),
+            Curve("HLT", x, ours.rho, kind="points"),
+            Curve("Backus–Gilbert", x, theirs.rho, None, "points", "C4", "s"),
+        ]
+        panels.append(Panel(_IN_PION_MASSES, DENSITY, curves, f"$L$ = {size}"))
+    return Chart(panels, 1, rf"{_TOY}, exact data, $a\sigma$ = 0.1, {_t_max(30)}", _WIDE)
+
+
+def _toy_panel(spectrum: Spectrum, title: str) -> Panel:
+    x = spectrum.energy / toy.M_PI
+    curves = result_curves(spectrum, x) + truth_curves(spectrum, x)
+    return Panel(_IN_PION_MASSES, DENSITY, curves, title, marked=(POOR, x, spectrum.poor_match))
+
+
+def lambda_dependence(results: Results) -> Chart:
+    panels = []
+    for channel, divisor in (("whole", ""), ("quarter", "/4"), ("eighth", "/8")):
+        spectrum = results.spectrum(f"noisy-L24.{channel}", sigma=0.1)
+        panels.append(
+            _toy_panel(spectrum, rf"$\lambda=\lambda_*{divisor}$ = {spectrum.lambda_[0]:.3f}")
+        )
+    return Chart(panels, 1, rf"{_TOY}, 2% noise, $L$ = 24, $a\sigma$ = 0.1, {_t_max(30)}", _WIDE)
+
+
+def smoother_cases(results: Results) -> Chart:
+    cases = (
+        ("noisy-L24.whole", 24, 0.2),
+        ("noisy-L48.short", 48, 0.1),
+        ("noisy-L48.long", 48, 0.1),
+    )
+    panels = [
+        _toy_panel(
+            spectrum, rf"$L$ = {size}, $a\sigma$ = {sigma}, {_t_max(spectrum.times[-1] - 1)}"
+        )
+        for name, size, sigma in cases
+        for spectrum in [results.spectrum(name, sigma=sigma)]
+    ]
+    return Chart(panels, 1, f"{_TOY}, 2% noise", _WIDE)
+
+
+def _volumes(results: Results, sigma: float) -> Chart:
+    panels, fine = [], np.linspace(0.05, 1.0, 400)
+    for size in VOLUMES:
+        spectrum = results.spectrum(f"volume.L{size}", sigma=sigma)
+        panel = _toy_panel(replace(spectrum, true=None), f"$L$ = {size}")
+        curves = [
+            Curve(r"$L=\infty$, unsmeared", fine / toy.M_PI, toy.density(fine), colour="C2"),
+            Curve(
+                r"$L=\infty$, smeared",
+                spectrum.energy / toy.M_PI,
+                infinite_volume(spectrum),
+                None,
+                "dashed",
+                "k",
+            ),
+        ]
+        panels.append(replace(panel, curves=panel.curves + curves))
+    return Chart(panels, 1, rf"{_TOY}, 2% noise, periodic, $T$ = 64, $a\sigma$ = {sigma}", _WIDE)
+
+
+def _lattice(results: Results, name: str, title: str, particle: str) -> Chart:
+    spectrum = results.spectrum(name)
+    x = spectrum.energy / results.mass(name)
+    curves = result_curves(spectrum, x) + truth_curves(spectrum, x)
+    settings = rf"$a\sigma$ = {spectrum.sigma:.3g}, $\lambda$ = {spectrum.lambda_[0]:.3f}"
+    density = Panel(
+        f"$E_*/m_{{{particle}}}$", DENSITY, curves, settings, marked=(POOR, x, spectrum.poor_match)
+    )
+    return Chart(
+        [effective_mass_panel(results.ground(name)), density],
+        1,
+        _labelled(title, spectrum),
+        (6.2, 3.0),
+    )
+
+
+def signed_peaks(results: Results) -> Chart:
+    panels = []
+    for channel, sign in (("positive", "+"), ("signed", "-")):
+        spectrum = results.spectrum(f"peaks.{channel}")
+        curves = [
+            Curve("exact", spectrum.energy, spectrum.true, colour="k"),
+            Curve("HLT", spectrum.energy, spectrum.rho, kind="points"),
+        ]
+        panels.append(
+            Panel(ENERGY, DENSITY, curves, rf"$\delta(E-0.2){sign}\delta(E-0.5)+\delta(E-0.8)$")
+        )
+    return Chart(
+        panels, 1, rf"Three peaks (synthetic), exact data, $a\sigma$ = 0.05, {_t_max(62)}", _WIDE
+    )
+
+
+def negative_state(results: Results) -> Chart:
+    panels = [
+        _toy_panel(results.spectrum(name), f"{100 * results.noise(name):g}% noise")
+        for name in (f"negative.{level}" for level in NOISE_LEVELS)
+    ]
+    title = rf"{_TOY}, negative state, $L$ = 24, $a\sigma$ = 0.05"
+    return Chart(panels, 1, title, _WIDE)
+
+
+FIGURES: tuple[Callable[[Results], Chart], ...] = (
+    backus_gilbert_functions,
+    backus_gilbert_coefficients,
+    built_against_target,
+    smallest_width,
+    w_of_lambda,
+    exact_data,
+    lambda_dependence,
+    smoother_cases,
+    lambda results: _volumes(results, 0.1),
+    lambda results: _lattice(results, "qcd", "QCD", r"\pi"),
+    lambda results: _lattice(results, "qcd-qed", "QCD+QED", "K^+"),
+    signed_peaks,
+    negative_state,
+    lambda results: _volumes(results, 0.075),
+)

@@ -1,0 +1,53 @@
+"""The results that the paper's figures and claims are made from."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from hlt.analysis.ground_state import GroundState
+from hlt.analysis.resolution import Scan
+from hlt.analysis.spectrum import Spectrum
+from hlt.arrays import Floats
+from hlt.errors import HltError
+from hlt.inverse.balls import doubles
+from hlt.inverse.kernels import KERNELS
+from hlt.models import toy
+from hlt.storage.records import read_json_record, read_provenance, read_records
+
+T_MAX = (10, 20, 30)
+VOLUMES = (24, 30, 36, 48)
+NOISE_LEVELS = ("low", "medium", "high")
+
+
+@dataclass(frozen=True)
+class Results:
+    folder: Path
+
+    def spectrum(self, name: str, recipe: str = "paper", sigma: float | None = None) -> Spectrum:
+        """The first result of this recipe, and of this width if one is named."""
+        for spectrum in read_records(self.folder / name / "spectrum.h5", Spectrum):
+            if spectrum.recipe == recipe and (sigma is None or math.isclose(spectrum.sigma, sigma)):
+                return spectrum
+        raise HltError(
+            f"The paper's figures need the recipe `{recipe}` for '{name}' (σ = {sigma})."
+        )
+
+    def ground(self, name: str) -> GroundState:
+        return read_json_record(self.folder / name / "mass.json", GroundState)[0]
+
+    def mass(self, name: str) -> float:
+        if (mass := self.ground(name).mass) is None:
+            raise HltError(f"The paper's figures need the mass of '{name}'. Set its `mass.window`.")
+        return mass
+
+    def noise(self, name: str) -> float:
+        return read_provenance(self.folder / name / "correlator.h5").settings["data"]["noise"]
+
+    def scans(self) -> list[Scan]:
+        return read_records(self.folder / "smallest-width" / "resolution.h5", Scan)
+
+
+def infinite_volume(spectrum: Spectrum) -> Floats:
+    """The toy model's smeared density at L = ∞, with the cutoff of its finite volumes."""
+    energies, weights = map(doubles, toy.infinite_volume_states(1.25))
+    return KERNELS["gaussian"](energies, spectrum.energy, spectrum.sigma) @ weights

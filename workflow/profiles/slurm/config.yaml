@@ -1,0 +1,14 @@
+# Each ensemble's steps form one group, and so one job. Their memory and time come from the rules.
+executor: slurm
+jobs: 100
+# The most that one job asks for. An ensemble has at most two steps that can overlap for long.
+cores: 2
+local-cores: 2
+# A job that runs out of memory or time gets twice as much of both.
+retries: 2
+latency-wait: 60
+rerun-incomplete: true
+keep-going: true
+# squeue works on clusters without accounting too.
+slurm-status-command: squeue
+slurm-init-seconds-before-status-checks: 10
