@@ -26,6 +26,7 @@ include: "workflow/rules/campaign.smk"
 
 rule all:
     input:
+        plan.all_targets,
         "results/report.html",
         ["results/paper/claims.csv"] if plan.project.paper else [],
     default_target: True

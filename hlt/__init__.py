@@ -3,6 +3,7 @@
 The names in `__all__` are the public interface. The submodules are not.
 """
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hlt.errors import HltError, HltWarning
@@ -11,7 +12,24 @@ from hlt.version import __version__
 if TYPE_CHECKING:
     from hlt.api import Spectrum, load, load_all, reconstruct
 
-__all__ = ["HltError", "HltWarning", "Spectrum", "__version__", "load", "load_all", "reconstruct"]
+__all__ = [
+    "HltError",
+    "HltWarning",
+    "Spectrum",
+    "__version__",
+    "load",
+    "load_all",
+    "reconstruct",
+    "snakefile",
+]
+
+
+def snakefile() -> str:
+    """The path of the workflow, for `snakemake --snakefile` or a `module`."""
+    package = Path(__file__).resolve().parent
+    # A wheel carries the workflow inside the package. In a checkout it stands beside it.
+    bundled = package / "bundled" / "Snakefile"
+    return str(bundled if bundled.exists() else package.parent / "Snakefile")
 
 
 def __getattr__(name: str) -> Any:

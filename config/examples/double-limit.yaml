@@ -1,12 +1,12 @@
 # L → ∞ at fixed σ, then σ → 0, for the three-scalar model. The data are synthetic.
 defaults:
-  data: {model: toy, cutoff: 1.6, noise: 0.001, measurements: 1000}
+  data: {model: toy, cutoff: 2, noise: 0.001, measurements: 1000}
   boundary: open
   times: [1, 47]
   e0: 0.18
   kernel: gaussian-full
-  sigma: [0.06, 0.08, 0.1, 0.12, 0.14]
-  energies: {start: 0.25, stop: 1.0, points: 31}
+  sigma: [0.08, 0.11, 0.14, 0.17, 0.2, 0.23]
+  energies: {start: 0.25, stop: 0.95, points: 29}
   recipe: calibrated
 
 sheet: volumes.csv

@@ -3,7 +3,6 @@
 import importlib
 import math
 import runpy
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -41,15 +40,16 @@ def make_jobs(
     correlator: Correlator, e0: float, units: Units, settings: ProblemSettings
 ) -> list[tuple[str, Job]]:
     """Each recipe's name with each of its jobs, in the order of the results."""
-    basis = Basis(correlator.boundary, _times(correlator, settings), correlator.time_extent)
+    times = _times(correlator, settings)
+    basis = Basis(correlator.boundary, times, correlator.time_extent, settings.weight)
     e_max = math.inf if settings.e_max is None else units(settings.e_max, "e_max")
     if e_max <= e0:
         raise HltError(f"`e_max` = {e_max:.6g} must be above `e0` = {e0:.6g}.")
     if math.isinf(e_max) and settings.alpha >= 2 * basis.times[0]:
         raise HltError(f"`alpha` must be below {2 * basis.times[0]}, twice the first slice.")
-    if settings.weight < 0 and e0 == 0:
-        raise HltError("A negative `weight` diverges at E = 0, so set `e0` above 0.")
-    kernel = replace(_kernel(settings.kernel), weight=settings.weight)
+    if e0 == 0 and (settings.weight > 0 or not settings.weight.is_integer()):
+        raise HltError("A positive or fractional `weight` is singular at E = 0. Set `e0` above 0.")
+    kernel = _kernel(settings.kernel)
     energies = _energies(settings, units)
     if energies.max() > e_max:
         warn(f"Some `energies` are above `e_max` = {e_max:.4g}, where nothing is constrained.")
@@ -66,7 +66,8 @@ def make_jobs(
         defaults = recipe_named(name).CONVENTIONS
         constrained = settings.area_constraint
         if constrained is None:
-            constrained = defaults.area_constraint and kernel == KERNELS["gaussian"]
+            is_plain = kernel.name == "gaussian" and not basis.weight
+            constrained = defaults.area_constraint and is_plain
         for sigma in widths if defaults.has_target else widths[:1]:
             job = Job(
                 correlator=correlator,

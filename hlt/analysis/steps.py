@@ -98,7 +98,7 @@ def _record(
     return Reconstruction(
         recipe=choice.recipe,
         kernel=job.targets.kernel.name if has_target else "own",
-        weight=job.targets.kernel.weight,
+        weight=job.basis.weight,
         sigma=job.targets.sigma if has_target else math.nan,
         e0=job.measure.e0 if has_target else 0.0,
         times=np.array(job.basis.times),
@@ -123,6 +123,7 @@ def _true_density(job: Job, fit: Fit, has_target: bool) -> Floats | None:
     if job.correlator.states is None:
         return None
     energies, weights = job.correlator.states
+    weights = weights * energies**job.basis.weight
     if has_target:
         return job.targets(energies) @ weights
     if job.correlator.is_exact:

@@ -27,6 +27,7 @@ _QUERIES = (
     "-S", "-D", "--detailed-summary", "--list", "-l", "--lint", "--unlock", "--report", "--version",
     "--delete-", "--cleanup-", "--touch", "-t", "-np", "-nq", "-nF",
 )  # fmt: skip
+_PARTIAL = ("--until", "-U", "--omit-from", "-O")
 _LOUD = ("--verbose", "-p", "--printshellcmds", "--debug")
 
 
@@ -64,9 +65,11 @@ def launch(config: Path, flags: list[str], slurm: bool, resources: dict[str, str
         command += ["--rerun-incomplete", "--keep-going", "--nolock", *flags]
         if _has(flags, _QUERIES):
             return subprocess.call(command)
+        partial = _has(flags, _PARTIAL) or any(flag.startswith("results/") for flag in flags)
+        watcher = Watcher(loud=_has(flags, _LOUD), partial=partial)
         with _locked() as lock:
             _remember(set(plan.project.ensembles) - set(unknown))
-            code = _run(command, plan, lock, Watcher(loud=_has(flags, _LOUD)))
+            code = _run(command, plan, lock, watcher)
             if code == 0:
                 _remember(set(unknown))
             return code

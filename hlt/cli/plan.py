@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shlex
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import hlt
 from hlt.config import settings as groups
 from hlt.config.fields import Section
 from hlt.config.project import NAME, Project, build_project, load_project
@@ -18,8 +20,7 @@ from hlt.errors import HltError
 from hlt.reading.paths import expand
 
 PACKAGE = Path(__file__).resolve().parent.parent
-# A wheel carries the workflow inside the package. In a checkout it stands beside it.
-ROOT = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent
+ROOT = Path(hlt.snakefile()).parent
 CHECKED_BY_HLT_RUN = "checked_by_hlt_run"
 
 _GROUPS: dict[str, type[Section]] = {
@@ -44,8 +45,23 @@ _UNUSED = {
     **dict.fromkeys(("plot_data", "plot_spectrum", "plot_study"), ("paper", "publishing")),
     "compare": ("paper",),
 }
+_UPSTREAM = {
+    "combine": ("ingest", "mass", "tradeoff", "reconstruct", "bounds"),
+    **dict.fromkeys(("closure", "resolution"), ("ingest", "mass")),
+}
 _HASHED_BYTES = 4 * 2**20
 STUDIES = ("closure", "resolution")
+
+
+def command(
+    step: str, arguments: str = "--log {log:q} --settings {params.settings:q} --input {input:q}"
+) -> str:
+    """A rule's shell line. Snakemake's `script` fails where the environment's path has a space."""
+    # The line counts as the rule's code, so python3.11 and python must not look different.
+    plain = Path(sys.executable).with_name("python")
+    python = plain if plain.exists() and plain.samefile(sys.executable) else sys.executable
+    start = shlex.join([str(python), "-P", str(ROOT / "workflow" / "scripts" / f"{step}.py")])
+    return f"{start.replace('{', '{{').replace('}', '}}')} {arguments}"
 
 
 @cache
@@ -111,7 +127,19 @@ class Plan:
             "settings": lambda wildcards: self._settings(step, wildcards.name),
             "files": lambda wildcards: fingerprint(self.files(step, wildcards.name)),
             "code": code_hash(step),
+            "upstream": lambda wildcards: self._upstream(step, wildcards.name),
         }
+
+    def _upstream(self, step: str, name: str) -> str:
+        """A failed step leaves a gap, and Snakemake does not look past a missing intermediate file.
+
+        So the steps that end a chain carry a hash of everything before them.
+        """
+        parts = [
+            f"{self._settings(earlier, name)} {fingerprint(self.files(earlier, name))}"
+            for earlier in _UPSTREAM.get(step, ())
+        ]
+        return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
 
     def _settings(self, step: str, name: str) -> str:
         if step == "compare":

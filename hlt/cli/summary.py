@@ -21,6 +21,8 @@ _MOST_WARNINGS = 30
 @dataclass
 class Watcher:
     loud: bool = False
+    partial: bool = False
+    """The user asked for some targets only."""
     errors: dict[str, str] = field(default_factory=dict)
     stopped: dict[str, str] = field(default_factory=dict)
     """Ensembles with a failed job, by its step."""
@@ -123,6 +125,10 @@ def summarise(plan: Plan, watcher: Watcher, code: int) -> int:
                 complain(f"  {kept} may be from earlier settings or data.")
                 break
 
+    if watcher.partial:
+        if not code:
+            print(f"The requested files are in {Path('results').absolute()}.")
+        return 1 if code else 0
     done = [
         name
         for name in plan.names

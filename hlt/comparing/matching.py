@@ -92,8 +92,8 @@ def _describe_kernel(member: Member) -> str:
     spectrum, settings = member.spectra[0], member.provenance.settings
     source = settings.get("kernel")
     text = spectrum.kernel + (f" of {source['file']}" if isinstance(source, dict) else "")
-    text += f" times E^{spectrum.weight:g}" if spectrum.weight else ""
-    return text + (" on ρ/E" if settings.get("boundary") == "thermal" else "")
+    power = spectrum.weight - (settings.get("boundary") == "thermal")
+    return text + (f" of E^{power:g}·ρ" if power else "")
 
 
 def derived(

@@ -1,13 +1,13 @@
 """The functions b(t, E) in C(t) = ∫ dE ρ(E) b(t, E)."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from flint import arb
 
 from hlt.arrays import Balls, Floats, Integers
 from hlt.boundaries import BOUNDARIES
-from hlt.inverse.balls import balls
 
 # The thermal factor is 0/0 at E = 0. This stands in for zero, far below any rounding.
 _NEARLY_ZERO = 1e-30
@@ -20,11 +20,18 @@ class Basis:
     boundary: str
     times: tuple[int, ...]
     extent: int | None = None
+    weight: float = 0.0
+    """The unknown is E^weight·ρ, so b carries the opposite power. Putting the power here, and
+    not in the kernel, makes A measure the mismatch against that unknown."""
+
+    @property
+    def is_thermal(self) -> bool:
+        return BOUNDARIES[self.boundary].thermal
 
     @property
     def is_exponential(self) -> bool:
         """Whether b is a plain sum of exponentials, whose integrals have closed forms."""
-        return not BOUNDARIES[self.boundary].thermal
+        return not (self.is_thermal or self.weight)
 
     @property
     def terms(self) -> list[tuple[int, Integers]]:
@@ -39,11 +46,13 @@ class Basis:
     def values(self, energies: Floats) -> Floats:
         """b in doubles: a row for each slice, a column for each energy."""
         total = sum(sign * np.exp(-np.outer(rates, energies)) for sign, rates in self.terms)
-        if self.is_exponential:
-            return np.asarray(total)
-        assert self.extent is not None
-        energies = np.maximum(energies, _NEARLY_ZERO)
-        return total * energies / -np.expm1(-self.extent * energies)
+        return total * self._factor(np.maximum(energies, _NEARLY_ZERO))
+
+    def _factor(self, energies: Any) -> Any:
+        factor = energies**-self.weight if self.weight else 1
+        if self.is_thermal and self.extent:
+            return factor * energies / -np.expm1(-self.extent * energies)
+        return factor
 
     def enclose(self, energies: Balls) -> Balls:
         """b in ball arithmetic, laid out as in `values`."""
@@ -57,13 +66,16 @@ class Basis:
             total = total + powers[rates] if sign > 0 else total - powers[rates]
         if self.is_exponential:
             return total
-        assert self.extent is not None
-        energies = np.where(energies == 0, arb(_NEARLY_ZERO), energies)
-        return total * (energies / -np.expm1(-self.extent * energies))
+        return total * self._factor(np.where(energies == 0, arb(_NEARLY_ZERO), energies))
 
     def areas(self) -> Balls:
-        """R_t = ∫ dE b(t, E), from 0 whatever E₀ is."""
-        if self.is_exponential:
-            return np.asarray(sum(sign / balls(rates) for sign, rates in self.terms))
-        step = arb.pi() / self.extent
-        return (step / np.sin(balls(self.times) * step)) ** 2
+        """R_t = ∫ dE b(t, E), from 0 whatever E₀ is: Γ(s)/k^s for each E^(s−1)·e^(−kE)."""
+        s = 1 + self.is_thermal - arb(self.weight)
+
+        def integral(rate: int) -> arb:
+            if not self.is_thermal:
+                return s.gamma() / arb(rate) ** s
+            # 1/(1 − e^(−TE)) is a sum of images at k + T, k + 2T, …: Hurwitz's zeta function.
+            return s.gamma() * s.zeta(arb(rate) / self.extent) / arb(self.extent) ** s
+
+        return np.sum([[sign * integral(int(k)) for k in ks] for sign, ks in self.terms], axis=0)

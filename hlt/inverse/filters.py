@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from hlt.arrays import Floats
 from hlt.errors import HltError
@@ -42,6 +41,8 @@ def find_modes(frame: Frame) -> Modes:
     scales = np.maximum(doubles(lengths), 1e-150)
     if not scales.max() < 1e150:
         raise HltError("This `lambda` is too small for so many slices: the noise overflows.")
+    from scipy.linalg import lapack
+
     root = np.linalg.cholesky(core).T
     # One-sided Jacobi is the SVD whose accuracy does not depend on the scale of the columns.
     values, left, vectors, work, _, _ = lapack.dgejsv(root * scales, joba=0, jobr=0, jobp=1)

@@ -18,7 +18,7 @@ _erfc = np.vectorize(math.erfc, otypes=[float])
 
 @dataclass(frozen=True)
 class Kernel:
-    """E^weight · shape(E, E⋆, σ), with what the rest of the package needs to know about it."""
+    """A shape, with what the rest of the package needs to know about it."""
 
     name: str
     shape: Shape
@@ -30,13 +30,11 @@ class Kernel:
     """δ is taken at E⋆ + probe·σ."""
     square_tail: Callable[[Floats, float], Floats] | None = None
     """∫ Δ² beyond x = E − E⋆, given (x, σ), for a tail that oscillates without end."""
-    weight: float = 0.0
 
     def __call__(self, energies: Floats, centres: Floats, sigma: float) -> Floats:
         """The values: a row for each centre, a column for each energy."""
         with np.errstate(all="ignore"):
-            values = self.shape(energies[None, :], centres[:, None], sigma)
-            return values * energies**self.weight if self.weight else values
+            return self.shape(energies[None, :], centres[:, None], sigma)
 
 
 def _gaussian_full(energy: Floats, centre: Floats, sigma: float) -> Floats:
@@ -86,7 +84,9 @@ def _sinc_area(centre: Floats, sigma: float) -> Floats:
 
 def _sinc_tail(x: Floats, sigma: float) -> Floats:
     k = math.pi / sigma
-    return (np.sin(k * x) ** 2 / x + k * (math.pi / 2 - _sine_integral(2 * k * x))) / math.pi**2
+    return (
+        k * np.sin(k * x) * np.sinc(x / sigma) + k * (math.pi / 2 - _sine_integral(2 * k * x))
+    ) / math.pi**2
 
 
 def _step(energy: Floats, centre: Floats, sigma: float) -> Floats:

@@ -84,7 +84,8 @@ def kernel_edges(edges: Floats, targets: Targets, basis: Basis, measure: Measure
     unit_nodes, unit_weights = _legendre(ORDER)
     highest = np.polynomial.legendre.legvander(unit_nodes, ORDER - 1)[:, -2:]
     highest *= unit_weights[:, None] * math.sqrt(ORDER)
-    decay = max(basis.times[0] - measure.alpha / 2, 0.0)
+    # Far out, only ∫Δ² needs the kernel resolved, unless that has a closed form.
+    decay = basis.times[0] if _has_exact_norm(targets, measure) else 0
     while (len(edges) - 1) * ORDER <= limits.QUADRATURE_NODES:
         nodes, weights = gauss_rule(edges)
         values = targets.weighted(nodes, measure.alpha)
@@ -106,15 +107,18 @@ def kernel_edges(edges: Floats, targets: Targets, basis: Basis, measure: Measure
     raise too_rough(targets)
 
 
-def square_beyond(edge: float, targets: Targets, measure: Measure, within: Floats) -> Floats:
-    """∫ e^(αE) Δ² from `edge` on, where the basis has died away. `within` is the part before."""
+def _has_exact_norm(targets: Targets, measure: Measure) -> bool:
+    return targets.kernel.square_tail is not None and measure.alpha == 0
+
+
+def missed_square(edge: float, targets: Targets, measure: Measure, within: Floats) -> Floats:
+    """A₀ less `within`, the sum over the panels, which end at `edge` where the basis has died."""
+    if targets.kernel.square_tail and _has_exact_norm(targets, measure):
+        ends = [end - targets.centres for end in (measure.e0, min(measure.e_max, 1e15))]
+        near, far = (targets.kernel.square_tail(x, targets.sigma) for x in ends)
+        return np.where(np.abs(near - far - within) > 1e-13 * within, near - far - within, 0.0)
     if edge >= measure.e_max:
-        return np.zeros(len(targets.centres))
-    kernel = targets.kernel
-    if kernel.square_tail and not (kernel.weight or measure.alpha):
-        ends = [end - targets.centres for end in (edge, min(measure.e_max, 1e15))]
-        near, far = (kernel.square_tail(x, targets.sigma) for x in ends)
-        return near - far
+        return np.zeros(len(within))
     nodes, weights = gauss_rule(np.geomspace(edge, min(measure.e_max, 1e12 * edge), 21), 12)
     with np.errstate(over="ignore"):
         squares = targets.weighted(nodes, measure.alpha) ** 2 * weights
@@ -129,7 +133,7 @@ def refuse_divergence(diverges: bool, targets: Targets) -> None:
     if diverges:
         raise HltError(
             f"∫ e^(αE) Δ² diverges for the kernel {targets.kernel.name}. Set a finite `e_max` or "
-            "a lower `alpha`; a negative `weight` needs `e0` above 0."
+            "a lower `alpha`."
         )
 
 

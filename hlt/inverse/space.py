@@ -91,10 +91,24 @@ class Space:
         """e^(αE/2) times the frame's functions: a row for each energy, a column for each."""
         key = energies.tobytes()
         if key not in self._tables:
-            with precision(self.frame.bits):
-                values = self.frame.coordinates(self._weighted_basis(energies).T)
-            self._tables[key] = doubles(values)
+            self._tables[key] = self._evaluate(energies)
         return self._tables[key]
+
+    def _evaluate(self, energies: Floats) -> Floats:
+        """In doubles at high energies, where nothing cancels, and otherwise in Arb."""
+        transform = doubles(self.frame.transform)
+        with np.errstate(all="ignore"):
+            basis = (
+                self.basis.values(energies).T * np.exp(self.measure.alpha * energies / 2)[:, None]
+            )
+            values, terms = basis @ transform, np.abs(basis) @ np.abs(transform)
+            safe = terms.max(axis=1) < 4 * np.abs(values).max(axis=1)
+        safe &= (energies - self.measure.e0 > 2) & (energies * self.basis.times[0] < 500)
+        if not safe.all():
+            with precision(self.frame.bits):
+                rest = self.frame.coordinates(self._weighted_basis(energies[~safe]).T)
+            values[~safe] = doubles(rest)
+        return values
 
     def project(self, targets: Targets) -> Projection:
         if closed_forms.exist(self.basis, targets.kernel):
@@ -148,7 +162,7 @@ class Space:
         uncertainty += np.linalg.norm(overlaps @ defect, axis=1)
 
         within = (values**2).sum(axis=1)
-        beyond = quadrature.square_beyond(edges[-1], targets, self.measure, within)
+        beyond = quadrature.missed_square(edges[-1], targets, self.measure, within)
         floor = ((values - overlaps @ functions.T) ** 2).sum(axis=1) + beyond
         if noise is not None:
             floor += ((overlaps @ ridge) * overlaps).sum(axis=1)

@@ -122,7 +122,9 @@ def _with_noise(results: Results) -> Iterator[Claim]:
         rho, true = spectrum.rho[row], spectrum.rho[row] - _gap(spectrum)[row]
         claim = f"The negative state is reproduced ({100 * results.noise(f'negative.{level}'):g}% noise)"
         measured = f"{rho:.3f} ± {spectrum.total[row]:.3f} for {true:.3f}"
-        yield Claim(13, claim, "to 10% at the exact minimum", measured, bool(abs(rho / true - 1) < 0.1))
+        yield Claim(
+            13, claim, "to 10% at the exact minimum", measured, bool(abs(rho / true - 1) < 0.1)
+        )
 
 
 def _volumes(results: Results) -> Iterator[Claim]:

@@ -24,7 +24,7 @@ def describe(spectrum: Spectrum, recipe: bool = True) -> str:
         else rf"$a\sigma$ = {spectrum.sigma:.3g}"
     )
     kernel = as_text(spectrum.kernel) + (
-        f" × $E^{{{spectrum.weight:g}}}$" if spectrum.weight else ""
+        rf" of $E^{{{spectrum.weight:g}}}\rho$" if spectrum.weight else ""
     )
     return ", ".join(
         [spectrum.recipe] * recipe + [kernel, width if spectrum.sigma else r"$\sigma\to0$"]

@@ -22,7 +22,7 @@ CONVENTIONS = Conventions("measurements", "diagonal", area_constraint=True, has_
 
 def _problems(job: Job, ridge: float = RIDGE) -> list[Problem]:
     """The matrix depends on E⋆, so each energy is a problem of its own."""
-    if not job.basis.is_exponential or job.targets.kernel.weight:
+    if not job.basis.is_exponential:
         raise Refusal("It takes neither a thermal boundary nor a `weight`.")
     return [Problem(job.space(ridge, float(energy)), None, np.ones(1)) for energy in job.energies]
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtri, fdtri
 
 from hlt.arrays import Floats
 from hlt.errors import Refusal, collect_warnings, warn
@@ -57,6 +56,8 @@ def _thinned(job: Job) -> Job:
 
 def _radius(size: int, draws: int | None, confidence: float) -> float:
     """k: from Hotelling's T², or from χ² where the covariance is known exactly."""
+    from scipy.special import chdtri, fdtri
+
     if draws is None:
         return float(np.sqrt(chdtri(size, 1 - confidence)))
     return float(

@@ -100,7 +100,9 @@ class Job:
 
     def _areas(self) -> Floats:
         kernel, centres, sigma = self.targets.kernel, self.energies, self.targets.sigma
-        if kernel.area is not None and not kernel.weight:
+        if self.basis.weight >= 1:
+            raise HltError("With this `weight` the area diverges: set `area_constraint: false`.")
+        if kernel.area is not None:
             return kernel.area(centres, sigma)
         top = float(centres.max() + 12 * sigma)
         near = np.linspace(0, top, min(int(top / sigma), 2000) + 2)
@@ -108,7 +110,7 @@ class Job:
         nodes, weights = gauss_rule(edges)
         parts = self.targets.weighted(nodes, 0) * weights
         ends = np.abs(parts[:, :24]).sum(axis=1) + np.abs(parts[:, -24:]).sum(axis=1)
-        if (ends > 1e-9 * np.abs(parts).sum(axis=1)).any() or kernel.square_tail:
+        if (ends > 1e-9 * np.abs(parts).sum(axis=1)).any():
             raise HltError(
                 f"The area of the kernel {kernel.name} over [0, ∞) does not converge, "
                 "so set `area_constraint: false`."
@@ -230,7 +232,7 @@ def _probes(targets: Targets) -> tuple[Floats, Floats]:
     places = np.maximum(targets.centres[:, None] + targets.sigma * offsets, 0)
     heights = np.diagonal(targets(places[:, 0])).copy()
     probes = places[:, 0].copy()
-    if targets.kernel.area is None or targets.kernel.weight:
+    if targets.kernel.area is None:
         for row, candidates in enumerate(places):
             values = targets.kernel(candidates, targets.centres[row : row + 1], targets.sigma)[0]
             sizes = np.where(np.isfinite(values), np.abs(values), 0)

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
-from scipy.optimize import nnls
 
 from hlt.arrays import Floats
 from hlt.errors import Refusal
@@ -39,7 +38,7 @@ def require_fast_decay(targets: Targets, basis: Basis, measure: Measure) -> None
     if math.isfinite(measure.e_max):
         return
     top = _top(targets, measure)
-    energies = np.linspace(measure.e0, top + 2, 400)[1:]
+    energies = np.r_[np.linspace(measure.e0, top, 400)[1:], top * np.geomspace(1.01, 20, 30)]
     with np.errstate(over="ignore", invalid="ignore"):
         ratio = np.abs(targets.weighted(energies, 2 * basis.times[0]))
     if not (ratio[:, energies > top].max(axis=1) <= 1e-3 * ratio.max(axis=1)).all():
@@ -56,6 +55,8 @@ def _top(targets: Targets, measure: Measure) -> float:
 
 def _least_squares(design: Floats, data: Floats) -> tuple[Floats, float]:
     """The weights of 0 or more with the least χ², and that χ²."""
+    from scipy.optimize import nnls
+
     lengths = np.linalg.norm(design, axis=0) + 1e-300
     weights, residual = nnls(design / lengths, data, maxiter=100 * len(data) + 1000)
     return weights / lengths, residual**2

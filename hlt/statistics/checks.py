@@ -91,7 +91,7 @@ def check_scatter(rows: Floats, mean: Floats, deviation: Floats) -> None:
     varying = deviation > 0
     if not varying.any():
         return
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"):
         relative = float((deviation / np.abs(mean))[varying].max())
     pulls = [np.abs(row - mean)[varying] / deviation[varying] for row in (rows[0], rows[-1])]
     has_central_row = len(rows) > 9 and len(mean) > 3 and min(map(np.max, pulls)) < 1e-3

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
 
 from hlt.arrays import Flags, Floats, Integers
 from hlt.boundaries import BOUNDARIES
@@ -109,7 +108,7 @@ def fit_plateau(
     if not sum(map(len, fits)):
         raise NoPlateau("there is no plateau: the effective mass is lost in noise or undefined.")
     start, points, mass, error, chi2, trend = np.vstack(fits).T
-    p_value = chdtrc(points - 1, chi2)
+    p_value = _p_value(points, chi2)
 
     # The effective mass of a positive ρ only falls. A level that it later leaves is no plateau.
     ceiling = np.where(good, effective.values + 4 * errors, np.inf)
@@ -132,6 +131,12 @@ def fit_plateau(
         (first, first + int(points[best])),
         float(p_value[best]),
     )
+
+
+def _p_value(points: Floats, chi2: Floats) -> Floats:
+    from scipy.special import chdtrc
+
+    return chdtrc(points - 1, chi2)
 
 
 def _excited_state_shift(
@@ -157,7 +162,9 @@ def _excited_state_shift(
     chi2 = _moment(data, data, one) - size * _moment(tail, data, one)
     shift = (np.cumsum(one * data) - size * np.cumsum(one * tail, axis=-1)) / np.cumsum(one**2)
     points = np.arange(1, len(rows) + 1)
-    score = np.where(points >= _FEWEST_POINTS + 2, points - chi2 * _fairness(points, draws) / 2, -np.inf)
+    score = np.where(
+        points >= _FEWEST_POINTS + 2, points - chi2 * _fairness(points, draws) / 2, -np.inf
+    )
     weight = np.exp(score - score.max())
     return min(float((weight * shift).sum() / weight.sum()), 0.0)
 
@@ -181,7 +188,9 @@ def _moment(first: Floats, second: Floats, one: Floats) -> Floats:
 
 def _fairness(points: Integers, draws: int | None) -> Floats:
     """An estimated covariance inflates χ² by the inverse of this, and hides part of the error."""
-    return np.ones(len(points)) if draws is None else np.maximum(draws - points - 1, 1) / (draws - 1)
+    return (
+        np.ones(len(points)) if draws is None else np.maximum(draws - points - 1, 1) / (draws - 1)
+    )
 
 
 def _nested_fits(effective: EffectiveMass, start: int, length: int, draws: int | None) -> Floats:
@@ -192,7 +201,9 @@ def _nested_fits(effective: EffectiveMass, start: int, length: int, draws: int |
     """
     points, origin = np.arange(1, length + 1), effective.values[start]
     rows = start + points - 1
-    whitened = _whiten(effective, rows, [np.ones(length), points * 1.0, effective.values[rows] - origin])
+    whitened = _whiten(
+        effective, rows, [np.ones(length), points * 1.0, effective.values[rows] - origin]
+    )
     if whitened is None:
         return np.empty((0, 6))
     one, line, data = whitened
@@ -216,7 +227,7 @@ def _fit_window(effective: EffectiveMass, draws: int | None, window: tuple[int, 
     if not len(fits):
         raise NoPlateau(f"the covariance in t = {first}…{last} is singular: shorten the window.")
     _, points, mass, error, chi2, _ = fits[-1]
-    p_value = float(chdtrc(points - 1, chi2)) if points > 1 else None
+    p_value = float(_p_value(points, chi2)) if points > 1 else None
     return Plateau(float(mass), float(error), window, p_value)
 
 

@@ -1,0 +1,161 @@
+"""How often each recipe's errors hold the truth, on synthetic spectra of seven families.
+
+    .venv/bin/python benchmarks/coverage.py [--spectra 240] [--seed 2026]
+
+Each family is spread evenly over T = 48, 64, 96, N = 100, 1000, and constant or growing noise.
+The covariance is estimated from the N measurements. Prints the tables of docs/recipes.md.
+"""
+
+import argparse
+import itertools
+import os
+from concurrent.futures import ProcessPoolExecutor
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import numpy as np
+
+from hlt.analysis.closure import estimate
+from hlt.analysis.jobs import make_jobs
+from hlt.config.settings import AnalysisSettings
+from hlt.config.units import Units
+from hlt.inverse.balls import doubles
+from hlt.inverse.basis import Basis
+from hlt.models import random_spectra, toy
+from hlt.reading.raw import Raw
+from hlt.recipes.bounds import find_bounds
+from hlt.statistics.prepare import prepare
+
+RECIPES = ["paper", "stability", "bayes", "calibrated"]
+CELLS = list(itertools.product((48, 64, 96), (100, 1000), (False, True)))
+
+
+def three_scalars(rng: np.random.Generator) -> random_spectra.States:
+    energies, weights = map(doubles, toy.finite_volume_states(int(rng.integers(20, 65)), 1.25))
+    return energies / energies.min(), weights
+
+
+def rolling_continuum(rng: np.random.Generator) -> random_spectra.States:
+    """No pole: the exponential of a random sum of waves in log E, above a sharp threshold."""
+    energies = np.geomspace(1, 14, 900)
+    waves = rng.uniform(2, 12, (5, 1)) * np.log(energies) + rng.uniform(0, 2 * np.pi, (5, 1))
+    density = np.exp(rng.normal(0, 0.6, 5) @ np.cos(waves))
+    return energies, density * np.gradient(energies)
+
+
+def doublets(rng: np.random.Generator) -> random_spectra.States:
+    """A weak ground state under close pairs of levels, and a flat continuum far above."""
+    centres = np.sort(rng.uniform(1.4, 4.5, rng.integers(1, 4)))
+    pairs = np.concatenate([centres, centres + rng.uniform(0.05, 0.3, len(centres))])
+    tail = np.linspace(rng.uniform(5, 7), 15, 100)
+    weights = [[rng.uniform(0.03, 0.3)], rng.uniform(0.3, 2, len(pairs)), np.full(100, 0.05)]
+    return np.concatenate([[1], pairs, tail]), np.concatenate(weights)
+
+
+# `calibrated` was tuned on the first five, with other random numbers. It never saw the last two.
+FAMILIES = random_spectra.FAMILIES | {
+    "three scalars": three_scalars,
+    "rolling continuum (not tuned on)": rolling_continuum,
+    "doublets (not tuned on)": doublets,
+}
+
+
+def noisy_rows(
+    correlator: np.ndarray, count: int, growth: float, rng: np.random.Generator
+) -> np.ndarray:
+    """1% to 10% on each measurement: a random mix of white, short- and long-range noise."""
+    t = np.arange(len(correlator))
+    distance, shares = np.abs(t[:, None] - t), rng.dirichlet([0.7, 1.5, 1.5])
+    correlation = (
+        (shares[0] + 0.003) * np.eye(len(t))
+        + shares[1] * np.exp(-distance / rng.uniform(1, 8))
+        + shares[2] * np.exp(-((distance / rng.uniform(4, 20)) ** 2))
+    )
+    noise = rng.standard_normal((count, len(t))) @ np.linalg.cholesky(correlation).T
+    return correlator * (1 + 10 ** rng.uniform(-2, -1) * np.exp(growth * t) * noise)
+
+
+def trial(seed: int, family: str, number: int) -> np.ndarray:
+    """Rows for the truth, each recipe's ρ and error, and the two bounds, at nine energies."""
+    rng = np.random.default_rng([seed, list(FAMILIES).index(family), number])
+    extent, count, grows = CELLS[number % len(CELLS)]
+    levels, weights = FAMILIES[family](rng)
+    mass = 3 * toy.M_PI if family == "three scalars" else rng.uniform(0.12, 0.35)
+    exact = Basis("periodic", tuple(range(extent // 2 + 1)), extent).values(mass * levels) @ weights
+    rows = noisy_rows(exact, count, grows * rng.uniform(0.25, 0.6) * mass, rng)
+    settings = AnalysisSettings.parse(
+        {
+            "boundary": "periodic",
+            "time_extent": extent,
+            "energies": mass * np.linspace(1, 4, 9),
+            "sigma": mass * rng.uniform(0.3, 0.8),
+            "recipe": RECIPES,
+        }
+    )
+    correlator = prepare(Raw(rows), settings, trusted=True)
+    jobs = make_jobs(correlator, 0.9 * mass, Units(None, None), settings)
+    bounds = find_bounds(jobs[0][1], 0.95)
+    return np.array(
+        [
+            jobs[0][1].targets(mass * levels) @ weights,
+            *(values for name, job in jobs for values in estimate(name, job, settings)),
+            *(
+                np.full(9, np.nan) if side is None else side
+                for side in (bounds.lower, bounds.upper)
+            ),
+        ]
+    )
+
+
+def print_tables(groups: dict[str, np.ndarray]) -> None:
+    """A point without a result counts as a miss."""
+    print(
+        "| Spectra | Recipe | 1σ | 2σ | 3σ | Error / `stability` | No result |\n|---|---|---|---|---|---|---|"
+    )
+    for group, table in groups.items():
+        true, reference = table[:, 0], table[:, 2 + 2 * RECIPES.index("stability")]
+        for k, recipe in enumerate(RECIPES):
+            rho, total = table[:, 1 + 2 * k], table[:, 2 + 2 * k]
+            shares = " | ".join(
+                f"{np.mean(np.abs(rho - true) <= n * total):.1%}" for n in (1, 2, 3)
+            )
+            ratio = np.nanmedian(total / reference)
+            print(
+                f"| {group * (k == 0)} | `{recipe}` | {shares} | {ratio:.2f} | {np.isnan(rho).sum()} |"
+            )
+    print(
+        "\n| Spectra | Points inside | Spectra with all inside | Half-width / `calibrated` | No bounds |\n|---|---|---|---|---|"
+    )
+    for group, table in groups.items():
+        inside = (table[:, -2] <= table[:, 0]) & (table[:, 0] <= table[:, -1])
+        width = np.nanmedian((table[:, -1] - table[:, -2]) / 2 / table[:, -3])
+        missing = np.isnan(table[:, -1, 0]).sum()
+        print(
+            f"| {group} | {inside.mean():.1%} | {inside.all(axis=1).mean():.1%} | {width:.1f} | {missing} |"
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--spectra", type=int, default=240, help="for each family")
+    parser.add_argument("--seed", type=int, default=2026)
+    options = parser.parse_args()
+    numbers = range(options.spectra)
+    with ProcessPoolExecutor() as pool:
+        groups = {
+            family: np.array(
+                list(
+                    pool.map(
+                        trial, *zip(*((options.seed, family, k) for k in numbers), strict=True)
+                    )
+                )
+            )
+            for family in FAMILIES
+        }
+    everything = np.concatenate(list(groups.values()))
+    counts = np.array([CELLS[k % len(CELLS)][1] for _ in FAMILIES for k in numbers])
+    print_tables(groups | {"all, N = 100": everything[counts == 100], "all": everything})
+
+
+if __name__ == "__main__":
+    main()

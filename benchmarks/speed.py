@@ -1,0 +1,256 @@
+"""Speed and memory, as ratios within one run. Prints the table of docs/performance.md.
+
+    .venv/bin/python benchmarks/speed.py [--data etas.data] [solver peer recipes kernels ...]
+
+Without --data the correlator is synthetic, of the same size. `peer` installs lsdensities from
+PyPI into a temporary environment.
+"""
+
+import argparse
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import warnings
+from functools import partial
+from pathlib import Path
+
+# One thread, as in a rule of the workflow.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import numpy as np
+import yaml
+from flint import arb_mat
+from timing import header, ratio, row, seconds, synthetic
+
+import hlt
+from hlt.analysis.closure import run_closure
+from hlt.analysis.ground_state import find_ground_state
+from hlt.analysis.steps import choose_tradeoffs, jobs_for, reconstruct_all
+from hlt.config.settings import Ensemble
+from hlt.inverse import closed_forms
+from hlt.inverse.balls import precision
+from hlt.inverse.basis import Basis
+from hlt.inverse.kernels import KERNELS
+from hlt.inverse.measure import Measure
+from hlt.reading.raw import Raw
+from hlt.statistics.prepare import prepare
+
+HERE = Path(__file__).resolve().parent
+SETTINGS = {
+    "boundary": "periodic",
+    "e0": 0.3,
+    "sigma": 0.1,
+    "energies": {"start": 0.35, "stop": 1.4},
+}
+HLT = [sys.executable, "-m", "hlt", "run"]
+
+
+def paper(rows: np.ndarray, **settings: object) -> hlt.Spectrum:
+    return hlt.reconstruct(rows, **SETTINGS | settings)
+
+
+def in_new_process(code: str, *arguments: object) -> tuple[float, float]:
+    """The seconds that `work()` takes in this code, and the process's peak memory in MB."""
+    ending = (
+        "\nimport re, time\nstart = time.perf_counter()\nwork()\n"
+        "print(time.perf_counter() - start, re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])"
+    )
+    command = [sys.executable, "-W", "ignore", "-c", code + ending, *map(str, arguments)]
+    elapsed, kilobytes = map(float, subprocess.check_output(command, cwd=HERE).split())
+    return elapsed, kilobytes * 1.024e-3
+
+
+def solver(rows: np.ndarray, folder: Path) -> None:
+    with precision(256):
+        gram = closed_forms.gram(Basis("periodic", tuple(range(1, 33)), 64), Measure(0.3))
+        matrix = arb_mat((gram + np.diag(rows.var(axis=0)[1:33])).tolist())
+        sides = arb_mat(gram[:, :2].tolist())
+        cost, time = ratio(
+            partial(paper, rows),
+            lambda: [matrix.solve(sides, algorithm="approx") for _ in range(50)],
+            15,
+        )
+    row("`hlt.reconstruct`, in direct Arb solves", 50 * cost, 250, f"{time:.2f} s")
+    settings = {"e0": 0.05, "energies": {"start": 0.1, "stop": 1.0}}
+    long, short = (partial(paper, synthetic(extent, mass=0.1), **settings) for extent in (256, 64))
+    cost, time = ratio(long, short, 5)
+    row("T = 256, in runs at T = 64", cost, 20, f"{time:.1f} s")
+    code = f"import hlt, timing\nwork = lambda: hlt.reconstruct(timing.synthetic(256, mass=0.1), **{SETTINGS | settings})"
+    row("T = 256, peak memory in MB", in_new_process(code)[1], 500)
+
+
+def peer(rows: np.ndarray, folder: Path) -> None:
+    uv, python = [sys.executable, "-m", "uv", "--quiet"], folder / "peer/bin/python"
+    subprocess.run([*uv, "venv", "--python", sys.executable, folder / "peer"], check=True)
+    subprocess.run([*uv, "pip", "install", "--python", python, "lsdensities==0.0.3"], check=True)
+    np.save(folder / "rows.npy", (rows + np.roll(rows[:, ::-1], 1, axis=1))[:, :33] / 2)
+    ours, theirs = [], []
+    for energy in ("0.5", "0.8", "1.1"):
+        output = subprocess.check_output(
+            [python, HERE / "peer.py", folder / "rows.npy", "0.3", "0.1", energy]
+        )
+        theirs.append(float(output.split()[-1]))
+        ours += [seconds(partial(paper, rows)) / 100 for _ in range(5)]
+    note = f"{np.median(theirs):.0f} s against {1e3 * np.median(ours):.1f} ms"
+    row(
+        "Per energy, times faster than lsdensities 0.0.3",
+        np.median(theirs) / np.median(ours),
+        5000,
+        note,
+        least=True,
+    )
+
+
+def steps(rows: np.ndarray, **settings: object) -> None:
+    """What the workflow computes for an ensemble, without its files."""
+    ensemble = Ensemble.parse(SETTINGS | {"data": "unused"} | settings)
+    correlator = prepare(Raw(rows), ensemble)
+    ground = find_ground_state(correlator, ensemble)
+    jobs = jobs_for(correlator, ground, ensemble)
+    if ensemble.closure:
+        run_closure(jobs, ground, ensemble)
+    else:
+        reconstruct_all(jobs, choose_tradeoffs(jobs, ground, ensemble), ensemble)
+
+
+def recipes(rows: np.ndarray, folder: Path) -> None:
+    unit = partial(paper, rows)
+    for recipe, limit in (("stability", 3), ("bayes", 3), ("calibrated", 5)):
+        row(
+            f"`{recipe}`, in runs of `paper`",
+            ratio(partial(paper, rows, recipe=recipe), unit, 7)[0],
+            limit,
+        )
+    row("The bounds, in runs of `paper`", ratio(partial(paper, rows, bounds=True), unit, 3)[0], 100)
+    for names in (["paper", "calibrated"], ["paper", "calibrated", "stability", "bayes"]):
+        closure = partial(steps, rows, recipe=names, closure={"seed": 0})
+        cost, time = ratio(closure, lambda: [unit() for _ in range(10)], 1)
+        row(
+            f"A closure test of 200 spectra and {len(names)} recipes, in runs of `paper`",
+            10 * cost,
+            200,
+            f"{time:.0f} s",
+        )
+
+
+def kernels(rows: np.ndarray, folder: Path) -> None:
+    unit = partial(paper, rows)
+    costs = {name: ratio(partial(paper, rows, kernel=name), unit, 5)[0] for name in KERNELS}
+    dearest = max(costs, key=costs.__getitem__)
+    row("The dearest built-in kernel, in Gaussians", costs[dearest], 3, f"`{dearest}`")
+    for how, library in (("NumPy", np), ("`math`", math)):
+
+        def own(energy: float, centre: float, sigma: float, library: object = library) -> float:
+            return 1 - library.tanh((energy - centre) / sigma) ** 2
+
+        row(
+            f"A user's kernel written with {how}, in Gaussians",
+            ratio(partial(paper, rows, kernel=own), unit, 5)[0],
+            10,
+        )
+    ten = partial(steps, rows, sigma=np.linspace(0.1, 0.28, 10))
+    row(
+        "Ten widths together, in single runs",
+        ratio(ten, lambda: [steps(rows, sigma=s) for s in (0.1, 0.19, 0.28)], 5)[0] * 3,
+        10,
+    )
+
+
+def reading(rows: np.ndarray, folder: Path) -> None:
+    """From the file to the result, with the 1000 bootstrap samples."""
+    code = (
+        "import hlt, sys, pathlib\nfrom hlt.analysis.ingest import *\nhlt.reconstruct, __import__('scipy.linalg')\n"
+        "def work():\n    found, _ = ingest(IngestSettings(data=sys.argv[1], boundary='periodic'), pathlib.Path())\n"
+        f"    hlt.reconstruct(found.rows, time_extent=96, **{SETTINGS})"
+    )
+    for suffix, save in (("txt", np.savetxt), ("npy", np.save)):
+        costs = []
+        for count in (10**4, 10**5):
+            save(folder / f"c.{suffix}", synthetic(96, count))
+            costs.append(
+                np.median([in_new_process(code, folder / f"c.{suffix}") for _ in range(3)], axis=0)
+            )
+        (short, small), (long, large) = costs
+        row(
+            f"10⁵ against 10⁴ measurements (.{suffix}, T = 96), time",
+            long / short,
+            11,
+            f"{long:.1f} s",
+        )
+        row("The same, peak memory", large / small, 11)
+        row("The same, peak memory in MB at 10⁵", large, round(4 * 96 * 0.8 + 300))
+
+
+def run(config: Path, *flags: str, fresh: bool = False) -> None:
+    """In a new folder, or in the config's own, where a second run has nothing to do."""
+    folder = tempfile.mkdtemp(dir=config.parent) if fresh else config.parent
+    subprocess.run([*HLT, config, *flags], cwd=folder, check=True, capture_output=True)
+
+
+def campaign_config(rows: np.ndarray, folder: Path, count: int, **settings: object) -> Path:
+    np.savetxt(folder / "c.txt", rows)
+    defaults = {"data": str(folder / "c.txt"), "boundary": "periodic"} | settings
+    path = Path(tempfile.mkdtemp(dir=folder)) / "config.yaml"
+    path.write_text(
+        yaml.safe_dump({"defaults": defaults, "ensembles": {f"e{k}": {} for k in range(count)}})
+    )
+    return path
+
+
+def idle_run(rows: np.ndarray, folder: Path) -> partial[None]:
+    nothing_to_do = partial(run, campaign_config(rows, folder, 1))
+    nothing_to_do()
+    return nothing_to_do
+
+
+def workflow(rows: np.ndarray, folder: Path) -> None:
+    idle = idle_run(rows, folder)
+    cost, time = ratio(partial(run, campaign_config(rows, folder, 1), fresh=True), idle, 3)
+    row("One ensemble from file to figures, in runs with nothing to do", cost, 7, f"{time:.1f} s")
+    config = folder / "paper.yaml"
+    config.write_text(
+        yaml.safe_dump({"paper": True, "include": str(HERE.parent / "config/paper.yaml")})
+    )
+    cost, time = ratio(partial(run, config, fresh=True), idle, 1)
+    row("`./run paper`, in runs with nothing to do", cost, 100, f"{time:.0f} s")
+
+
+def campaign(rows: np.ndarray, folder: Path) -> None:
+    settings = {"sigma": [0.1, 0.15, 0.2], "recipe": ["paper", "calibrated"]}
+    thousand = campaign_config(rows, folder, 1000, **settings)
+    cost, time = ratio(partial(run, thousand, "-n"), idle_run(rows, folder), 3)
+    row("A dry run of 1,000 ensembles, in runs with nothing to do", cost, 15, f"{time:.0f} s")
+    ten, hundred = (
+        partial(run, campaign_config(rows, folder, n, **settings), fresh=True) for n in (10, 100)
+    )
+    cost, time = ratio(hundred, ten, 1)
+    row(
+        "The cost of an ensemble among 100, against among 10",
+        cost / 10,
+        1.2,
+        f"{time / 100:.1f} s each",
+    )
+
+
+def main() -> None:
+    parts = {
+        part.__name__: part
+        for part in (solver, peer, recipes, kernels, reading, workflow, campaign)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(parts)}")
+    parser.add_argument("--data", type=Path, help="corrfitter's etas.data")
+    options = parser.parse_args()
+    rows = np.loadtxt(options.data, usecols=range(1, 65)) if options.data else synthetic(64)
+    warnings.simplefilter("ignore", hlt.HltWarning)
+    paper(rows, recipe="calibrated", bounds=True)  # Imports are not timed.
+    header()
+    for name in options.parts or parts:
+        with tempfile.TemporaryDirectory() as folder:
+            parts[name](rows, Path(folder))
+
+
+if __name__ == "__main__":
+    main()

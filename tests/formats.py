@@ -1,0 +1,182 @@
+"""Writers for every format, so that one synthetic correlator can be read back from each."""
+
+import gzip
+
+import h5py
+import numpy as np
+
+PAIR = np.dtype([("re", float), ("im", float)])
+
+
+def numbers_of(rows):
+    """They run past 100, so that numeric and alphabetical order differ."""
+    return 20 + 10 * np.arange(len(rows))
+
+
+def row_lines(rows, separator=" "):
+    return [separator.join(map(repr, row)) for row in np.asarray(rows).tolist()]
+
+
+def text(name, lines_of, **keys):
+    def write(folder, rows):
+        content = ("\n".join(lines_of(rows)) + "\n").encode()
+        (folder / name).write_bytes(gzip.compress(content) if name.endswith(".gz") else content)
+        return {"path": str(folder / name), **keys}
+
+    return write
+
+
+def labelled(rows, separator):
+    return [
+        f"{n}{separator}{line}"
+        for n, line in zip(numbers_of(rows), row_lines(rows, separator), strict=True)
+    ]
+
+
+def long(template, head=()):
+    def lines(rows):
+        cells = [
+            (n, t, v)
+            for n, row in zip(numbers_of(rows), rows.tolist(), strict=True)
+            for t, v in enumerate(row)
+        ]
+        return [
+            *(h.format(*rows.shape) for h in head),
+            *(template.format(cfg=n, t=t, re=v) for n, t, v in cells),
+        ]
+
+    return lines
+
+
+def tagged(rows):
+    pairs = zip(row_lines(rows), row_lines(2 * rows[:, :7]), strict=True)
+    return [line for own, other in pairs for line in (f"pion {own}", f"3pt {other}")]
+
+
+def hirep(rows):
+    lines = ["[SYSTEM][0]Gauge group: SU(2)", "[GEOMETRY][0]Global size is 32x8x8x8"]
+    for n, own, other in zip(numbers_of(rows), row_lines(rows), row_lines(-rows), strict=True):
+        lines.append(f"[MAIN][0]Configuration from cnfg/run1n{n}")
+        for mass, channel, values in (
+            (-0.6, "g5", own),
+            (-0.6, "g0g5", other),
+            (-0.7, "g5", other),
+        ):
+            lines.append(
+                f"[MAIN][0]conf #{n} mass={mass:2.6f} DEFAULT_SEMWALL TRIPLET {channel}= {values} "
+            )
+    return lines
+
+
+def compound(rows):
+    array = np.zeros(rows.shape, PAIR)
+    array["re"] = rows
+    return array
+
+
+def hdf5(transform, **keys):
+    def write(folder, rows):
+        with h5py.File(folder / "c.h5", "w") as file:
+            file["run/pion"], file["other"] = transform(rows), np.ones((3, 4))
+        return {"path": str(folder / "c.h5"), "select": "/run/pion", **keys}
+
+    return write
+
+
+def npy(folder, rows):
+    np.save(folder / "c.npy", rows)
+    return {"path": str(folder / "c.npy")}
+
+
+def npz(folder, rows):
+    np.savez_compressed(folder / "c.npz", other=rows[:3], pion=rows + 0j)
+    return {"path": str(folder / "c.npz"), "select": "pion"}
+
+
+def series(suffix, write_one, **keys):
+    def write(folder, rows):
+        for number, row in zip(numbers_of(rows), rows, strict=True):
+            write_one(folder / f"c.{number}.{suffix}", row)
+        return {"path": str(folder / f"c.*.{suffix}"), **keys}
+
+    return write
+
+
+def hadrons(path, row):
+    with h5py.File(path, "w") as file:
+        for k, (sink, source) in enumerate(
+            [("GammaT", "Gamma5"), ("Gamma5", "Gamma5"), ("Gamma5", "GammaT")]
+        ):
+            group = file.create_group(f"meson/meson_{k}")
+            group["corr"] = compound(row if k == 1 else 3 * row)
+            group.attrs.update(gamma_snk=[sink.encode()], gamma_src=[source.encode()])
+
+
+def as_corr(rows, lengths=None):
+    import pyerrors
+
+    ends = np.cumsum(lengths or [len(rows)])[:-1]
+    names = [f"ensemble|r{k}" for k in range(len(ends) + 1)]
+    return pyerrors.Corr([pyerrors.Obs(np.split(column, ends), names) for column in rows.T])
+
+
+def pyerrors_file(make, **keys):
+    def write(folder, rows):
+        from pyerrors.input.json import dump_to_json
+
+        dump_to_json(make(rows), str(folder / "c"))
+        return {"path": str(folder / "c.json.gz"), **keys}
+
+    return write
+
+
+def matrix_corr(rows):
+    import pyerrors
+
+    own, other = as_corr(rows), as_corr(2 * rows)
+    return pyerrors.Corr(np.array([[other, other], [own, other]]))
+
+
+WRITERS = {
+    "rows": text("c.txt", row_lines),
+    "rows with numbers": text("c.txt", lambda rows: labelled(rows, " ")),
+    "csv with a header": text(
+        "c.csv",
+        lambda rows: [
+            "cfg," + ",".join(f"t{t}" for t in range(rows.shape[1])),
+            *labelled(rows, ","),
+        ],
+    ),
+    "csv from pandas": text(
+        "c.csv", lambda rows: ["," + ",".join(map(str, range(rows.shape[1]))), *labelled(rows, ",")]
+    ),
+    "columns": text("c.txt", lambda rows: row_lines(rows.T)),
+    "gzipped": text("c.txt.gz", row_lines),
+    "t value": text("c.txt", long("{t} {re!r}")),
+    "t re im": text("c.txt", long("{t} {re!r} 0.0")),
+    "cfg t re": text("c.txt", long("{cfg} {t} {re!r}")),
+    "cfg t re im": text("c.txt", long("{cfg} {t} {re!r} 1e-30")),
+    "t cfg re, with a header": text("c.csv", long("{t},{cfg},{re!r}", ["t,cfg,value"])),
+    "lsdensities": text("c.txt", long("{t} {re!r}", ["{} {}"])),
+    "gvar": text("c.data", tagged, select="pion"),
+    "hirep": text("out", hirep, select="g5 mass=-0.6"),
+    "npy": npy,
+    "npz": npz,
+    "hdf5": hdf5(lambda rows: rows),
+    "hdf5, time first": hdf5(lambda rows: rows.T),
+    "hdf5, complex": hdf5(lambda rows: rows + 0j),
+    "hdf5, compound": hdf5(compound),
+    "hdf5, more axes": hdf5(lambda rows: np.stack([2 * rows, rows], axis=1), index=[":", 1, ":"]),
+    "series of columns": series("txt", lambda path, row: np.savetxt(path, row)),
+    "series of t re im": series(
+        "dat", lambda path, row: np.savetxt(path, np.c_[np.arange(len(row)), row, 0 * row])
+    ),
+    "series of npy": series("npy", np.save),
+    "hadrons": series("h5", hadrons, select={"gamma_snk": "Gamma5", "gamma_src": "Gamma5"}),
+    "pyerrors": pyerrors_file(as_corr),
+    "pyerrors, replicas": pyerrors_file(lambda rows: as_corr(rows, [10, len(rows) - 10])),
+    "pyerrors, matrix": pyerrors_file(matrix_corr, index=[":", ":", 1, 0]),
+    "pyerrors, second list": pyerrors_file(
+        lambda rows: [as_corr(2 * rows), [c[0] for c in as_corr(rows).content]], select=1
+    ),
+}

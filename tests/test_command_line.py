@@ -1,0 +1,64 @@
+"""`hlt inspect` and `hlt init`."""
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from formats import WRITERS
+from support import measurements
+
+import hlt
+from hlt.analysis.ingest import ingest
+from hlt.cli.main import main
+from hlt.config.project import load_project
+from hlt.config.settings import AnalysisSettings
+
+ROWS = measurements()
+
+
+def invoke(*arguments):
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+def test_inspect_lists_what_a_file_holds_then_describes_one(tmp_path):
+    path = WRITERS["gvar"](tmp_path, ROWS)["path"]
+    assert invoke("inspect", path).output.split()[:6] == [
+        "format",
+        "gvar",
+        "holds",
+        "pion",
+        "3pt",
+        "Add",
+    ]
+    output = invoke("inspect", path, "--select", "pion").output
+    for text in (
+        "120 measurements × 32 slices",
+        "symmetric about T/2; read as periodic",
+        "τ_int ≈ 0.5",
+        "mass             0.3",
+    ):
+        assert text in output
+    assert "--select" in invoke("init", path).output
+
+
+@pytest.mark.parametrize(
+    ("rows", "boundary", "extent"),
+    [
+        (ROWS, "periodic", 32),
+        (-ROWS[:, :17], "periodic", 32),
+        (measurements(boundary="antiperiodic"), "antiperiodic", 32),
+        (measurements(boundary="open", extent=21), "open", 21),
+        (measurements([(0.02 * k, k) for k in range(1, 60)], boundary="open"), "open", 32),
+        (ROWS * (np.arange(32) > 0), "periodic", 32),
+    ],
+)
+def test_init_writes_a_config_that_runs(rows, boundary, extent, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("my: #1.txt", rows)
+    assert invoke("init", "my: #1.txt", "-o", "configs/c.yaml").exit_code == 0
+    (ensemble,) = load_project(tmp_path / "configs/c.yaml").ensembles.values()
+    correlator, _ = ingest(ensemble, tmp_path)
+    assert (correlator.boundary, correlator.time_extent) == (boundary, extent)
+    assert ensemble.recipe == ["paper", "calibrated"]
+    settings = ensemble.model_dump(include=set(AnalysisSettings.model_fields), exclude_none=True)
+    assert hlt.reconstruct(rows, **settings | {"recipe": "calibrated"}).rho.min() > 0
+    assert "exists already" in invoke("init", "my: #1.txt", "-o", "configs/c.yaml").output

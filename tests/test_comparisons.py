@@ -1,0 +1,171 @@
+"""The two limits, differences and overlays."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import erf
+from support import PEAKS, ROOT, hlt_command, measurements, run_config, smeared, table
+
+import hlt
+from hlt.comparing.compare import compare
+from hlt.comparing.difference import subtract
+from hlt.comparing.matching import Member, derived, select
+from hlt.config.comparisons import Comparison
+from hlt.config.settings import PrepareSettings
+from hlt.errors import collect_warnings
+from hlt.models import toy
+from hlt.reading.raw import Raw
+from hlt.statistics.prepare import prepare
+from hlt.storage.records import Provenance
+
+BASE = {"boundary": "periodic", "energies": [0.4, 0.8], "sigma": 0.15, "e0": 0.2}
+
+
+def result(seed=0, **settings):
+    return hlt.reconstruct(measurements(seed=seed), **BASE | settings)
+
+
+def run(kind, *members, **keys):
+    named = [
+        Member(f"m{k}", list(np.atleast_1d(spectra)), Provenance("", {}))
+        for k, spectra in enumerate(members)
+    ]
+    comparison = Comparison.parse({"kind": kind, "of": [member.name for member in named]} | keys)
+    chosen = select(named, comparison)
+    with collect_warnings() as warnings:
+        return compare(comparison, chosen, [], []) or [
+            member.spectra[0] for member in chosen
+        ], warnings
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        ({"kernel": "cauchy"}, "kernels differ"),
+        ({"weight": -2}, "kernels differ"),
+        ({"sigma": 0.1501}, "widths differ"),
+        ({"lattice_spacing": "0.1 fm"}, "units differ"),
+        ({"energies": [0.4, 0.9]}, "energies differ"),
+        ({"recipe": "bayes"}, "no result of the recipe `paper`"),
+    ],
+)
+def test_results_that_differ_are_not_combined(other, message):
+    with pytest.raises(hlt.HltError, match=message):
+        run("infinite-volume", result(), result(**other), volumes=[24, 32])
+
+
+def test_physical_units_scale_by_the_dimension():
+    physical = {"energies": ["600 MeV"], "sigma": "200 MeV"}
+    coarse, fine = (
+        result(lattice_spacing=f"{a} fm", **physical) for a in (0.1973269804, 0.0986634902)
+    )
+    (one, two), _ = run("overlay", coarse, fine, units="physical", dimension=2)
+    assert (one.sigma, two.sigma, two.energy[0]) == pytest.approx((200, 200, 600))
+    np.testing.assert_allclose(
+        [one.rho, two.rho, two.total], [1e6 * coarse.rho, 4e6 * fine.rho, 4e6 * fine.total]
+    )
+
+
+def test_the_volume_limit_is_the_largest_with_an_error_from_the_step():
+    small, middle, large = (result(seed) for seed in range(3))
+    (limit,), _ = run("infinite-volume", large, small, middle, volumes=[48, 16, 32])
+    step = np.abs(large.rho - middle.rho)
+    added = step * erf(step / np.hypot(large.stat, middle.stat) / np.sqrt(2))
+    np.testing.assert_allclose(
+        [limit.rho, limit.stat, limit.total], [large.rho, large.stat, np.hypot(large.total, added)]
+    )
+    _, warnings = run(
+        "infinite-volume", large, replace(middle, rho=5 * middle.rho), volumes=[48, 32]
+    )
+    assert "volumes disagree" in warnings[0]
+
+
+def series(function, kernel, syst=0.0):
+    """Results at six widths whose noise is strongly correlated between them."""
+    template, rng = result(kernel=kernel, energies=[0.5]), np.random.default_rng(0)
+    common = 0.01 * rng.standard_normal((2000, 1))
+    return [
+        replace(
+            derived(
+                template,
+                rho,
+                rho + common + 1e-4 * rng.standard_normal((2000, 1)),
+                np.full((1, 1), syst),
+                None,
+            ),
+            sigma=sigma,
+        )
+        for sigma in np.linspace(0.05, 0.3, 6)
+        for rho in [np.array([function(sigma)])]
+    ]
+
+
+@pytest.mark.parametrize(
+    ("kernel", "function"),
+    [
+        ("gaussian", lambda s: 2 + 3 * s**2 - 5 * s**4),
+        ("cauchy", lambda s: 2 - s + 3 * s**2),
+        ("cauchy2", lambda s: 2 + s**2 + s**3),
+    ],
+)
+def test_the_width_limit_uses_the_kernels_series_and_carries_the_errors(kernel, function):
+    (limit,), warnings = run("zero-width", series(function, kernel))
+    assert (limit.sigma, limit.rho[0], warnings) == (0, pytest.approx(2, rel=1e-9), [])
+    # The common noise passes through once. An uncorrelated fit would make it smaller or larger.
+    assert limit.stat[0] == pytest.approx(0.01, rel=0.05)
+    (limit,), _ = run("zero-width", series(function, kernel, syst=0.05))
+    assert limit.syst[0] >= 0.05 * (1 - 1e-9)
+
+
+def test_a_poor_fit_in_the_width_is_flagged():
+    (limit,), warnings = run("zero-width", series(lambda s: 2 + s, "gaussian"))
+    assert limit.p_value[0] < 0.01
+    assert "fit in σ is poor" in warnings[0]
+    with pytest.raises(hlt.HltError, match="no known series"):
+        run("zero-width", series(lambda s: 2, "sinc"))
+    with pytest.raises(hlt.HltError, match="3 widths"):
+        run("zero-width", series(lambda s: 2, "gaussian")[:2])
+
+
+def test_a_difference_needs_the_same_configurations():
+    def correlator(count, start):
+        raw = Raw(measurements(count=count, seed=start), numbers=start + np.arange(count))
+        return prepare(raw, PrepareSettings(boundary="periodic"))
+
+    with pytest.raises(hlt.HltError, match="configuration numbers differ"):
+        subtract(correlator(50, 0), correlator(50, 1))
+    with pytest.raises(hlt.HltError, match="50 measurements of one and 60"):
+        subtract(replace(correlator(50, 0), numbers=None), correlator(60, 0))
+
+
+def test_a_difference_keeps_the_correlation(tmp_path):
+    shifted = [(energy + 0.003, weight) for energy, weight in PEAKS]
+    for name, peaks in (("with", shifted), ("without", PEAKS)):
+        np.savetxt(tmp_path / f"{name}.txt", measurements(peaks))
+    run_config(
+        tmp_path,
+        "results/comparisons/qed/comparison.csv",
+        defaults=BASE | {"recipe": "bayes", "energies": [0.25, 0.45]},
+        ensembles={name: {"data": f"{name}.txt"} for name in ("with", "without")},
+        comparisons={"qed": {"kind": "difference", "of": ["with", "without"]}},
+    )
+    change, whole = (
+        hlt.load(tmp_path / "results/comparisons/qed"),
+        hlt.load(tmp_path / "results/with"),
+    )
+    true = smeared(shifted, change.energy, 0.15) - smeared(PEAKS, change.energy, 0.15)
+    assert (np.abs(change.rho - true) < 3 * change.total).all()
+    assert (change.total < np.abs(true)).all()
+    assert (change.stat < 0.1 * whole.stat).all()
+
+
+def test_the_double_limit_of_the_example_finds_the_unsmeared_density(tmp_path):
+    target = "results/comparisons/double-limit/comparison.csv"
+    hlt_command(tmp_path, "run", ROOT / "config/examples/double-limit.yaml", target)
+    columns = table(tmp_path / target)
+    away = columns["energy"] > 2 * toy.M_K + 0.1
+    exact = toy.density(columns["energy"])
+    np.testing.assert_allclose(columns["true"], exact)
+    assert (np.abs(columns["rho"] - exact) < 2 * columns["total"])[away].all()
+    assert np.median((columns["total"] / exact)[away]) < 0.3

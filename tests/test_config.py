@@ -1,0 +1,137 @@
+"""The config as people type it, and its reference in the manual."""
+
+import json
+
+import pytest
+from support import ROOT
+
+import hlt
+from hlt.config.manual import reference_tables
+from hlt.config.project import build_project, load_project
+from hlt.config.settings import Ensemble
+
+MINIMAL = "ensembles:\n  a:\n    data: c.txt\n    boundary: periodic\n"
+
+
+def load(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "c.yaml").write_bytes(text.encode(encoding))
+    return load_project(tmp_path / "c.yaml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_yaml_as_people_type_it(tmp_path, encoding):
+    text = "ensembles:\r\n  007: {data: c.txt, boundary: Periodic, sigma: 1e-3, bin: 010, e0: 0.5 M0,\r\n    bootstrap: {samples: 1e3}, closure: yes, bounds: off, title: no}\r\n"
+    ensemble = load(tmp_path, text, encoding).ensembles["007"]
+    assert (ensemble.boundary, ensemble.sigma, ensemble.bin, ensemble.e0) == (
+        "periodic",
+        [0.001],
+        10,
+        "0.5 m0",
+    )
+    assert (
+        ensemble.bootstrap.samples,
+        ensemble.closure.spectra,
+        ensemble.bounds,
+        ensemble.title,
+    ) == (1000, 200, None, "no")
+    assert ensemble.data.path == [str(tmp_path / "c.txt")]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (MINIMAL + "    sigmma: 0.1\n", "ensemble 'a': Unknown key 'sigmma'. Did you mean 'sigma'"),
+        (
+            MINIMAL + "    covariance: {of: means}\n",
+            "`covariance.of`: 'means' is not known. Did you mean 'mean'",
+        ),
+        (MINIMAL + "    boundary: open\n", "line 5: the key 'boundary' is given twice"),
+        (MINIMAL + "\tbin: 2\n", "line 5.*tabs"),
+        (MINIMAL + "    sigma: 0,1\n", "`sigma`: '0,1' is not an energy"),
+        (MINIMAL + "    sigma: [0.1, 0.1]\n", "twice"),
+        (MINIMAL + "    bin: 2.5\n", "not a whole number"),
+        (MINIMAL + "    times: [1, 2, 3]\n", "two slices or more"),
+        (MINIMAL + "    lattice_spacing: 0.08\n", "with its unit"),
+        (MINIMAL + "    energies: {points: 1e9}\n", "`energies.points`"),
+        (MINIMAL + "    style: fancy\n", "`style`"),
+        (MINIMAL + "    title: !!python/name:os.system\n", "line 5"),
+        ("ensembles:\n  a: {data: c.txt}\n", "`boundary` is required"),
+        (MINIMAL.replace("c.txt", "{url: 'https://example.org/c'}"), "needs `sha256`"),
+        (MINIMAL.replace("c.txt", "{model: toy}"), "takes `L`"),
+        (MINIMAL.replace("ensembles", "ensemble"), "Did you mean 'ensembles'"),
+        ("defaults: {sigmaa: 1}\n" + MINIMAL, "`defaults`: unknown key 'sigmaa'"),
+        (MINIMAL + "  A: {data: c.txt, boundary: open}\n", "used twice"),
+        (
+            MINIMAL + "comparisons: {c: {kind: overlay, of: [a, b]}}\n",
+            "comparison 'c': 'b' is not an ensemble",
+        ),
+        ("include: c.yaml\n" + MINIMAL, "includes itself"),
+        ("", "no ensemble"),
+        ("- 1\n", "should be a mapping"),
+    ],
+)
+def test_a_fault_is_one_sentence_that_says_where(tmp_path, text, message):
+    with pytest.raises(hlt.HltError, match=message) as caught:
+        load(tmp_path, text)
+    assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "../up",
+        "/root",
+        "a/b",
+        "..",
+        ".hidden",
+        "a b",
+        "$(date)",
+        "=1+1",
+        "-n",
+        "{x}",
+        "a\n",
+        "report.html",
+    ],
+)
+def test_a_name_cannot_leave_results_or_be_run(name, tmp_path):
+    with pytest.raises(hlt.HltError):
+        build_project({"ensembles": {name: {"data": "c.txt", "boundary": "open"}}}, tmp_path)
+
+
+def test_channels_and_sheets_share_settings(tmp_path):
+    (tmp_path / "s.csv").write_text(
+        "Our ensembles\nName;data.path;bin;sigma;times\nb;b.txt;4;0,25;[2, 9]\n;;;;\nc;c.txt;;;\n",
+        "utf-16",
+    )
+    text = """
+defaults: {boundary: open, sigma: 0.1, covariance: {of: mean}}
+sheet: s.csv
+ensembles:
+  a:
+    data: all.h5
+    covariance: {form: full}
+    channels: {pi: {data: {select: g5}}, rho: {data: {select: g1}, sigma: 0.3}}
+"""
+    project = load(tmp_path, text)
+    pi, rho, b, c = project.ensembles.values()
+    assert list(project.ensembles) == ["a.pi", "a.rho", "b", "c"]
+    assert (pi.data.path, pi.data.select, rho.data.select) == (rho.data.path, "g5", "g1")
+    assert (pi.covariance.of, pi.covariance.form) == ("mean", "full")
+    assert [item.sigma for item in (pi, rho, b, c)] == [[0.1], [0.3], [0.25], [0.1]]
+    assert (b.bin, b.times.stop, c.bin) == (4, 9, 1)
+    assert pi.bootstrap.seed != rho.bootstrap.seed
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "config").rglob("*.yaml")), ids=lambda path: path.name
+)
+def test_shipped_configs_load_and_survive_their_snapshot(path, tmp_path):
+    project = load_project(path)
+    assert build_project(json.loads(json.dumps(project.snapshot())), tmp_path) == project
+
+
+def test_the_manual_holds_the_generated_reference():
+    """If this fails, paste the output of `hlt keys` under "Reference" in docs/config.md."""
+    assert reference_tables() in (ROOT / "docs" / "config.md").read_text(encoding="utf-8")
+    assert all(f"| `{key}" in reference_tables() for key in Ensemble.keys())  # noqa: SIM118
+    assert Ensemble.model_json_schema()["required"] == ["boundary", "data"]

@@ -1,0 +1,161 @@
+"""LaTeX, the report, and files of the first format version."""
+
+import dataclasses
+import os
+import re
+import shutil
+import subprocess
+
+import h5py
+import numpy as np
+import pytest
+from support import ROOT, run_config, table
+
+import hlt
+from hlt.analysis.ground_state import GroundState
+from hlt.analysis.spectrum import Choice, Reconstruction
+from hlt.publishing.latex import value_error
+from hlt.statistics.correlator import Correlator
+from hlt.storage.records import read_json_record, read_records
+
+pytestmark = pytest.mark.xdist_group("publishing")
+NAME, TITLE = "b5.3_β-2", "50% of #1 & $x_{ <script>document.title='run'</script> ~^\\ π 中"
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("publishing")
+    ensemble = {
+        "data": {"model": "peaks", "peaks": [[0.3, 1], [0.8, 1]], "noise": 0.02, "stand_in": True},
+        "boundary": "periodic",
+        "times": [1, 16],
+        "energies": {"start": 0.3, "stop": 1.2, "points": 46},
+        "sigma": 0.15,
+        "recipe": ["paper", "stability", "bayes", "calibrated", "backus-gilbert"],
+        "closure": {"spectra": 10},
+        "resolution": {"points": 3},
+        "title": TITLE,
+        "style": "paper",
+    }
+    run_config(folder, ensembles={NAME: ensemble})
+    return folder / "results"
+
+
+@pytest.mark.parametrize(
+    ("numbers", "text"),
+    [
+        ((0.416243, 0.000134), "0.41624(13)"),
+        ((-12.34, 4.46), "-12.3(4.5)"),
+        ((1331.75, 37.1), "1332(37)"),
+        ((1331.75, 371), r"1.33(37)\times10^{3}"),
+        ((2.5e-7, 1.2e-9), r"2.500(12)\times10^{-7}"),
+        ((1.0, 0.0996), "1.00(10)"),
+        ((-0.0001, 0.5), "0.00(50)"),
+        ((0.5, 0.012, 0.0031), "0.500(12)(3)"),
+        ((4.322531597, 0.0), "4.32253"),
+        ((float("nan"), 1.0), r"\mbox{--}"),
+    ],
+)
+def test_value_and_error(numbers, text):
+    assert value_error(*numbers) == text
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_the_latex_compiles(results):
+    prefix = r"\hltBFiveDotThreeUnderbetaDashTwo"
+    (results / "check.tex").write_text(
+        rf"\documentclass{{article}}\input{{own/macros}}\begin{{document}}{prefix}Name: {prefix}Mass, {prefix}EZero, "
+        rf"\typeout{{RHO=\csname {prefix[1:]}:paper:0.15:0.5\endcsname}}{prefix}Rho{{paper}}{{0.15}}{{0.5}}\par"
+        r"\input{own/spectrum}\input{summary}\end{document}"
+    )
+    (results / "own").symlink_to(NAME)
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "check"],
+        cwd=results,
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
+    assert done.returncode == 0, done.stdout
+    result = hlt.load(results / NAME, "paper")
+    assert f"RHO={value_error(result.rho[10], result.total[10])}" in done.stdout
+
+
+def test_the_report_holds_everything_and_links_to_nothing(results):
+    page = (results / "report.html").read_text()
+    assert (
+        page.count('src="data:image/png')
+        == len(list((results / NAME / "figures").glob("*.png")))
+        == 12
+    )
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
+    assert "<script" not in page
+    for text in ("synthetic stand-in", "SHA-256", "Within 1σ", "boundary: periodic"):
+        assert text in page
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
+def test_the_report_loads_with_its_figures_in_a_browser(results, tmp_path):
+    """The page allows no script, so the browser prints it, and the print is searched."""
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += [
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+    ]
+    flags += ["--no-sandbox"] * (os.geteuid() == 0) + [f"--user-data-dir={tmp_path / 'profile'}"]
+    alone = shutil.copy(results / "report.html", tmp_path)
+    subprocess.run(
+        ["chromium", *flags, f"--print-to-pdf={tmp_path / 'page.pdf'}", f"file://{alone}"],
+        check=True,
+        capture_output=True,
+        timeout=120,
+    )
+    printed = (tmp_path / "page.pdf").read_bytes()
+    widths = [int(width) for width in re.findall(rb"/Subtype /Image\s+/Width (\d+)", printed)]
+    assert sum(width > 1000 for width in widths) >= 12
+    assert b"/Title (Smeared spectral densities)" in printed
+
+
+def test_a_model_carries_its_truth_and_each_figure_its_numbers(results):
+    columns, plotted = (
+        table(results / NAME / "spectrum.csv"),
+        table(results / NAME / "figures/spectrum.csv"),
+    )
+    assert np.isfinite(columns["true"]).all()
+    band = (plotted["panel"] == 1) & (plotted["curve"] == "total error")
+    np.testing.assert_array_equal(
+        plotted["error"][band], columns["total"][columns["recipe"] == "paper"]
+    )
+    assert set(table(results / NAME / "closure.csv")["recipe"]) == {
+        "paper",
+        "stability",
+        "bayes",
+        "calibrated",
+    }
+
+
+def test_files_of_format_version_1_open_whole(tmp_path):
+    """tests/data/format-1 is the output of its own config.yaml. It is never regenerated."""
+    folder = ROOT / "tests/data/format-1"
+    spectra, columns = hlt.load_all(folder), table(folder / "spectrum.csv")
+    for key in ("rho", "total", "lambda_", "true", "upper"):
+        np.testing.assert_array_equal(
+            np.concatenate([getattr(s, key) for s in spectra]), columns[key.rstrip("_")]
+        )
+    with h5py.File(folder / "spectrum.h5") as file:
+        assert {*file["0"], *file["0"].attrs} <= {
+            item.name for item in dataclasses.fields(hlt.Spectrum)
+        }
+    assert read_records(folder / "correlator.h5", Correlator)[0].rows.shape == (40, 9)
+    assert read_records(folder / "tradeoff.h5", Choice)[1].recipe == "calibrated"
+    np.testing.assert_array_equal(
+        read_records(folder / "reconstruction.h5", Reconstruction)[0].samples, spectra[0].samples
+    )
+    assert read_json_record(folder / "mass.json", GroundState)[0].mass == spectra[0].mass
+
+    later = shutil.copy(folder / "spectrum.h5", tmp_path)
+    with h5py.File(later, "a") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(hlt.HltError, match="Upgrade hlt"):
+        hlt.load(later)

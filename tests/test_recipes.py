@@ -1,0 +1,268 @@
+"""The later recipes and the bounds, against direct mpmath solves and known spectra."""
+
+import mpmath
+import numpy as np
+import pytest
+from scipy.optimize import minimize_scalar
+from support import PEAKS, basis, gaussian, measurements, read, smeared
+
+import hlt
+from hlt.analysis.closure import run_closure
+from hlt.analysis.ground_state import find_ground_state
+from hlt.analysis.resolution import scan_resolution
+from hlt.analysis.steps import choose_tradeoffs, jobs_for, reconstruct_all
+from hlt.config.settings import AnalysisSettings, Ensemble
+from hlt.inverse.balls import balls, precision, product
+from hlt.inverse.reference import ReferenceSolver
+from hlt.models.random_spectra import FAMILIES
+from hlt.reading.raw import Raw
+from hlt.recipes.bounds import ConeProgram
+from hlt.statistics.prepare import prepare
+
+ROWS = measurements(extent=24, count=400)
+FOLDED = (ROWS[:, 1:13] + ROWS[:, :11:-1]) / 2
+C0, MEAN, COVARIANCE = ROWS[:, 0].mean(), FOLDED.mean(axis=0), np.cov(FOLDED.T) / len(ROWS)
+BASE = {"boundary": "periodic", "energies": [0.4, 0.8], "sigma": 0.15, "e0": 0.2}
+SIGNED = ((0.3, 1.0), (0.6, -1.0), (1.0, 1.0))
+
+
+def reference(energy, alpha):
+    return ReferenceSolver(
+        range(1, 13), energy, 0.15, time_extent=24, e0=0.2, alpha=alpha,
+        covariance=(COVARIANCE / C0**2).tolist(), area_constraint=False, digits=60,
+    )  # fmt: skip
+
+
+@pytest.mark.parametrize(("alpha", "kappa"), [(0, 10), (1.5, 100)])
+def test_stability_agrees_with_direct_solves(alpha, kappa):
+    result = hlt.reconstruct(ROWS, **BASE, recipe="stability", alpha=alpha, kappa=kappa)
+    for k, energy in enumerate(result.energy):
+        solver = reference(energy, alpha)
+        lambdas = [solver.balance(ratio * solver.norm) for ratio in (kappa, kappa / 10)]
+        first, second = map(solver.solve, lambdas)
+        shift = first.rho(MEAN.tolist()) - second.rho(MEAN.tolist())
+        syst = abs(shift) * mpmath.erf(abs(shift) / (C0 * mpmath.sqrt(2 * second.b)))
+        expected = lambdas[0], first.rho(MEAN.tolist()), syst
+        assert (result.lambda_[k], result.rho[k], result.syst[k]) == pytest.approx(
+            tuple(map(float, expected)), rel=1e-7
+        )
+        # The figure's d(g) is taken at α = 0, whatever α found g.
+        plain, g = reference(energy, 0), first.coefficients
+        a = (
+            plain.norm
+            - 2 * plain.mp.fdot(plain.overlap, g)
+            + plain.mp.fdot(g, plain.gram * plain.mp.matrix(g))
+        )
+        assert result.details["stability_points"][0, 0, k] == pytest.approx(
+            float((a / plain.norm) ** 0.5), rel=1e-7
+        )
+    np.testing.assert_allclose(result.total, np.hypot(result.stat, result.syst))
+
+
+@pytest.mark.parametrize("alpha", [0, 1.5])
+def test_bayes_agrees_with_a_direct_gaussian_process(alpha):
+    result = hlt.reconstruct(ROWS, **BASE, recipe="bayes", alpha=alpha)
+    solvers = [reference(energy, alpha) for energy in result.energy]
+    mp, gram = solvers[0].mp, solvers[0].gram
+    data, noise = mp.matrix(MEAN.tolist()), mp.matrix(COVARIANCE.tolist())
+
+    def minus_log_likelihood(log_v):
+        total = mp.exp(float(log_v)) * gram + noise
+        return float(mp.log(mp.det(total)) + mp.fdot(data, mp.lu_solve(total, data))) / 2
+
+    best = minimize_scalar(minus_log_likelihood, bounds=(-10, 15), options={"xatol": 1e-8}).x
+    v = float(C0**2 * (1 - result.lambda_[0]) / result.lambda_[0])
+    assert v == pytest.approx(np.exp(best), rel=1e-5)
+    overlaps = [v * mp.matrix(solver.overlap.tolist()) for solver in solvers]
+    weights = [mp.lu_solve(v * gram + noise, overlap) for overlap in overlaps]
+    for k, solver in enumerate(solvers):
+        assert result.rho[k] == pytest.approx(float(mp.fdot(weights[k], data)), rel=1e-7)
+        variance = result.syst[k] ** 2 + result.B[k] * C0**2
+        assert variance == pytest.approx(
+            float(v * solver.norm - mp.fdot(weights[k], overlaps[k])), rel=1e-7
+        )
+    e = np.linspace(0.2, 3, 200_001)
+    prior = v * np.trapezoid(np.exp(alpha * e) * gaussian(e, 0.4, 0.15) * gaussian(e, 0.8, 0.15), e)
+    between = (
+        result.shifts[:, 0] @ result.shifts[:, 1]
+        + result.coefficients[0] @ COVARIANCE @ result.coefficients[1]
+    )
+    assert between == pytest.approx(prior - float(mp.fdot(weights[0], overlaps[1])), rel=1e-3)
+
+
+@pytest.mark.parametrize("recipe", ["stability", "bayes"])
+def test_signed_spectra_are_reconstructed(recipe):
+    rows = measurements(SIGNED, extent=48, count=500, noise=0.002)
+    result = hlt.reconstruct(rows, **BASE | {"energies": [0.3, 0.6]}, recipe=recipe)
+    assert result.rho[1] < -2 * result.total[1]
+    true = smeared(SIGNED, result.energy, 0.15)
+    # For isolated peaks the errors of `stability` are known to be too small: see docs/recipes.md.
+    allowed = 3 * result.total if recipe == "bayes" else 0.2 * np.abs(true)
+    assert (np.abs(result.rho - true) < allowed).all()
+
+
+@pytest.mark.parametrize("peaks", [SIGNED, ((0.3, -0.2), (0.5, 1.0)), ((0.3, -1.0),)])
+def test_calibrated_and_the_bounds_refuse_a_signed_spectrum(peaks):
+    rows = measurements(peaks, extent=48, count=300)
+    with pytest.raises(hlt.HltError, match="No positive spectrum"):
+        hlt.reconstruct(rows, **BASE, recipe="calibrated")
+    with pytest.warns(hlt.HltWarning, match="no bounds"):
+        assert hlt.reconstruct(rows, **BASE, bounds=True).lower is None
+
+
+def jobs_of(rows, **settings):
+    parsed = AnalysisSettings.parse(BASE | settings)
+    correlator = prepare(Raw(rows), parsed)
+    ground = find_ground_state(correlator, parsed)
+    return jobs_for(correlator, ground, parsed), ground, parsed
+
+
+def test_a_refusal_leaves_the_other_recipes():
+    jobs, ground, settings = jobs_of(measurements(SIGNED), recipe=["calibrated", "bayes"])
+    choices = choose_tradeoffs(jobs, ground, settings)
+    assert "gives no result" in choices[0].warnings[0]
+    assert [item.recipe for item in reconstruct_all(jobs, choices, settings)] == ["bayes"]
+
+
+def test_calibrated_starts_after_a_slice_that_breaks_positivity():
+    rows = measurements(extent=48, count=300)
+    rows[:, [1, -1]] *= 0.8
+    with pytest.warns(hlt.HltWarning, match="starts from t = 2"):
+        result = hlt.reconstruct(rows, **BASE, recipe="calibrated", bounds=0.9)
+    true = smeared(PEAKS, result.energy, 0.15)
+    assert result.times[0] == 2
+    clean = hlt.reconstruct(
+        measurements(extent=48, count=300), **BASE, recipe="calibrated", times=[2, 24]
+    )
+    np.testing.assert_allclose([result.rho, result.total], [clean.rho, clean.total], rtol=1e-6)
+    assert ((result.lower < true) & (true < result.upper)).all()
+
+
+def test_calibrated_errors_and_bounds_hold_on_random_spectra():
+    """A quick version of benchmarks/coverage.py. The limits allow for its 48 spectra."""
+    pulls, inside = [], []
+    for seed in range(48):
+        levels, weights = list(FAMILIES.values())[seed % 4](np.random.default_rng(seed))
+        peaks = list(zip(0.25 * levels, weights, strict=True))
+        rows = measurements(peaks, extent=48, count=100, seed=seed)
+        result = hlt.reconstruct(
+            rows, **BASE | {"energies": [0.3, 0.5, 0.7, 0.9]}, recipe="calibrated", bounds=True
+        )
+        true = (gaussian(0.25 * levels, result.energy[:, None], 0.15) * weights).sum(axis=1)
+        pulls += list(np.abs(result.rho - true) / result.total)
+        inside.append(((result.lower <= true) & (true <= result.upper)).all())
+    assert 0.6 < np.mean(np.less(pulls, 1)) < 0.92
+    assert np.mean(np.less(pulls, 3)) > 0.97
+    assert np.mean(inside) >= 0.95
+
+
+@pytest.mark.parametrize(
+    ("boundary", "kernel", "e0"),
+    [("periodic", "gaussian", 0.2), ("open", "step", 0.0), ("thermal", "gaussian", 0.0)],
+)
+def test_the_inequality_behind_each_bound_holds_between_nodes_and_in_the_tail(boundary, kernel, e0):
+    rows = measurements(extent=32, count=300, boundary=boundary)
+    job = jobs_of(rows, boundary=boundary, kernel=kernel, e0=e0)[0][0][1]
+    program = ConeProgram.for_job(job, 0.95)
+    space, rng = program.job.space(), np.random.default_rng(0)
+    energies = e0 + np.concatenate(
+        [[1e-12], rng.uniform(0, 2, 600), 10 ** rng.uniform(-5, 2.7, 400)]
+    )
+    for sign in (1, -1):
+        with precision(space.frame.bits):
+            z = product(balls(program.verified(sign)), balls(space.modes.vectors.T))
+            h = product(z, space.frame.transform.T)
+        with mpmath.workdps(70):
+            exact = [[mpmath.mpf(value.mid().str(70, radius=False)) for value in row] for row in h]
+            for energy, targets in zip(
+                map(mpmath.mpf, energies), job.targets(energies).T, strict=True
+            ):
+                x, mirror = mpmath.exp(-energy), boundary != "open"
+                factor = energy / (1 - x**32) if boundary == "thermal" else 1
+                b = [factor * (x**t + mirror * x ** (32 - t)) for t in space.basis.times]
+                for row, target in zip(exact, targets, strict=True):
+                    assert mpmath.fdot(row, b) >= sign * target
+
+
+def test_bounds_are_near_the_best_that_a_grid_allows():
+    """The primal problem, by a general optimiser: the extreme ρ̂ among positive fits in the ellipsoid."""
+    from scipy.optimize import brentq, nnls
+
+    job = jobs_of(ROWS, energies=[0.6])[0][0][1]
+    program = ConeProgram.for_job(job, 0.95)
+    grid = np.geomspace(0.2, 12, 1500)
+    whiten = np.linalg.inv(np.linalg.cholesky(COVARIANCE))
+    design, kernel = (
+        whiten @ basis("periodic", np.arange(1, 13)[:, None], grid, 24),
+        gaussian(grid, 0.6, 0.15),
+    )
+
+    def excess(value):
+        matrix = np.vstack([design, 1e4 * kernel])
+        lengths = np.linalg.norm(matrix, axis=0)
+        return (
+            nnls(matrix / lengths, [*whiten @ MEAN, 1e4 * value], maxiter=10**5)[1] - program.radius
+        )
+
+    true = smeared(PEAKS, 0.6, 0.15)
+    lowest, highest = brentq(excess, 0, true), brentq(excess, true, 5 * true)
+    lower, upper = -program.bound(-1)[0], program.bound(1)[0]
+    assert lower <= lowest < highest <= upper
+    assert upper - lower < 1.05 * (highest - lowest)
+
+
+def model_ensemble(**settings):
+    data = {"model": "peaks", "peaks": PEAKS, "noise": 0.02, "measurements": 200, "seed": 0}
+    ensemble = Ensemble.parse(BASE | {"data": data, "time_extent": 32} | settings)
+    correlator = read(ensemble.data, time_extent=ensemble.time_extent, boundary=ensemble.boundary)
+    ground = find_ground_state(correlator, ensemble)
+    return jobs_for(correlator, ground, ensemble), ground, ensemble
+
+
+def test_closure_tells_honest_errors_from_small_ones():
+    closure = {"spectra": 40, "seed": 0}
+    energies = {"start": 0.3, "stop": 1.0}
+    small, honest = run_closure(
+        *model_ensemble(recipe=["paper", "calibrated"], energies=energies, closure=closure)
+    )
+    assert honest.pulls.shape == (40, 6)
+    assert honest.summary()["within_3_sigma"] > 0.97 > small.summary()["within_3_sigma"]
+    assert honest.summary()["within_1_sigma"] > 0.6
+    # The truths are different spectra, of about the size of the data's.
+    assert np.ptp(honest.true, axis=0).min() > 0.1
+    np.testing.assert_allclose(np.median(honest.true[:, 0]), smeared(PEAKS, 0.3, 0.15), rtol=0.5)
+
+
+def test_the_smallest_width_has_the_delta_that_was_asked_for():
+    (scan,) = scan_resolution(*model_ensemble(resolution={"delta": 0.1}))
+    rows = model_ensemble()[0][0][1].correlator.rows
+    for energy, sigma in zip(scan.energy, scan.sigma, strict=True):
+        result = hlt.reconstruct(
+            rows, **BASE | {"energies": [energy], "sigma": sigma}, time_extent=32
+        )
+        assert result.delta[0] == pytest.approx(0.1, abs=1e-3)
+    assert scan.sigma[0] < scan.sigma[1]
+
+
+@pytest.mark.parametrize("boundary", ["open", "periodic"])
+def test_backus_gilbert_with_noise_agrees_with_quadrature(boundary):
+    rows = measurements(extent=24, boundary=boundary)
+    result = hlt.reconstruct(
+        rows, **BASE | {"boundary": boundary, "times": [1, 8]}, recipe="backus-gilbert"
+    )
+    t, e = (
+        np.arange(1, 9),
+        np.concatenate([np.linspace(0, 3, 300_001), np.linspace(3.001, 40, 100_000)]),
+    )
+    b = basis(boundary, t[:, None], e, 24)
+    data = rows[:, t] if boundary == "open" else (rows[:, t] + rows[:, 24 - t]) / 2
+    noise = np.diag(data.var(axis=0, ddof=1)) / rows[:, 0].mean() ** 2
+    weights = np.gradient(e) * np.r_[0.5, np.ones(len(e) - 1)]
+    for k, centre in enumerate(result.energy):
+        gram, areas = (b * weights * (e - centre) ** 2) @ b.T, b @ weights
+        g = np.linalg.solve((1 - result.lambda_[k]) * gram + result.lambda_[k] * noise, areas)
+        g /= areas @ g
+        assert result.rho[k] == pytest.approx(g @ data.mean(axis=0), rel=1e-4)
+        assert g @ gram @ g == pytest.approx(g @ noise @ g, rel=1e-3)
+    assert result.kernel == "own"
+    assert (result.syst == 0).all()
