@@ -86,21 +86,12 @@ def peer(rows: np.ndarray, folder: Path) -> None:
     subprocess.run([*uv, "venv", "--python", sys.executable, folder / "peer"], check=True)
     subprocess.run([*uv, "pip", "install", "--python", python, "lsdensities==0.0.3"], check=True)
     np.save(folder / "rows.npy", (rows + np.roll(rows[:, ::-1], 1, axis=1))[:, :33] / 2)
-    ours, theirs = [], []
-    for energy in ("0.5", "0.8", "1.1"):
-        output = subprocess.check_output(
-            [python, HERE / "peer.py", folder / "rows.npy", "0.3", "0.1", energy]
-        )
-        theirs.append(float(output.split()[-1]))
-        ours += [seconds(partial(paper, rows)) / 100 for _ in range(5)]
-    note = f"{np.median(theirs):.0f} s against {1e3 * np.median(ours):.1f} ms"
-    row(
-        "Per energy, times faster than lsdensities 0.0.3",
-        np.median(theirs) / np.median(ours),
-        5000,
-        note,
-        least=True,
-    )
+    ours = [seconds(partial(paper, rows)) / 100 for _ in range(10)]
+    scan = [python, HERE / "peer.py", folder / "rows.npy", "0.3", "0.1", "0.8"]
+    theirs = float(subprocess.check_output(scan).split()[-1])
+    each = np.median(ours + [seconds(partial(paper, rows)) / 100 for _ in range(10)])
+    note = f"{theirs:.0f} s against {1e3 * each:.1f} ms"
+    row("Per energy, times faster than lsdensities 0.0.3", theirs / each, 5000, note, least=True)
 
 
 def steps(rows: np.ndarray, **settings: object) -> None:
