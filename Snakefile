@@ -1,7 +1,5 @@
-"""Smeared spectral densities from Euclidean correlators.
-
-ingest → mass and E₀ → λ⋆ → bootstrap reconstruction → error combination → figures
-"""
+# Smeared spectral densities from Euclidean correlators:
+# ingest → mass and E₀ → λ⋆ → bootstrap reconstruction → error combination → figures
 
 from snakemake.utils import min_version
 
@@ -25,9 +23,9 @@ include: "workflow/rules/campaign.smk"
 
 
 rule all:
+    default_target: True
     input:
         plan.all_targets,
         "results/report.html",
         ["results/paper/claims.csv"] if plan.project.paper else [],
-    default_target: True
     localrule: True

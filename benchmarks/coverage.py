@@ -107,32 +107,38 @@ def trial(seed: int, family: str, number: int) -> np.ndarray:
     )
 
 
+def print_row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|")
+
+
+def print_header(*names: str) -> None:
+    print()
+    print_row(*names)
+    print("|---" * len(names) + "|")
+
+
 def print_tables(groups: dict[str, np.ndarray]) -> None:
     """A point without a result counts as a miss."""
-    print(
-        "| Spectra | Recipe | 1σ | 2σ | 3σ | Error / `stability` | No result |\n|---|---|---|---|---|---|---|"
-    )
+    print_header("Spectra", "Recipe", "1σ", "2σ", "3σ", "Error / `stability`", "No result")
     for group, table in groups.items():
         true, reference = table[:, 0], table[:, 2 + 2 * RECIPES.index("stability")]
         for k, recipe in enumerate(RECIPES):
             rho, total = table[:, 1 + 2 * k], table[:, 2 + 2 * k]
-            shares = " | ".join(
-                f"{np.mean(np.abs(rho - true) <= n * total):.1%}" for n in (1, 2, 3)
-            )
-            ratio = np.nanmedian(total / reference)
-            print(
-                f"| {group * (k == 0)} | `{recipe}` | {shares} | {ratio:.2f} | {np.isnan(rho).sum()} |"
-            )
-    print(
-        "\n| Spectra | Points inside | Spectra with all inside | Half-width / `calibrated` | No bounds |\n|---|---|---|---|---|"
+            shares = (f"{np.mean(np.abs(rho - true) <= n * total):.1%}" for n in (1, 2, 3))
+            ratio = f"{np.nanmedian(total / reference):.2f}"
+            print_row(group * (k == 0), f"`{recipe}`", *shares, ratio, np.isnan(rho).sum())
+    print_header(
+        "Spectra",
+        "Points inside",
+        "Spectra with all inside",
+        "Half-width / `calibrated`",
+        "No bounds",
     )
     for group, table in groups.items():
         inside = (table[:, -2] <= table[:, 0]) & (table[:, 0] <= table[:, -1])
         width = np.nanmedian((table[:, -1] - table[:, -2]) / 2 / table[:, -3])
-        missing = np.isnan(table[:, -1, 0]).sum()
-        print(
-            f"| {group} | {inside.mean():.1%} | {inside.all(axis=1).mean():.1%} | {width:.1f} | {missing} |"
-        )
+        shares = (f"{share:.1%}" for share in (inside.mean(), inside.all(axis=1).mean()))
+        print_row(group, *shares, f"{width:.1f}", np.isnan(table[:, -1, 0]).sum())
 
 
 def main() -> None:

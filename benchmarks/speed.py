@@ -9,11 +9,14 @@ PyPI into a temporary environment.
 import argparse
 import math
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 # One thread, as in a rule of the workflow.
@@ -27,8 +30,9 @@ from timing import header, ratio, row, seconds, synthetic
 import hlt
 from hlt.analysis.closure import run_closure
 from hlt.analysis.ground_state import find_ground_state
+from hlt.analysis.ingest import ingest
 from hlt.analysis.steps import choose_tradeoffs, jobs_for, reconstruct_all
-from hlt.config.settings import Ensemble
+from hlt.config.settings import Ensemble, IngestSettings
 from hlt.inverse import closed_forms
 from hlt.inverse.balls import precision
 from hlt.inverse.basis import Basis
@@ -51,15 +55,22 @@ def paper(rows: np.ndarray, **settings: object) -> hlt.Spectrum:
     return hlt.reconstruct(rows, **SETTINGS | settings)
 
 
-def in_new_process(code: str, *arguments: object) -> tuple[float, float]:
-    """The seconds that `work()` takes in this code, and the process's peak memory in MB."""
-    ending = (
-        "\nimport re, time\nstart = time.perf_counter()\nwork()\n"
-        "print(time.perf_counter() - start, re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])"
-    )
-    command = [sys.executable, "-W", "ignore", "-c", code + ending, *map(str, arguments)]
-    elapsed, kilobytes = map(float, subprocess.check_output(command, cwd=HERE).split())
-    return elapsed, kilobytes * 1.024e-3
+def from_file(path: Path, **settings: object) -> tuple[float, float]:
+    """Seconds from the file to the result, and the peak memory of the process in MB."""
+    paper(synthetic(16), sigma=0.3)  # Imports are not timed.
+
+    def work() -> None:
+        found, _ = ingest(IngestSettings(data=path, boundary="periodic"), path.parent)
+        paper(found.rows, time_extent=found.time_extent, **settings)
+
+    elapsed = seconds(work)
+    peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
+    return elapsed, int(peak) * 1.024e-3
+
+
+def in_new_process(path: Path, **settings: object) -> tuple[float, float]:
+    with ProcessPoolExecutor(1, get_context("spawn"), warnings.simplefilter, ("ignore",)) as pool:
+        return pool.submit(from_file, path, **settings).result()
 
 
 def solver(rows: np.ndarray, folder: Path) -> None:
@@ -77,8 +88,8 @@ def solver(rows: np.ndarray, folder: Path) -> None:
     long, short = (partial(paper, synthetic(extent, mass=0.1), **settings) for extent in (256, 64))
     cost, time = ratio(long, short, 5)
     row("T = 256, in runs at T = 64", cost, 20, f"{time:.1f} s")
-    code = f"import hlt, timing\nwork = lambda: hlt.reconstruct(timing.synthetic(256, mass=0.1), **{SETTINGS | settings})"
-    row("T = 256, peak memory in MB", in_new_process(code)[1], 500)
+    np.save(folder / "long.npy", synthetic(256, mass=0.1))
+    row("T = 256, peak memory in MB", in_new_process(folder / "long.npy", **settings)[1], 500)
 
 
 def peer(rows: np.ndarray, folder: Path) -> None:
@@ -151,17 +162,12 @@ def kernels(rows: np.ndarray, folder: Path) -> None:
 
 def reading(rows: np.ndarray, folder: Path) -> None:
     """From the file to the result, with the 1000 bootstrap samples."""
-    code = (
-        "import hlt, sys, pathlib\nfrom hlt.analysis.ingest import *\nhlt.reconstruct, __import__('scipy.linalg')\n"
-        "def work():\n    found, _ = ingest(IngestSettings(data=sys.argv[1], boundary='periodic'), pathlib.Path())\n"
-        f"    hlt.reconstruct(found.rows, time_extent=96, **{SETTINGS})"
-    )
     for suffix, save in (("txt", np.savetxt), ("npy", np.save)):
         costs = []
         for count in (10**4, 10**5):
             save(folder / f"c.{suffix}", synthetic(96, count))
             costs.append(
-                np.median([in_new_process(code, folder / f"c.{suffix}") for _ in range(3)], axis=0)
+                np.median([in_new_process(folder / f"c.{suffix}") for _ in range(3)], axis=0)
             )
         (short, small), (long, large) = costs
         row(

@@ -1,4 +1,4 @@
-"""The boundary conditions in time. Folding, effective masses and the basis all follow this table."""
+"""The boundary conditions in time. Folding, effective masses and the basis follow this table."""
 
 from typing import NamedTuple
 

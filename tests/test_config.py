@@ -20,7 +20,11 @@ def load(tmp_path, text, encoding="utf-8"):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_yaml_as_people_type_it(tmp_path, encoding):
-    text = "ensembles:\r\n  007: {data: c.txt, boundary: Periodic, sigma: 1e-3, bin: 010, e0: 0.5 M0,\r\n    bootstrap: {samples: 1e3}, closure: yes, bounds: off, title: no}\r\n"
+    text = (
+        "ensembles:\r\n"
+        "  007: {data: c.txt, boundary: Periodic, sigma: 1e-3, bin: 010, e0: 0.5 M0,\r\n"
+        "    bootstrap: {samples: 1e3}, closure: yes, bounds: off, title: no}\r\n"
+    )
     ensemble = load(tmp_path, text, encoding).ensembles["007"]
     assert (ensemble.boundary, ensemble.sigma, ensemble.bin, ensemble.e0) == (
         "periodic",

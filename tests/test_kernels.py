@@ -1,6 +1,7 @@
 """Kernels and bases, against SciPy's quadrature and on spectra with a known answer."""
 
 import math
+from itertools import pairwise
 
 import mpmath
 import numpy as np
@@ -30,8 +31,7 @@ def integral(function, low, high):
     """Half-periods of the sinc up to 100, where every basis has died, and then the tail."""
     edges = np.unique(np.clip([low, *np.arange(0, 4, 0.25), *np.arange(4, 101, 2)], low, high))
     return sum(
-        quad(function, *pair, epsabs=1e-15, epsrel=1e-11, limit=200)[0]
-        for pair in zip(edges, edges[1:], strict=False)
+        quad(function, *pair, epsabs=1e-15, epsrel=1e-11, limit=200)[0] for pair in pairwise(edges)
     )
 
 
@@ -39,9 +39,19 @@ def check_by_quadrature(kernel, boundary="periodic", alpha=0.0, e_max=None, weig
     """At fixed λ, solve the normal equations from SciPy's integrals."""
     rows = measurements(extent=EXTENT, boundary=boundary, noise=0.05)
     result = hlt.reconstruct(
-        rows, boundary=boundary, kernel=kernel, sigma=SIGMA, energies=[CENTRE], e0=0.2, times=[1, 6],
-        lambda_=0.3, alpha=alpha, e_max=e_max, weight=weight, area_constraint=area,
-    )  # fmt: skip
+        rows,
+        boundary=boundary,
+        kernel=kernel,
+        sigma=SIGMA,
+        energies=[CENTRE],
+        e0=0.2,
+        times=[1, 6],
+        lambda_=0.3,
+        alpha=alpha,
+        e_max=e_max,
+        weight=weight,
+        area_constraint=area,
+    )
     reach = 55 if boundary == "thermal" else np.inf  # Where cosh would overflow.
     top, times = e_max or np.inf, np.arange(1, 7)
     b = [lambda e, t=t: basis(boundary, t, min(e, reach), EXTENT) * e**-weight for t in times]
@@ -133,9 +143,16 @@ def exact_correlator(boundary, extent=64):
 def test_exact_data_give_the_known_answer(kernel, boundary, weight):
     centres = np.array([0.41, 0.73])
     result = hlt.reconstruct(
-        exact_correlator(boundary), boundary=boundary, time_extent=64, kernel=kernel, sigma=SIGMA,
-        energies=centres, e0=0.2, weight=weight, e_max=None if "gaussian" in kernel else 2,
-    )  # fmt: skip
+        exact_correlator(boundary),
+        boundary=boundary,
+        time_extent=64,
+        kernel=kernel,
+        sigma=SIGMA,
+        energies=centres,
+        e0=0.2,
+        weight=weight,
+        e_max=None if "gaussian" in kernel else 2,
+    )
     true = sum(w * e**weight * FORMS[kernel](e, centres) for e, w in PEAKS)
     np.testing.assert_allclose(result.rho, true, rtol=2e-3)
     assert (result.numerical_error < 1e-11 * np.abs(result.rho)).all()

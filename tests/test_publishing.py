@@ -64,8 +64,10 @@ def test_value_and_error(numbers, text):
 def test_the_latex_compiles(results):
     prefix = r"\hltBFiveDotThreeUnderbetaDashTwo"
     (results / "check.tex").write_text(
-        rf"\documentclass{{article}}\input{{own/macros}}\begin{{document}}{prefix}Name: {prefix}Mass, {prefix}EZero, "
-        rf"\typeout{{RHO=\csname {prefix[1:]}:paper:0.15:0.5\endcsname}}{prefix}Rho{{paper}}{{0.15}}{{0.5}}\par"
+        rf"\documentclass{{article}}\input{{own/macros}}\begin{{document}}"
+        rf"{prefix}Name: {prefix}Mass, {prefix}EZero, "
+        rf"\typeout{{RHO=\csname {prefix[1:]}:paper:0.15:0.5\endcsname}}"
+        rf"{prefix}Rho{{paper}}{{0.15}}{{0.5}}\par"
         r"\input{own/spectrum}\input{summary}\end{document}"
     )
     (results / "own").symlink_to(NAME)

@@ -292,7 +292,7 @@ def test_a_download_is_checked_and_cached(tmp_path, monkeypatch):
         try:
             with pytest.raises(hlt.HltError, match="does not have the `sha256`"):
                 read({"url": url, "sha256": "0" * 64}, cache)
-            with pytest.raises(hlt.HltError, match="could not be downloaded.*404"):
+            with pytest.raises(hlt.HltError, match=r"could not be downloaded.*404"):
                 read({"url": url + "x", "sha256": digest}, cache)
             with monkeypatch.context() as patch:
                 patch.setattr(limits, "UNPACKED_BYTES", 100)

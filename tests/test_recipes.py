@@ -185,7 +185,7 @@ def test_the_inequality_behind_each_bound_holds_between_nodes_and_in_the_tail(bo
 
 
 def test_bounds_are_near_the_best_that_a_grid_allows():
-    """The primal problem, by a general optimiser: the extreme ρ̂ among positive fits in the ellipsoid."""
+    """The primal problem: the extreme ρ̂ among the positive fits in the ellipsoid."""
     from scipy.optimize import brentq, nnls
 
     job = jobs_of(ROWS, energies=[0.6])[0][0][1]

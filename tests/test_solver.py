@@ -1,5 +1,7 @@
 """The fast solver against the plain one, and the closed forms against quadrature."""
 
+from itertools import pairwise
+
 import flint
 import mpmath
 import numpy as np
@@ -23,10 +25,7 @@ from hlt.inverse.space import Space
 
 def integral(function, low, high):
     edges = [low, *(e for e in (0.5, 1, 2, 4, 10, 40) if low < e < high), min(high, 300)]
-    return sum(
-        quad(function, *pair, epsabs=0, epsrel=1e-12)[0]
-        for pair in zip(edges, edges[1:], strict=False)
-    )
+    return sum(quad(function, *pair, epsabs=0, epsrel=1e-12)[0] for pair in pairwise(edges))
 
 
 @pytest.mark.parametrize("boundary", ["open", "periodic", "antiperiodic"])
@@ -64,9 +63,16 @@ def check_against_reference(rows, extent, e0, alpha, energy, sigma, of, form, ar
     """The reference gets the same doubles, so the gap must lie within the reported bound."""
     boundary = "periodic" if extent else "open"
     result = hlt.reconstruct(
-        rows, boundary=boundary, time_extent=extent, e0=e0, alpha=alpha, energies=[energy], sigma=sigma,
-        covariance={"of": of, "form": form}, area_constraint=area,
-    )  # fmt: skip
+        rows,
+        boundary=boundary,
+        time_extent=extent,
+        e0=e0,
+        alpha=alpha,
+        energies=[energy],
+        sigma=sigma,
+        covariance={"of": of, "form": form},
+        area_constraint=area,
+    )
     mean = rows.mean(axis=0)
     errors = (
         (rows / mean).std(axis=0, ddof=1)
@@ -80,9 +86,16 @@ def check_against_reference(rows, extent, e0, alpha, energy, sigma, of, form, ar
         for t in result.times
     ]
     reference = ReferenceSolver(
-        result.times.tolist(), energy, sigma, time_extent=extent, e0=e0, alpha=alpha,
-        covariance=covariance, area_constraint=area, digits=digits,
-    ).solve(result.lambda_[0])  # fmt: skip
+        result.times.tolist(),
+        energy,
+        sigma,
+        time_extent=extent,
+        e0=e0,
+        alpha=alpha,
+        covariance=covariance,
+        area_constraint=area,
+        digits=digits,
+    ).solve(result.lambda_[0])
     gap = abs(float(reference.rho(mean[1:].tolist()) - result.rho[0]))
     assert result.numerical_error[0] < 1e-6 * result.stat[0]
     # The two covariances differ by their own rounding, which no solver can undo.
@@ -109,10 +122,17 @@ def test_random_problems_agree_with_the_reference(seed):
     extent = 2 * slices if rng.random() < 0.6 else None
     rows = folded(mass, slices, extent, 10 ** rng.uniform(-3, -1), seed)
     check_against_reference(
-        rows, extent, mass * rng.choice([0, 0.5, 0.9]), rng.choice([0, -1, 0.5, 1.99]),
-        mass * rng.uniform(1, 3), mass * rng.uniform(0.3, 0.6), rng.choice(["mean", "measurements"]),
-        rng.choice(["diagonal", "full"]), bool(rng.integers(2)), digits=90,
-    )  # fmt: skip
+        rows,
+        extent,
+        mass * rng.choice([0, 0.5, 0.9]),
+        rng.choice([0, -1, 0.5, 1.99]),
+        mass * rng.uniform(1, 3),
+        mass * rng.uniform(0.3, 0.6),
+        rng.choice(["mean", "measurements"]),
+        rng.choice(["diagonal", "full"]),
+        bool(rng.integers(2)),
+        digits=90,
+    )
 
 
 @pytest.mark.parametrize(
@@ -125,7 +145,7 @@ def test_random_problems_agree_with_the_reference(seed):
     ],
 )
 def test_long_and_heavy_correlators_agree_with_the_reference(slices, mass, e0, form):
-    """With E₀ = 0 and a heavy state, an SVD of the basis in doubles is wrong by hundreds of errors."""
+    """With E₀ = 0 and a heavy state, a plain SVD in doubles is wrong by hundreds of errors."""
     rows = folded(mass, slices, 2 * slices, 0.02, seed=1)
     check_against_reference(
         rows, 2 * slices, e0, 0, 1.5 * mass, 0.1, "measurements", form, True, 150

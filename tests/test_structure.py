@@ -11,10 +11,10 @@ import hlt
 from hlt.cli.plan import _UNUSED
 
 LAYERS = [
-    "version", "errors", "arrays", "limits", "boundaries", "recipe_names", "text", "inverse", "config",
-    "reading", "statistics", "models", "recipes", "analysis", "storage", "comparing", "plots",
-    "publishing", "paper", "api", "cli", "__main__", "__init__",
-]  # fmt: skip
+    *("version", "errors", "arrays", "limits", "boundaries", "recipe_names", "text"),
+    *("inverse", "config", "reading", "statistics", "models", "recipes", "analysis", "storage"),
+    *("comparing", "plots", "publishing", "paper", "api", "cli", "__main__", "__init__"),
+]
 
 
 def test_imports_point_one_way():

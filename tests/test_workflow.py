@@ -268,9 +268,11 @@ def test_the_snakefile_works_without_hlt_run(way, finished, tmp_path):
         own = SETTINGS | ENSEMBLES["two"]
         shutil.copy(finished / "kernels.py", tmp_path)
         (tmp_path / "Snakefile").write_text(
-            f"import hlt\nmodule spectral:\n    snakefile: hlt.snakefile()\n    config: {{'ensembles': {{'two': {own}}}}}\n"
+            f"import hlt\nmodule spectral:\n    snakefile: hlt.snakefile()\n"
+            f"    config: {{'ensembles': {{'two': {own}}}}}\n"
             "use rule * from spectral as hlt_*\n"
-            f"rule measure:\n    input: {str(finished / 'two.txt')!r}\n    output: {str(tmp_path / 'two.txt')!r}\n"
+            f"rule measure:\n    input: {str(finished / 'two.txt')!r}\n"
+            f"    output: {str(tmp_path / 'two.txt')!r}\n"
             "    shell: 'cp {input:q} {output:q}'\n"
         )
         flags = ["results/two/spectrum.csv"]

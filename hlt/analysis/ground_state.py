@@ -98,9 +98,7 @@ def _check_e0(
     if plateau is None:
         ceiling = np.min(effective.values + 4 * effective.errors, initial=np.inf)
         if e0 > ceiling:
-            warn(
-                f"`e0` = {e0:.6g} is above the effective mass, which falls to {ceiling:.4g}. {advice}"
-            )
+            warn(f"`e0` = {e0:.6g} is above an effective mass of {ceiling:.4g}. {advice}")
         else:
             warn(f"`e0` could not be checked against the ground state, because {failure}")
     elif e0 > plateau.mass:

@@ -8,7 +8,7 @@ import numpy as np
 from hlt.analysis.ground_state import GroundState
 from hlt.analysis.jobs import in_lattice_units, make_jobs, recipe_named
 from hlt.analysis.spectrum import Choice, Reconstruction, Spectrum
-from hlt.arrays import Floats
+from hlt.arrays import Flags, Floats
 from hlt.config.settings import ProblemSettings, ReconstructSettings, TradeoffSettings
 from hlt.errors import HltError, Refusal, collect_warnings, warn
 from hlt.recipes.bounds import Bounds
@@ -66,7 +66,7 @@ def reconstruct_all(
     return results
 
 
-def _check_promise(job: Job, fit: Fit, solved: Floats) -> None:
+def _check_promise(job: Job, fit: Fit, solved: Flags) -> None:
     """The solver's own error is certified. What is left comes from the digits of its input."""
     error, rho = fit.numerical_error[solved], fit.rho[solved]
     if not job.correlator.is_exact:
@@ -150,8 +150,9 @@ def combine_errors(
     own = next((item for item in bounds if item.sigma == reconstruction.sigma), None)
     shared = [*correlator.warnings, *ground.warnings, *(own.warnings if own else [])]
     inherited = {item.name: getattr(reconstruction, item.name) for item in fields(Reconstruction)}
+    inherited["warnings"] = shared + reconstruction.warnings
     return Spectrum(
-        **inherited | {"warnings": shared + reconstruction.warnings},
+        **inherited,
         stat=stat,
         syst=syst,
         total=np.hypot(stat, weight * syst),

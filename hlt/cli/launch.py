@@ -96,7 +96,7 @@ def _snapshot(plan: Plan) -> Path:
 
 
 def _without_history(plan: Plan) -> list[str]:
-    """Ensembles with results but no record in .snakemake/, which could not tell if they are stale."""
+    """Ensembles with results but no record in .snakemake/, so that they may be stale."""
     known = _known()
     return [
         name
@@ -142,11 +142,15 @@ def _run(command: list[str], plan: Plan, lock: int, watcher: Watcher) -> int:
         errors="replace",
         pass_fds=[lock],
     ) as process:
-        # Ctrl-C reaches Snakemake by itself. It is left the time to cancel its jobs.
-        signal.signal(signal.SIGINT, lambda *_: watcher.interrupt())
-        signal.signal(
-            signal.SIGTERM, lambda *_: (watcher.interrupt(), process.send_signal(signal.SIGINT))
-        )
+
+        def stop(number: int, _frame: object) -> None:
+            # Snakemake is left the time to cancel its jobs. Ctrl-C reaches it by itself.
+            watcher.interrupted = True
+            if number == signal.SIGTERM:
+                process.send_signal(signal.SIGINT)
+
+        signal.signal(signal.SIGINT, stop)
+        signal.signal(signal.SIGTERM, stop)
         assert process.stdout is not None
         for line in process.stdout:
             watcher.read(line.rstrip())

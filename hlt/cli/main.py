@@ -74,7 +74,7 @@ def _file_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def _data_keys(file: str, index: str | None, form: str | None, **others: Any) -> dict[str, Any]:
     words = [word.strip(" \"'") for word in index.strip("[] ").split(",")] if index else None
-    positions = words and [int(word) if word.isdecimal() else word for word in words]
+    positions = [int(word) if word.isdecimal() else word for word in words] if words else None
     keys = {"path": file, "format": form, "index": positions, **others}
     return {key: value for key, value in keys.items() if value is not None}
 

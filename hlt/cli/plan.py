@@ -246,8 +246,9 @@ class Plan:
         ensemble = self.project.ensembles[name]
         size = sum(path.stat().st_size for path in self.files("ingest", name) if path.is_file())
         slices = ensemble.times.stop if ensemble.times else (ensemble.time_extent or 128) / 2
-        size += 8 * 2 * slices * getattr(ensemble.data, "measurements", 0)
-        energies = getattr(ensemble.energies, "points", None) or len(ensemble.energies)  # type: ignore[arg-type]
+        size += int(16 * slices) * getattr(ensemble.data, "measurements", 0)
+        grid = ensemble.energies
+        energies = len(grid) if isinstance(grid, list) else grid.points
         return size / 1e6, slices, energies * len(ensemble.sigma) * len(ensemble.recipe)
 
     def resources(self, step: str) -> dict[str, Callable[..., int]]:

@@ -1,4 +1,4 @@
-"""Follow Snakemake's output quietly, then say what failed, what warned and where the results are."""
+"""Follow Snakemake quietly, then say what failed, what warned and where the results are."""
 
 import re
 import sys
@@ -31,9 +31,6 @@ class Watcher:
     disk_full: bool = False
     interrupted: bool = False
     _shown_at: float = field(default_factory=time.monotonic)
-
-    def interrupt(self) -> None:
-        self.interrupted = True
 
     def read(self, line: str) -> None:
         self.tail.append(line)

@@ -38,14 +38,16 @@ def subtract(first: Correlator, second: Correlator) -> Correlator:
         raise HltError("The two correlators have the same fluctuations. Are they the same data?")
     if np.median(error**2 / (first.error**2 + second.error**2 + 1e-300)) > 0.8:
         warn("The two correlators are hardly correlated. Are their rows in the same order?")
-    known = first.states is not None and second.states is not None
+    states = None
+    if first.states is not None and second.states is not None:
+        states = np.hstack([first.states, second.states * [[1], [-1]]])
     return replace(
         first,
         rows=rows,
         mean=mean,
         error=error,
         correlation=correlation,
-        states=np.hstack([first.states, second.states * [[1], [-1]]]) if known else None,  # type: ignore[list-item, operator]
+        states=states,
         label=first.label or second.label,
         warnings=[],
     )

@@ -9,7 +9,7 @@ from hlt.analysis.spectrum import Spectrum
 from hlt.arrays import Floats
 from hlt.config.comparisons import Comparison
 from hlt.config.units import inverse_spacing
-from hlt.errors import HltError, listing
+from hlt.errors import HltError
 from hlt.storage.records import Provenance
 
 
@@ -63,29 +63,29 @@ def in_mev(spectrum: Spectrum, name: str, dimension: float) -> Spectrum:
 
 
 def _require_alike(first: Member, other: Member, same_energies: bool) -> None:
-    def refuse(what: str, one: object, two: object, advice: str) -> HltError:
-        return HltError(
-            f"The {what} differ: {one} in '{first.name}', and {two} in '{other.name}'. {advice}"
-        )
+    def require(what: str, values: list[str], advice: str) -> None:
+        if values[0] != values[1]:
+            raise HltError(
+                f"The {what} differ: {values[0]} in '{first.name}', and {values[1]} in "
+                f"'{other.name}'. {advice}"
+            )
 
-    def differ(one: Floats, two: Floats) -> bool:
-        return one.shape != two.shape or not np.allclose(one, two, rtol=1e-9, atol=0)
+    def require_numbers(what: str, one: Floats, two: Floats) -> None:
+        if one.shape != two.shape or not np.allclose(one, two, rtol=1e-9, atol=0):
+            shown = [f"{len(x)} from {float(x[0])!r} to {float(x[-1])!r}" for x in (one, two)]
+            shown[1] += " (others in between)" * (shown[0] == shown[1])
+            require(what, shown, "Give both the same numbers, and not multiples of m0.")
 
-    a, b = first.spectra[0], other.spectra[0]
-    kernels = [_describe_kernel(member) for member in (first, other)]
-    if kernels[0] != kernels[1]:
-        raise refuse("kernels", *kernels, "They are not the same quantity.")
+    pair = first, other
+    require("kernels", list(map(_describe_kernel, pair)), "They are not the same quantity.")
     units = [
-        "MeV" if s.units == "MeV" else f"a = {s.lattice_spacing or 'unstated'}" for s in (a, b)
+        "MeV" if s.units == "MeV" else f"a = {s.lattice_spacing or 'unstated'}"
+        for s in (first.spectra[0], other.spectra[0])
     ]
-    if units[0] != units[1]:
-        raise refuse("units", *units, "Give each its `lattice_spacing`, and set `units: physical`.")
-    advice = "Give both the same numbers, in lattice units or MeV: multiples of m0 differ."
-    widths = [np.array([s.sigma for s in member.spectra]) for member in (first, other)]
-    if differ(*widths):
-        raise refuse("widths", *(listing(map(repr, w.tolist()), 4) for w in widths), advice)
-    if same_energies and differ(a.energy, b.energy):
-        raise refuse("energies", listing(a.energy, 3), listing(b.energy, 3), advice)
+    require("units", units, "Give each its `lattice_spacing`, and set `units: physical`.")
+    require_numbers("widths", *(np.array([s.sigma for s in member.spectra]) for member in pair))
+    if same_energies:
+        require_numbers("energies", first.spectra[0].energy, other.spectra[0].energy)
 
 
 def _describe_kernel(member: Member) -> str:

@@ -21,7 +21,8 @@ _TINY = np.finfo(float).tiny
 
 
 def infinite_volume(members: list[Member], comparison: Comparison) -> list[Spectrum]:
-    volumes = comparison.volumes or [member.spectra[0].volume for member in members]
+    own = [member.spectra[0].volume for member in members]
+    volumes = list(comparison.volumes or own)
     sizes = []
     for member, volume in zip(members, volumes, strict=True):
         if volume is None:

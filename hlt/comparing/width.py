@@ -75,16 +75,22 @@ def zero_width(member: Member, comparison: Comparison) -> Spectrum:
         np.stack([carried, truncation]),
         p_value,
     )
-    same_slices = len({len(spectrum.times) for spectrum in spectra}) == 1
-    coefficients = sum(
-        s.coefficients * weights[:, [k]] for k, s in enumerate(spectra) if same_slices
+    # The widths of one recipe share their slices, so their coefficients combine as ρ does.
+    coefficients, rounding = (
+        np.stack([getattr(s, key) for s in spectra], -1)
+        for key in ("coefficients", "numerical_error")
     )
+    undefined = np.full(count, np.nan)
     return replace(
         limit,
         sigma=0.0,
-        coefficients=np.asarray(coefficients),
-        numerical_error=sum(s.numerical_error * abs(weights[:, k]) for k, s in enumerate(spectra)),
-        **{key: np.full(count, np.nan) for key in ("lambda_", "delta", "A", "B", "mismatch")},
+        coefficients=(coefficients * weights[:, None]).sum(-1),
+        numerical_error=(rounding * np.abs(weights)).sum(-1),
+        lambda_=undefined,
+        delta=undefined,
+        A=undefined,
+        B=undefined,
+        mismatch=undefined,
         details={
             "powers": np.array([0, *powers], float),
             "series": parameters / scale ** np.array([0, *powers]),

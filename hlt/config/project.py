@@ -3,7 +3,7 @@
 import glob
 import hashlib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,10 +48,17 @@ class Project:
 
     def snapshot(self) -> dict[str, Any]:
         """A config that gives this project from any folder."""
-        groups = {"ensembles": self.ensembles, "comparisons": self.comparisons}
-        return {"paper": self.paper} | {
-            group: {name: item.model_dump(mode="json", exclude_none=True) for name, item in items}
-            for group, items in ((group, members.items()) for group, members in groups.items())
+
+        def spelt_out(items: Mapping[str, Section]) -> dict[str, Any]:
+            return {
+                name: item.model_dump(mode="json", exclude_none=True)
+                for name, item in items.items()
+            }
+
+        return {
+            "paper": self.paper,
+            "ensembles": spelt_out(self.ensembles),
+            "comparisons": spelt_out(self.comparisons),
         }
 
 
@@ -126,8 +133,9 @@ def _merge(general: dict[str, Any], own: Any) -> dict[str, Any]:
             before, value = FileSource.shorthand(before), FileSource.shorthand(value)
             origins = [{"path", "url", "model"} & set(side) for side in (before, value)]
             before = {} if all(origins) and origins[0] != origins[1] else before
-        both = key in _MERGED and isinstance(before, dict) and isinstance(value, dict)
-        merged[key] = {**before, **value} if both else value  # type: ignore[dict-item]
+        if key in _MERGED and isinstance(before, dict) and isinstance(value, dict):
+            value = before | value
+        merged[key] = value
     return merged
 
 

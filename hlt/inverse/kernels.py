@@ -58,7 +58,7 @@ def _cauchy(name: str, power: int, series: tuple[int, ...]) -> Kernel:
 
     def area(centre: Floats, sigma: float) -> Floats:
         u = centre / sigma
-        rational = {1: 0, 2: 1, 3: 1 + 2 / (3 * (1 + u**2))}[power] * u / (1 + u**2)
+        rational = ((power > 1) + (power > 2) * 2 / (3 * (1 + u**2))) * u / (1 + u**2)
         return 0.5 + (np.arctan(u) + rational) / math.pi
 
     return Kernel(name, shape, area, series)

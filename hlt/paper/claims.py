@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hlt.analysis.spectrum import Spectrum
 from hlt.arrays import Floats
@@ -25,8 +26,8 @@ class Claim(NamedTuple):
     holds: bool
 
 
-def _numbers(values: object) -> str:
-    return listing(f"{value:.3g}" for value in np.ravel(values))  # type: ignore[call-overload]
+def _numbers(values: ArrayLike) -> str:
+    return listing(f"{value:.3g}" for value in np.ravel(values))
 
 
 def _agreement(
@@ -120,7 +121,8 @@ def _with_noise(results: Results) -> Iterator[Claim]:
         spectrum = results.spectrum(f"negative.{level}")
         row = int(np.argmin(spectrum.rho - _gap(spectrum)))
         rho, true = spectrum.rho[row], spectrum.rho[row] - _gap(spectrum)[row]
-        claim = f"The negative state is reproduced ({100 * results.noise(f'negative.{level}'):g}% noise)"
+        noise = 100 * results.noise(f"negative.{level}")
+        claim = f"The negative state is reproduced ({noise:g}% noise)"
         measured = f"{rho:.3f} ± {spectrum.total[row]:.3f} for {true:.3f}"
         yield Claim(
             13, claim, "to 10% at the exact minimum", measured, bool(abs(rho / true - 1) < 0.1)

@@ -10,6 +10,7 @@ from hlt.arrays import Flags, Floats
 ENERGY = r"$aE_*$"
 DENSITY = r"$\hat\rho_\sigma(E_*)$ [lattice units]"
 TIME = r"$t/a$"
+Kind = Literal["line", "dashed", "dotted", "points", "star", "band", "dark band", "steps"]
 
 
 @dataclass(frozen=True)
@@ -18,9 +19,7 @@ class Curve:
     x: Any
     y: Any
     error: Any = None
-    kind: Literal["line", "dashed", "dotted", "points", "star", "band", "dark band", "steps"] = (
-        "line"
-    )
+    kind: Kind = "line"
     colour: str = "C0"
     marker: str = "o"
 

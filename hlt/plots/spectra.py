@@ -7,7 +7,7 @@ import numpy as np
 from hlt.analysis.spectrum import Spectrum
 from hlt.arrays import Floats
 from hlt.config.units import inverse_spacing
-from hlt.plots.chart import DENSITY, ENERGY, Chart, Curve, Panel, as_text, grid, limits
+from hlt.plots.chart import DENSITY, ENERGY, Chart, Curve, Kind, Panel, as_text, grid, limits
 
 POOR = "poor match to the kernel"
 _FEWEST_FOR_A_BAND = 12
@@ -60,8 +60,9 @@ def result_curves(
 def truth_curves(spectrum: Spectrum, x: Floats, label: str = "exact") -> list[Curve]:
     if spectrum.true is None:
         return []
-    order, kind = np.argsort(x), "dashed" if len(x) >= _FEWEST_FOR_A_BAND else "points"
-    return [Curve(label, x[order], spectrum.true[order], None, kind, "k", "x")]  # type: ignore[arg-type]
+    order, few = np.argsort(x), len(x) < _FEWEST_FOR_A_BAND
+    kind: Kind = "points" if few else "dashed"
+    return [Curve(label, x[order], spectrum.true[order], None, kind, "k", "x")]
 
 
 def bound_curves(spectrum: Spectrum, x: Floats) -> list[Curve]:
@@ -76,7 +77,7 @@ def bound_curves(spectrum: Spectrum, x: Floats) -> list[Curve]:
 
 
 def density_limits(spectra: list[Spectrum]) -> tuple[float, float] | None:
-    """Below E₀ the paper's error can be enormous. It may leave the frame, to keep the rest legible."""
+    """Below E₀ the paper's error can be enormous. It may leave the frame."""
     parts: list[Floats] = [np.zeros(1)]
     for spectrum in spectra:
         above = spectrum.energy >= spectrum.e0

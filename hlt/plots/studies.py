@@ -18,14 +18,14 @@ def closure_chart(trials: list[Trials]) -> Chart:
         normal = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
         pulls = [Curve("what honest errors give", x, normal, kind="dashed", colour="k")]
         coverage = [Curve(pulls[0].label, energy[[0, -1]], [0.683] * 2, kind="dashed", colour="k")]
-        widths = []
+        widths: list[Curve] = []
         for k, trial in enumerate(group):
             given = ~np.isnan(trial.pulls)
             if not given.any():
                 continue
             density, _ = np.histogram(np.clip(trial.pulls[given], -4.99, 4.99), edges, density=True)
             share = (np.abs(trial.pulls) <= 1).sum(axis=0) / np.maximum(given.sum(axis=0), 1)
-            width = np.ma.median(np.ma.masked_invalid(trial.total), axis=0).filled(np.nan)
+            width = np.nanmedian(np.where(given.any(axis=0), trial.total, np.inf), axis=0)
             colour, centres = f"C{k}", (edges[1:] + edges[:-1]) / 2
             pulls.append(Curve(trial.recipe, centres, density, kind="steps", colour=colour))
             for curves, values in ((coverage, share), (widths, width)):

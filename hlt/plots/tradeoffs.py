@@ -38,12 +38,15 @@ def stability_panels(spectrum: Spectrum) -> list[Panel]:
         ends = np.array([scans[:, 0].min(), scans[:, 0].max()])
         curves = [Curve("result, total error", ends, np.full(2, rho), total, "band", "0.4")]
         for j, alpha in enumerate(details["stability_alpha"]):
-            curves.append(Curve(rf"$\alpha$ = {alpha:g}", *scans[j], "points", f"C{j}", "os^D"[j]))  # type: ignore[arg-type, misc]
+            d, values, errors = scans[j]
+            label = rf"$\alpha$ = {alpha:g}"
+            curves.append(Curve(label, d, values, errors, "points", f"C{j}", "os^D"[j]))
+        d, values, errors = chosen
         curves += [
-            Curve(r"$g_*$", *chosen[:, 0], "star", "k", "*"),  # type: ignore[arg-type, misc]
-            Curve(r"$g_{**}$", *chosen[:, 1], "star", "w", "D"),  # type: ignore[arg-type, misc]
+            Curve(r"$g_*$", d[0], values[0], errors[0], "star", "k", "*"),
+            Curve(r"$g_{**}$", d[1], values[1], errors[1], "star", "w", "D"),
         ]
-        reach = 2.5 * max(total, chosen[2, 1], abs(chosen[1, 1] - rho))
+        reach = 2.5 * max(total, errors[1], abs(values[1] - rho))
         title = rf"$aE_*$ = {energy:.3g}, {describe(spectrum, recipe=False)}"
         ylim = limits([rho - reach, rho + reach])
         panels.append(Panel(r"$d(g)=\sqrt{A/A_0}$", DENSITY, curves, title, "log", ylim=ylim))

@@ -2,7 +2,7 @@
 
 CAPTIONS = {
     "spectrum": "The smeared spectral density, with its statistical and total errors. Where it is "
-    "hatched, the built function is a poor match to the kernel: do not read a wiggle there as a state.",
+    "hatched, the kernel is poorly matched: do not read a wiggle there as a state.",
     "recipes": "The recipes side by side, and the size of their errors.",
     "smearing": "The smearing functions that were built, against their targets.",
     "tradeoff": "W(λ) for the paper's recipe. Its maximum λ⋆ balances the match against the noise.",
@@ -13,7 +13,7 @@ CAPTIONS = {
     "closure": "The closure test: how the errors hold on known spectra with this ensemble's noise.",
     "resolution": "The smallest width at which the built function meets the kernel's peak.",
     "correlator": "The correlator after folding and binning, and its relative error.",
-    "effective_mass": "The effective mass, the fitted ground state, and E₀, which must lie below it.",
+    "effective_mass": "The effective mass, the fitted ground state, and E₀, which must be lower.",
     "autocorrelation": "The integrated autocorrelation time of each slice.",
     "comparison": "The comparison. Its numbers are in comparison.csv.",
 }

@@ -170,11 +170,12 @@ def macros(name: str, spectra: list[Spectrum]) -> str:
     r"""\hltNameMass, \hltNameEZero, and \hltNameRho{recipe}{σ}{E⋆} with the keys of the tables."""
     prefix, first = macro_name(name), spectra[0]
     lines = [rf"\newcommand{{\{prefix}Name}}{{{escape(name)}}}"]
+    e0 = value_error(max(s.e0 for s in spectra))
     if first.mass is not None:
         mass = value_error(first.mass, first.mass_error or 0.0)
         lines.append(rf"\newcommand{{\{prefix}Mass}}{{\ensuremath{{{mass}}}}}")
     lines += [
-        rf"\newcommand{{\{prefix}EZero}}{{\ensuremath{{{value_error(max(s.e0 for s in spectra))}}}}}",
+        rf"\newcommand{{\{prefix}EZero}}{{\ensuremath{{{e0}}}}}",
         rf"\newcommand{{\{prefix}Rho}}[3]{{\ifcsname {prefix}:#1:#2:#3\endcsname"
         rf"\ensuremath{{\csname {prefix}:#1:#2:#3\endcsname}}"
         r"\else\errmessage{hlt has no result for #1, #2, #3}\fi}",

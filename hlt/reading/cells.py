@@ -139,7 +139,7 @@ class Body:
         self.unfinished_line: int | None = None
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
-        started, titles = False, []
+        started, titles = False, list[list[str]]()
         for number, line in lines(self.path):
             try:
                 cells = self.dialect.split(line)

@@ -102,7 +102,7 @@ def from_measurements(array: object) -> Raw:
 def checked(raw: Raw, where: str) -> Raw:
     if raw.values.size == 0:
         raise HltError(f"{where} holds no values.")
-    limits.check_shape(*raw.values.shape, where)
+    limits.check_shape(len(raw.values), raw.values.shape[1], where)
     for part in (raw.values, raw.imaginary):
         if part is not None and not (good := np.abs(part) < 1e150).all():
             row, column = np.argwhere(~good)[0]

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hlt.arrays import Floats
+from hlt.arrays import Floats, Integers
 from hlt.errors import Refusal, collect_warnings, warn
 from hlt.inverse.balls import balls, doubles
 from hlt.recipes.job import Job
@@ -122,7 +122,7 @@ class ConeProgram:
             chosen = [np.union1d(old, new) for old, new in zip(chosen, worst, strict=True)]
         return best
 
-    def _solve(self, sign: int, row: int, points: Floats) -> Floats:
+    def _solve(self, sign: int, row: int, points: Integers) -> Floats:
         import clarabel
         from scipy.sparse import csc_matrix
 

@@ -19,7 +19,7 @@ def integrated_times(chains: list[Floats]) -> tuple[Floats, Floats]:
     total, width = sum(map(len, chains)), chains[0].shape[1]
     lags = max(max(map(len, chains)) // 4, 1) + 1
     pairs = sum(np.maximum(len(chain) - np.arange(lags), 0) for chain in chains)
-    mean = sum(chain.sum(axis=0) for chain in chains) / total
+    mean = np.sum([chain.sum(axis=0) for chain in chains], axis=0) / total
     tau, error = np.full(width, 0.5), np.zeros(width)
     for column in range(width):
         series = [chain[:, column] - mean[column] for chain in chains]

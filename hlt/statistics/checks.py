@@ -41,8 +41,8 @@ def check_symmetry(
     if mirror and (found := asymmetry(values, times, mirror, extent, to_error)):
         warn(
             f"The data are declared {boundary}, but are not symmetric: C({found[0]}) and "
-            f"{'−' * (mirror < 0)}C({extent - found[0]}) differ by {found[1]:.1%} of their sum, far "
-            "beyond their errors. Check `boundary`, `time_extent` and the position of the source."
+            f"{'−' * (mirror < 0)}C({extent - found[0]}) differ by {found[1]:.1%} of their sum, "
+            "far beyond their errors. Check `boundary`, `time_extent` and the source's position."
         )
     size = np.abs(values.mean(axis=0))
     if not mirror and len(size) > 5 and size[-1] > max(0.3 * size[1], 2 * size[len(size) // 2]):

@@ -75,7 +75,7 @@ def effective_mass(correlator: Correlator) -> EffectiveMass:
         jacobian[rows, columns + offset] = sign * relative / slope[solvable]
 
     def response(mass: float, energy: float) -> Floats:
-        def share(s: Floats) -> Floats:
+        def share(s: Integers) -> Floats:
             images = [1 + mirror * np.exp(-e * np.abs(extent - 2 * s)) for e in (energy, mass)]
             return np.exp((mass - energy) * s) * images[0] / images[1]
 
@@ -104,7 +104,7 @@ def fit_plateau(
         run = good[start:] & (np.diff(effective.times[start:], prepend=effective.times[start]) <= 1)
         length = min(len(run) if run.all() else int(np.argmin(run)), longest)
         if length >= _FEWEST_POINTS:
-            fits.append(_nested_fits(effective, start, length, draws)[_FEWEST_POINTS - 1 :])
+            fits.append(_nested_fits(effective, int(start), length, draws)[_FEWEST_POINTS - 1 :])
     if not sum(map(len, fits)):
         raise NoPlateau("there is no plateau: the effective mass is lost in noise or undefined.")
     start, points, mass, error, chi2, trend = np.vstack(fits).T
@@ -202,7 +202,7 @@ def _nested_fits(effective: EffectiveMass, start: int, length: int, draws: int |
     points, origin = np.arange(1, length + 1), effective.values[start]
     rows = start + points - 1
     whitened = _whiten(
-        effective, rows, [np.ones(length), points * 1.0, effective.values[rows] - origin]
+        effective, rows, [np.ones(length), points.astype(float), effective.values[rows] - origin]
     )
     if whitened is None:
         return np.empty((0, 6))
@@ -223,7 +223,7 @@ def _fit_window(effective: EffectiveMass, draws: int | None, window: tuple[int, 
         values = effective.values[inside]
         return Plateau(float(values[-1]), float(np.ptp(values)), window, None)
     usable = effective.errors[inside].all() and (draws is None or len(inside) < draws - 1)
-    fits = _nested_fits(effective, inside[0], len(inside), draws) if usable else []
+    fits = _nested_fits(effective, inside[0], len(inside), draws) if usable else np.empty(0)
     if not len(fits):
         raise NoPlateau(f"the covariance in t = {first}…{last} is singular: shorten the window.")
     _, points, mass, error, chi2, _ = fits[-1]

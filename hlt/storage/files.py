@@ -61,9 +61,9 @@ def write_columns(path: Path, blocks: Sequence[Mapping[str, Any]]) -> None:
         for name in dict.fromkeys(name for block in blocks for name in block)
         if any(block.get(name) is not None for block in blocks)
     ]
-    rows = []
+    rows: list[Sequence[Any]] = []
     for block in blocks:
-        columns = [block.get(name) for name in header]
-        length = max((len(column) for column in columns if np.ndim(column)), default=1)  # type: ignore[arg-type]
-        rows += zip(*(c if np.ndim(c) else [c] * length for c in columns), strict=True)  # type: ignore[arg-type, misc]
+        columns: list[Any] = [block.get(name) for name in header]
+        length = max((len(column) for column in columns if np.ndim(column)), default=1)
+        rows += zip(*(c if np.ndim(c) else [c] * length for c in columns), strict=True)
     write_csv(path, header, rows)
