@@ -157,6 +157,7 @@ WRITERS = {
     "cfg t re": text("c.txt", long("{cfg} {t} {re!r}")),
     "cfg t re im": text("c.txt", long("{cfg} {t} {re!r} 1e-30")),
     "t cfg re, with a header": text("c.csv", long("{t},{cfg},{re!r}", ["t,cfg,value"])),
+    "im t re cfg, with a header": text("c.csv", long("0.0,{t},{re!r},{cfg}", ["im,t,re,cfg"])),
     "lsdensities": text("c.txt", long("{t} {re!r}", ["{} {}"])),
     "gvar": text("c.data", tagged, select="pion"),
     "hirep": text("out", hirep, select="g5 mass=-0.6"),

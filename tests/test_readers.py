@@ -163,6 +163,9 @@ LINES = row_lines(ROWS)
         (LINES, {"select": "pion"}, "remove `select`"),
         (LINES, {"sha256": "0" * 64}, "SHA-256"),
         (LINES, {"format": "hdf5"}, "cannot be read as hdf5"),
+        ([" ".join(f"t{15 - t}" for t in range(16)), *LINES], {}, "do not rise by 1"),
+        ([" ".join(f"t{t}" for t in range(17)), *LINES], {}, "header has 17 columns"),
+        (["t value error", *(f"{t} {0.5**t} 0.01" for t in range(9))], {}, "mean with errors"),
         (["only words here"], {}, "no rows of numbers"),
         (
             row_lines(np.exp(-0.001 * np.arange(1100)) * [[1], [1.001], [0.999]]),

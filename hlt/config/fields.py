@@ -74,6 +74,8 @@ def _describe(error: Any) -> str:
         return f"`{key}` is required."
     if error["type"] == "value_error":
         message = str(error["ctx"]["error"])
+    elif error["type"] == "string_pattern_mismatch":
+        message = f"{show(error['input'])} has a character or a form that is not allowed here."
     else:
         message = f"{error['msg'].replace('Input', show(error['input']), 1)}."
     return f"`{key}`: {message}" if key else message[0].upper() + message[1:]

@@ -10,6 +10,7 @@ from hlt.config.yamlfile import parse_yaml, read_small_text
 from hlt.errors import HltError
 
 _TEXT_KEYS = ("title", "data", "data.path", "data.url")
+_REMARKS = re.compile(r"#.*|(note|comment|remark)s?")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?( *(m0|MeV|GeV|fm))?")
 
 
@@ -27,6 +28,7 @@ def read_sheet(path: Path) -> dict[str, dict[str, Any]]:
         if any(cell and not key for key, cell in zip(header, cells, strict=True)):
             raise HltError(f"{where}: a value stands in a column without a heading.")
         row = {key: cell for key, cell in zip(header, cells, strict=True) if cell}
+        row = {key: cell for key, cell in row.items() if not _REMARKS.fullmatch(key)}
         name = row.pop("name", "")
         if not name or name in ensembles:
             raise HltError(f"{where}: " + (f"'{name}' is given twice." if name else "no name."))
@@ -47,7 +49,9 @@ def _find_table(text: str, path: Path) -> tuple[str, list[str], list[tuple[int, 
         rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
         rows = [row for row in rows if any(row[1]) and not row[1][0].startswith("#")]
         for position, (number, cells) in enumerate(rows):
-            header = [cell if cell.endswith(".L") else cell.lower() for cell in cells]
+            header = [
+                cell if cell.endswith(".L") else cell.lower().replace(" ", "_") for cell in cells
+            ]
             if "name" in header:
                 named = [key for key in header if key]
                 if len(set(named)) < len(named):

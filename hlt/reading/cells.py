@@ -38,6 +38,9 @@ def lines(path: Path) -> Iterator[tuple[int, str]]:
                 yield number, line.lstrip("\ufeff")
 
 
+CONFIGURATION_HEADING = re.compile(r"(cfg|conf|cnfg|traj|index|idx|id$|n$|i$|meas|sample)", re.I)
+
+
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
@@ -135,23 +138,23 @@ class Body:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.dialect = find_dialect(path)
-        self.header: list[str] = []
+        self.titles: list[list[str]] = []
+        """The last few lines above the data. One of them may be a header."""
         self.unfinished_line: int | None = None
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
-        started, titles = False, list[list[str]]()
+        started, self.titles = False, []
         for number, line in lines(self.path):
             try:
                 cells = self.dialect.split(line)
             except csv.Error as error:
                 raise HltError(f"{self.where(number)}: {error}.") from None
-            if not cells or (started and cells in titles):
+            if not cells or (started and cells in self.titles):
                 continue
             if not started and not is_data(cells):
                 if 2 * sum(character.isdigit() for character in line) > len(line) > 24:
                     raise HltError(f"{self.where(number)} is neither a title nor a row of numbers.")
-                self.header = cells
-                titles = [*titles[-5:], cells]
+                self.titles = [*self.titles[-5:], cells]
                 continue
             started = True
             if line[-1] != "\n":

@@ -9,17 +9,49 @@ from hlt import limits
 from hlt.arrays import Floats
 from hlt.config.sources import FileSource
 from hlt.errors import HltError
-from hlt.reading.cells import Body, Table, check_ending, is_number
+from hlt.reading.cells import CONFIGURATION_HEADING, Body, Table, check_ending, is_number
 from hlt.reading.raw import Raw, refuse_select
 from hlt.reading.rows import pick
 
 
+_TIME_HEADINGS = {"t", "time", "x0", "tau", "timeslice", "t/a"}
+
+
 def matches(path: Path) -> bool:
-    """Two to four columns, of which the first is a counter."""
-    sample = [cells for _, cells in islice(Body(path), 12)][1:]
+    """Two to four columns, of which the first is a counter or one is headed `t`."""
+    body = Body(path)
+    sample = [cells for _, cells in islice(body, 12)][1:]
+    if _header(body.titles):
+        return True
     narrow = [cells for cells in sample if 2 <= len(cells) <= 4 and is_number(cells[0])]
     counters = [cells for cells in narrow if _is_whole(cells[0])]
     return 2 * len(counters) > len(sample) > 1
+
+
+def _header(titles: list[list[str]]) -> list[str]:
+    """The column names, if a line above the data has one for the time."""
+    for title in reversed(titles):
+        names = [name.lower() for name in title]
+        if 2 <= len(names) <= 4 and _TIME_HEADINGS & set(names):
+            return names
+    return []
+
+
+def _arranged(values: Floats, names: list[str], path: Path) -> tuple[Floats, int]:
+    """The columns in the order `[cfg] t re [im]`, by their names, and where t then is."""
+    if len(names) != values.shape[1]:
+        raise HltError(
+            f"{path}: the header has {len(names)} columns, but the rows {values.shape[1]}."
+        )
+    if any(name.startswith(("err", "std", "sigma")) for name in names):
+        raise HltError(f"{path} holds a mean with errors. Give its measurements, or `covariance`.")
+    time = [k for k, name in enumerate(names) if name in _TIME_HEADINGS][:1]
+    rest = [k for k in range(len(names)) if k not in time]
+    label = [k for k in rest if CONFIGURATION_HEADING.match(names[k])][:1]
+    if not label and len(rest) > 1 and _is_counter(values[:, rest[0]]) and values[:, rest[0]].any():
+        label = rest[:1]
+    parts = sorted((k for k in rest if k not in label), key=lambda k: names[k].startswith("im"))
+    return values[:, label + time + parts], len(label)
 
 
 def _is_whole(cell: str) -> bool:
@@ -48,8 +80,11 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
     if not 2 <= values.shape[1] <= 4 or len(values) < 2:
         raise HltError(f"{path} is not long text, which has lines of `[cfg] t re [im]`.")
 
-    time_column = _time_column(values, body.header, path)
-    label_column = 1 - time_column if _has_labels(values, time_column) else None
+    if names := _header(body.titles):
+        values, time_column = _arranged(values, names, path)
+    else:
+        time_column = _time_column(values, path)
+    label_column = 0 if time_column else None
     order = np.arange(len(values))
     if label_column is not None and values[0, time_column] == values[1, time_column]:
         order = np.argsort(values[:, label_column], kind="stable")
@@ -88,24 +123,12 @@ def _is_counter(column: Floats) -> bool:
     return bool(np.mean(column == np.round(column)) > 0.9 and np.abs(column).max() < 1e15)
 
 
-def _has_labels(values: Floats, time_column: int) -> bool:
-    if time_column == 1:
-        return True
-    stepping = values[1, 0] == values[0, 0] + 1
-    constant = values[0, 1] == values[1, 1]
-    return values.shape[1] > 2 and _is_counter(values[:, 1]) and (constant or not stepping)
-
-
-def _time_column(values: Floats, header: list[str], path: Path) -> int:
-    names = [name.lower() for name in header[:2]] if len(header) == values.shape[1] else []
-    for column, name in enumerate(names):
-        if name in ("t", "time", "x0", "tau", "timeslice", "t/a"):
-            return column
+def _time_column(values: Floats, path: Path) -> int:
     if values.shape[1] == 2 or not _is_counter(values[:, 1]):
         return 0
     if values[0, 0] == values[1, 0]:
         return 1
-    if values[0, 1] == values[1, 1]:
+    if values[0, 1] == values[1, 1] or values[1, 0] != values[0, 0] + 1:
         raise HltError(
             f"{path}: either of the first two columns may be the time. Add a header line that "
             "calls it `t`, as in `cfg t re`."

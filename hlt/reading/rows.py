@@ -9,10 +9,10 @@ import numpy as np
 from hlt.arrays import Floats
 from hlt.config.sources import FileSource
 from hlt.errors import HltError
-from hlt.reading.cells import Body, Table, check_ending
+from hlt.reading.cells import CONFIGURATION_HEADING, Body, Table, check_ending
 from hlt.reading.raw import Raw, index_key, refuse_select
 
-_NUMBER_HEADING = re.compile(r"(cfg|conf|cnfg|traj|index|idx|id$|n$|i$|meas|sample)", re.I)
+_SLICE_HEADING = re.compile(r"[^\d\s]{0,8}?(\d{1,4})\W?")
 
 
 def matches(path: Path) -> bool:
@@ -29,7 +29,7 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
     table, header_start = Table(path, body.dialect), None
     for position, (number, cells) in enumerate(body):
         if position == 0 and (header_start := _slice_header(cells)) is not None:
-            body.header = cells
+            body.titles = [cells]
         else:
             table.add(number, cells)
     values = table.finish()
@@ -38,8 +38,9 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
     if values.shape[1] == 1:
         return Raw(values.T, axes_known=True)
 
+    _check_headings(body.titles, values.shape[1], path)
     numbers = None
-    if _has_numbers(values, body.header, source, path):
+    if _has_numbers(values, body.titles, source, path):
         numbers, values = values[:, 0].astype(np.int64), values[:, 1:]
     raw = pick(Raw(values, numbers=numbers, first_time=header_start), source, str(path))
     if numbers is not None and source.index is None and _looks_like_labels(raw.values):
@@ -75,6 +76,19 @@ def _slice_header(cells: list[str]) -> int | None:
     return start if list(map(int, numbered)) == list(range(start, start + len(numbered))) else None
 
 
+def _check_headings(titles: list[list[str]], width: int, path: Path) -> None:
+    """Where a header numbers the slices, as in `t0 t1 t2`, the columns must be just those."""
+    for title in titles:
+        slices = [int(match[1]) for cell in title if (match := _SLICE_HEADING.fullmatch(cell))]
+        if len(slices) < max(4, len(title) - 2):
+            continue
+        if not (np.diff(slices) == 1).all():
+            raise HltError(f"{path}: the header's slices do not rise by 1. Put them in order.")
+        # A column of row names often has no heading.
+        if width - len(title) not in (0, int(len(slices) == len(title))):
+            raise HltError(f"{path}: the header has {len(title)} columns, but the rows {width}.")
+
+
 def _looks_like_labels(values: Floats) -> bool:
     """Whether the first column is mostly small whole numbers that vary, and the last is not."""
     first, last = values[:, 0], values[:, -1]
@@ -84,14 +98,15 @@ def _looks_like_labels(values: Floats) -> bool:
     return bool(whole and np.ptp(first) > 0 and not coarse and (last != np.round(last)).any())
 
 
-def _has_numbers(values: Floats, header: list[str], source: FileSource, path: Path) -> bool:
+def _has_numbers(values: Floats, titles: list[list[str]], source: FileSource, path: Path) -> bool:
     first = values[:, 0]
     whole = bool((first == np.round(first)).all() and np.abs(first).max() < 1e15)
     if source.config_column is not None:
         if source.config_column and not whole:
             raise HltError(f"{path}: `config_column` is set, but column 1 is not whole numbers.")
         return source.config_column
-    if whole and len(header) == values.shape[1] and _NUMBER_HEADING.match(header[0]):
+    headers = [title for title in titles if len(title) == values.shape[1]]
+    if whole and any(CONFIGURATION_HEADING.match(header[0]) for header in headers):
         return True
     rising = np.mean(np.diff(first) > 0) if len(first) > 1 else 0.0
     if whole and ((rising == 1 and len(first) > 5) or (rising > 0.85 and len(first) > 20)):
