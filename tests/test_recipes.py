@@ -1,5 +1,7 @@
 """The later recipes and the bounds, against direct mpmath solves and known spectra."""
 
+from dataclasses import replace
+
 import mpmath
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ from scipy.optimize import minimize_scalar
 from support import PEAKS, basis, gaussian, measurements, read, smeared
 
 import hlt
-from hlt.analysis.closure import run_closure
+from hlt.analysis.closure import estimate, run_closure
 from hlt.analysis.ground_state import find_ground_state
 from hlt.analysis.resolution import scan_resolution
 from hlt.analysis.steps import choose_tradeoffs, jobs_for, reconstruct_all
@@ -231,6 +233,14 @@ def test_closure_tells_honest_errors_from_small_ones():
     # The truths are different spectra, of about the size of the data's.
     assert np.ptp(honest.true, axis=0).min() > 0.1
     np.testing.assert_allclose(np.median(honest.true[:, 0]), smeared(PEAKS, 0.3, 0.15), rtol=0.5)
+
+
+@pytest.mark.parametrize("recipe", ["paper", "stability", "bayes", "calibrated"])
+def test_reusing_the_real_datas_frame_changes_no_number(recipe):
+    ((_, real),), _, settings = jobs_of(ROWS, recipe=recipe)
+    ((_, mock),), _, _ = jobs_of(measurements(extent=24, count=60, seed=1), recipe=recipe)
+    reused = estimate(recipe, replace(mock, cache={}, mimics=real), settings)
+    np.testing.assert_allclose(reused, estimate(recipe, mock, settings), rtol=1e-9)
 
 
 def test_the_smallest_width_has_the_delta_that_was_asked_for():

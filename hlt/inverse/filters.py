@@ -104,11 +104,22 @@ class Filter:
 
 
 def rising_root(function: Callable[[Floats], Floats], count: int) -> Floats:
-    """The roots in μ of `count` rising functions, by bisection in log μ. NaN where unbracketed."""
+    """The roots in μ of `count` rising functions. NaN where there is none in the range.
+
+    Bisection in log μ narrows each to 1e-6, and two linear interpolations finish it.
+    """
     low, high = (np.full(count, end) for end in TRADEOFF_RANGE)
-    bracketed = (function(low) < 0) & (function(high) > 0)
-    for _ in range(58):
-        middle = np.sqrt(low * high)
-        below = function(middle) < 0
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return np.where(bracketed, high, np.nan)
+    at_low, at_high = function(low), function(high)
+    bracketed = (at_low < 0) & (at_high > 0)
+
+    def interpolated() -> Floats:
+        share = np.divide(at_low, at_low - at_high, np.zeros(count), where=bracketed)
+        return low + share * (high - low)
+
+    for step in range(27):
+        middle = np.sqrt(low * high) if step < 26 else interpolated()
+        value = function(middle)
+        below = value < 0
+        low, at_low = np.where(below, middle, low), np.where(below, value, at_low)
+        high, at_high = np.where(below, high, middle), np.where(below, at_high, value)
+    return np.where(bracketed, interpolated(), np.nan)

@@ -12,7 +12,7 @@ range of the noise. That is the form in which doubles keep their relative accura
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from flint import arb_mat
@@ -23,7 +23,7 @@ from hlt.inverse.balls import balls, doubles, magnitudes, midpoints, precision, 
 
 RIDGE = 1e-40
 _DEFECT = 1e-24
-_SPARE_BITS = 104
+SPARE_BITS = 104
 _MOST_BITS = 2**14
 
 
@@ -61,6 +61,14 @@ class Frame:
         with precision(self.bits):
             return product(rows, self.transform)
 
+    def with_noise(self, noise: Noise) -> "Frame":
+        """The same X for a covariance of about the same size, at a fraction of the cost.
+
+        The ridge keeps the old covariance, which changes the problem by a relative τ/μ.
+        """
+        with precision(self.bits):
+            return replace(self, noise=product(self.transform.T, noise.enclose(), self.transform))
+
 
 def build_frame(
     gram: Callable[[], Balls], noise: Noise | None, ridge: float, least_bits: int
@@ -73,10 +81,10 @@ def build_frame(
     with precision(64):
         diagonal = doubles(np.sqrt(np.diagonal(gram())))
     if noise is None or ridge == 0:
-        bits = 6 * len(diagonal) + _SPARE_BITS
+        bits = 6 * len(diagonal) + SPARE_BITS
     else:
         largest = float((np.nan_to_num(diagonal) @ np.abs(noise.whitening())).max())
-        bits = int(2 * math.log2(max(largest, 1.0)) - math.log2(ridge)) + _SPARE_BITS
+        bits = int(2 * math.log2(max(largest, 1.0)) - math.log2(ridge)) + SPARE_BITS
     bits = max(bits, least_bits)
     while bits <= _MOST_BITS:
         with precision(bits):

@@ -100,7 +100,7 @@ class Problem:
                     return self._solution(z, noise_z, doubles(rho), error)
                 step, multiplier_step = self._correction(residual, shortfall, tradeoff)
                 z, multiplier = z + balls(step), multiplier + balls(multiplier_step)
-        sharper = replace(self.space, least_bits=2 * frame.bits)
+        sharper = replace(self.space, least_bits=2 * frame.bits, like=None)
         return replace(self, space=sharper).solve(tradeoff, correlator, tolerance)
 
     def _solution(self, z: Balls, noise_z: Balls, rho: Floats, error: Floats) -> Solution:

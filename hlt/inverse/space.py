@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from hlt.inverse import closed_forms, quadrature
 from hlt.inverse.balls import balls, doubles, precision, product
 from hlt.inverse.basis import Basis
 from hlt.inverse.filters import Modes, find_modes
-from hlt.inverse.frame import RIDGE, Frame, Noise, build_frame
+from hlt.inverse.frame import RIDGE, SPARE_BITS, Frame, Noise, build_frame
 from hlt.inverse.measure import Measure
 from hlt.inverse.quadrature import Targets
 
@@ -43,10 +44,15 @@ class Space:
     spread_about: float | None = None
     """For Backus and Gilbert's method: weight the norm by (E − this)²."""
     least_bits: int = 0
+    like: "Space | None" = None
+    """The same space with a similar covariance, whose frame and projections are to be reused."""
+    _projections: dict[Any, Projection] = field(default_factory=dict, init=False, repr=False)
     _tables: dict[bytes, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def frame(self) -> Frame:
+        if self.like is not None and self.noise is not None:
+            return self.like.frame.with_noise(self.noise)
         return build_frame(self._gram, self.noise, self.ridge, self.least_bits)
 
     @cached_property
@@ -111,6 +117,12 @@ class Space:
         return values
 
     def project(self, targets: Targets) -> Projection:
+        owner, key = self.like or self, (targets.kernel, targets.sigma, targets.centres.tobytes())
+        if key not in owner._projections:
+            owner._projections[key] = owner._project(targets)
+        return owner._projections[key]
+
+    def _project(self, targets: Targets) -> Projection:
         if closed_forms.exist(self.basis, targets.kernel):
             return self._project_exactly(targets)
         edges = quadrature.basis_edges(self.basis, self.measure)
@@ -130,11 +142,13 @@ class Space:
 
     def _project_exactly(self, targets: Targets) -> Projection:
         arguments = self.measure, targets.kernel, targets.centres, targets.sigma
-        with precision(self.frame.bits):
-            overlaps = self.frame.coordinates(
-                closed_forms.gaussian_overlaps(self.basis, *arguments)
-            )
+        # X enters φ once, and the Gram matrix twice, so f cancels half as many bits. The error
+        # function is the dearest step of a run, and the radii show if these are too few.
+        with precision((self.frame.bits + SPARE_BITS) // 2):
+            integrals = closed_forms.gaussian_overlaps(self.basis, *arguments)
             norm = closed_forms.gaussian_norms(*arguments)
+        with precision(self.frame.bits):
+            overlaps = self.frame.coordinates(integrals)
             floor = doubles(norm - (overlaps * overlaps).sum(axis=1))
         return Projection(overlaps, np.maximum(floor, 0), doubles(norm), np.zeros(len(norm)))
 

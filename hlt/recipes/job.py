@@ -49,6 +49,8 @@ class Job:
     """Whether to compute the curves that only figures need."""
     cache: dict[Any, Any] = field(default_factory=dict, repr=False)
     """Shared by the jobs of one correlator, which need the same decompositions."""
+    mimics: "Job | None" = None
+    """For mock data: the job on the real data, whose high-precision work they can reuse."""
 
     @property
     def energies(self) -> Floats:
@@ -79,9 +81,13 @@ class Job:
         for message in warnings:
             warn(message)
         key = convention, self.measure, ridge, spread_about
-        return self.cache.setdefault(
-            key, Space(self.basis, self.measure, noise, ridge, spread_about)
-        )
+        if key not in self.cache:
+            like = None
+            if self.mimics is not None:
+                real = replace(self, correlator=self.mimics.correlator, cache=self.mimics.cache)
+                like = replace(real, mimics=None).space(ridge, spread_about)
+            self.cache[key] = Space(self.basis, self.measure, noise, ridge, spread_about, like=like)
+        return self.cache[key]
 
     def problem(self, ridge: float = RIDGE) -> Problem:
         space, targets = self.space(ridge), self.targets
