@@ -43,18 +43,22 @@ def reconstruct(measurements: Any, **settings: Any) -> Spectrum:
         raise HltError("`reconstruct` takes one `recipe` and one `sigma`. Call it for each.")
     check_size(parsed)
     with collect_warnings() as messages:
-        raw = _as_raw(measurements)
-        correlator = prepare(raw, parsed, load_weights(parsed, raw))
-        ground = find_ground_state(correlator, parsed)
-        jobs = jobs_for(correlator, ground, parsed)
-        (reconstruction,) = reconstruct_all(jobs, choose_tradeoffs(jobs, ground, parsed), parsed)
-        bounds = [find_bounds(jobs[0][1], parsed.bounds)] if parsed.bounds else []
-        spectrum = combine_errors(
-            reconstruction, correlator, ground, parsed.lattice_spacing, bounds
-        )
-    for message in messages:
-        warnings.warn(message, HltWarning, stacklevel=2)
+        try:
+            spectrum = _analyse(_as_raw(measurements), parsed)
+        finally:
+            # They often name the cause of an error that follows.
+            for message in messages:
+                warnings.warn(message, HltWarning, stacklevel=2)
     return replace(spectrum, warnings=messages)
+
+
+def _analyse(raw: Raw, settings: AnalysisSettings) -> Spectrum:
+    correlator = prepare(raw, settings, load_weights(settings, raw))
+    ground = find_ground_state(correlator, settings)
+    jobs = jobs_for(correlator, ground, settings)
+    (reconstruction,) = reconstruct_all(jobs, choose_tradeoffs(jobs, ground, settings), settings)
+    bounds = [find_bounds(jobs[0][1], settings.bounds)] if settings.bounds else []
+    return combine_errors(reconstruction, correlator, ground, settings.lattice_spacing, bounds)
 
 
 def _as_raw(measurements: Any) -> Raw:

@@ -150,6 +150,27 @@ WRITERS = {
     "csv from pandas": text(
         "c.csv", lambda rows: ["," + ",".join(map(str, range(rows.shape[1]))), *labelled(rows, ",")]
     ),
+    "two labels, with a header": text(
+        "c.txt",
+        lambda rows: [
+            "traj kappa " + " ".join(f"C({t})" for t in range(rows.shape[1])),
+            *(f"{k / 4} 0.13 {line}" for k, line in enumerate(row_lines(rows))),
+        ],
+    ),
+    "gvar with numbers": text(
+        "c.data", lambda rows: [f"pion {line}" for line in labelled(rows, " ")]
+    ),
+    "hdf5 with numbers": hdf5(lambda rows: np.c_[numbers_of(rows), rows]),
+    "hdf5 with numbers, time first": hdf5(
+        lambda rows: np.c_[numbers_of(rows), rows].T, transpose=True
+    ),
+    "columns, with a header": text(
+        "c.txt",
+        lambda rows: [
+            "t " + " ".join(map(str, numbers_of(rows))),
+            *(f"{t} {line}" for t, line in enumerate(row_lines(rows.T))),
+        ],
+    ),
     "columns": text("c.txt", lambda rows: row_lines(rows.T)),
     "gzipped": text("c.txt.gz", row_lines),
     "t value": text("c.txt", long("{t} {re!r}")),

@@ -19,6 +19,11 @@ def invoke(*arguments):
     return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
 
 
+def test_init_asks_for_t_where_folded_data_leave_it_open(tmp_path):
+    np.savetxt(tmp_path / "c.txt", ROWS[:, :16])
+    assert "T may be 32, or 30" in invoke("init", tmp_path / "c.txt", "-o", "-").output
+
+
 def test_inspect_lists_what_a_file_holds_then_describes_one(tmp_path):
     path = WRITERS["gvar"](tmp_path, ROWS)["path"]
     assert invoke("inspect", path).output.split()[:6] == [

@@ -75,7 +75,7 @@ SINGLE_FILES = [form for form in WRITERS if "series" not in form and form != "ha
 
 @pytest.mark.parametrize("form", SINGLE_FILES)
 def test_a_cut_file_is_refused_or_loses_only_whole_measurements(form, tmp_path):
-    data = WRITERS[form](tmp_path, ROWS) | {"transpose": form in ("columns", "hdf5, time first")}
+    data = WRITERS[form](tmp_path, ROWS) | {"transpose": "columns" in form or "time first" in form}
     path, rng = Path(data["path"]), np.random.default_rng(0)
     content = path.read_bytes()
     for length in [
@@ -166,6 +166,8 @@ LINES = row_lines(ROWS)
         ([" ".join(f"t{15 - t}" for t in range(16)), *LINES], {}, "do not rise by 1"),
         ([" ".join(f"t{t}" for t in range(17)), *LINES], {}, "header has 17 columns"),
         (["t value error", *(f"{t} {0.5**t} 0.01" for t in range(9))], {}, "mean with errors"),
+        ([f"{n} 0.13 {line}" for n, line in enumerate(LINES)], {}, "second label"),
+        ([f"{n / 4 + 0.1} {line}" for n, line in enumerate(LINES)], {}, "config_column"),
         (["only words here"], {}, "no rows of numbers"),
         (
             row_lines(np.exp(-0.001 * np.arange(1100)) * [[1], [1.001], [0.999]]),
@@ -191,6 +193,13 @@ def test_settings_settle_what_is_ambiguous(tmp_path):
     np.testing.assert_array_equal(
         read({"path": str(tmp_path / "c.npy"), "transpose": True}, boundary="open").rows, noise.T
     )
+
+
+def test_slices_keep_the_times_that_the_file_states(tmp_path):
+    header = ",".join(["cfg", *(f"t={t}" for t in range(1, 17))])
+    assert read(saved(tmp_path, [header, *labelled(ROWS, ",")]), boundary="open").times[0] == 1
+    data = WRITERS["cfg t re"](tmp_path, ROWS) | {"index": [":", "2:9"]}
+    assert list(read(data, boundary="open").times) == list(range(2, 9))
 
 
 def test_a_pickle_is_never_loaded(tmp_path):

@@ -111,9 +111,20 @@ def test_exact_data_keep_their_digits():
         assert (result.stat == 0).all()
 
 
-def test_exact_data_with_too_few_digits_are_refused():
+@pytest.mark.parametrize(
+    "values",
+    [
+        exact_values(16),
+        [f"{Decimal(mpmath.nstr(value, 60)):.22f}" for value in exact_values(80)],
+        [Decimal(float(value)) for value in exact_values(80)],
+        [f"{float(value):.40e}" for value in exact_values(80)],
+        [mpmath.nstr(value, 12 if t == 20 else 70) for t, value in enumerate(exact_values(80))],
+    ],
+    ids=["16 figures", "fixed decimals", "doubles", "printed doubles", "one short"],
+)
+def test_exact_data_with_too_few_digits_are_refused(values):
     with pytest.raises(hlt.HltError, match="more digits"):
-        reconstruct(exact_values(16), boundary="open", e0=0)
+        reconstruct(values, boundary="open", e0=0)
 
 
 def with_value(row, column, value):
@@ -145,6 +156,9 @@ NO_PLATEAU = measurements([(0.02 * k, k) for k in range(1, 60)], boundary="open"
         (ROWS, {"mass": {"window": [5, 30]}}, "mass.window"),
         (ROWS, {"energies": {"points": 2000}, "bootstrap": {"samples": 100_000}}, "limit"),
         (ROWS[:, :17], {}, "time_extent: 32"),
+        (ROWS, {"e_max": 0.25, "energies": [0.2]}, "the ground state"),
+        (ROWS, {"recipe": "calibrated", "times": [1, 3]}, "too few"),
+        (np.c_[np.arange(len(ROWS)), ROWS], {}, "configuration numbers"),
         (ROWS[:1], {}, "single measurement"),
         (ROWS.T, {}, "transpose"),
         (ROWS[None], {}, "N × T"),

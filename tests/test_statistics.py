@@ -14,6 +14,7 @@ from hlt.statistics.mass import effective_mass, fit_plateau
 from hlt.statistics.prepare import prepare
 
 ROWS = measurements()
+T = np.arange(32)
 BASE = {"boundary": "periodic", "energies": [0.4, 0.8], "sigma": 0.15, "e0": 0.2}
 
 
@@ -136,6 +137,11 @@ def with_outlier():
         (ROWS + (-1) ** np.arange(32) * measurements([(0.5, 0.3)]), {}, "oscillation"),
         ((-1) ** np.arange(32) * ROWS, {}, "oscillation"),
         ((ROWS.sum(axis=0) - ROWS) / 119, {}, "already resampled"),
+        (
+            ROWS[0] + (ROWS - ROWS[0]) * np.exp(0.3 * np.minimum(T, 32 - T)) / 119,
+            {},
+            "already resampled",
+        ),
         (np.vstack([ROWS.mean(axis=0), ROWS]), {}, "already resampled"),
         (with_outlier(), {}, "Measurement 41 alone"),
     ],

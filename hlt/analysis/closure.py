@@ -104,7 +104,9 @@ def run_closure(jobs: Jobs, ground: GroundState, settings: ClosureSettings) -> l
             [
                 (
                     job.targets(energies) @ weights,
-                    *estimate(name, replace(job, correlator=mock, cache=cache, mimics=job), choices),
+                    *estimate(
+                        name, replace(job, correlator=mock, cache=cache, mimics=job), choices
+                    ),
                 )
                 for name, job in jobs
             ]

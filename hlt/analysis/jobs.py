@@ -43,8 +43,10 @@ def make_jobs(
     times = _times(correlator, settings)
     basis = Basis(correlator.boundary, times, correlator.time_extent, settings.weight)
     e_max = math.inf if settings.e_max is None else units(settings.e_max, "e_max")
-    if e_max <= e0:
-        raise HltError(f"`e_max` = {e_max:.6g} must be above `e0` = {e0:.6g}.")
+    if e_max <= (lowest := max(e0, units.mass or 0.0)):
+        raise HltError(
+            f"`e_max` = {e_max:.6g} must be above `e0` and the ground state, {lowest:.6g}."
+        )
     if math.isinf(e_max) and settings.alpha >= 2 * basis.times[0]:
         raise HltError(f"`alpha` must be below {2 * basis.times[0]}, twice the first slice.")
     if e0 == 0 and (settings.weight > 0 or not settings.weight.is_integer()):

@@ -11,7 +11,7 @@ import numpy as np
 from hlt.analysis.ground_state import GroundState, find_ground_state
 from hlt.config.settings import MassSettings, PrepareSettings
 from hlt.config.sources import FileSource
-from hlt.errors import collect_warnings
+from hlt.errors import HltError, collect_warnings
 from hlt.publishing.latex import value_error
 from hlt.reading.raw import Raw
 from hlt.reading.source import read_source
@@ -58,11 +58,13 @@ def _guess_boundary(raw: Raw, extent: int | None) -> tuple[str, int | None, str]
         and abs(slopes[-1]) < 0.6 * slopes[-3]
         and slopes[-2] < slopes[-4]
     ):
-        return (
-            "periodic",
-            2 * (end - 1),
-            "it flattens at the last slice, so it looks already folded",
-        )
+        if end % 2 == 0:
+            raise HltError(
+                f"The data look already folded, with {len(mean)} slices. T may be {2 * end}, or "
+                f"{2 * end - 2} if the last slice is T/2. Say which with --time-extent."
+            )
+        evidence = "it flattens at the last slice, so it looks already folded"
+        return "periodic", 2 * (end - 1), evidence
     return "open", None, "not symmetric in time"
 
 

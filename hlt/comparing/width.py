@@ -87,10 +87,11 @@ def zero_width(member: Member, comparison: Comparison) -> Spectrum:
         coefficients=(coefficients * weights[:, None]).sum(-1),
         numerical_error=(rounding * np.abs(weights)).sum(-1),
         lambda_=undefined,
-        delta=undefined,
+        # The limit is no better matched than the easiest of its widths.
+        delta=spectra[-1].delta,
         A=undefined,
         B=undefined,
-        mismatch=undefined,
+        mismatch=spectra[-1].mismatch,
         details={
             "powers": np.array([0, *powers], float),
             "series": parameters / scale ** np.array([0, *powers]),

@@ -235,7 +235,7 @@ class ProblemSettings(UnitSettings):
     """A built-in kernel, or `{file: kernels.py, function: name}`."""
     weight: Annotated[Number, Field(ge=-8, le=8)] = 0.0
     """Smear E^weight·ρ(E). An R-ratio takes −2."""
-    alpha: Annotated[Number, Field(ge=-50)] = 0.0
+    alpha: Annotated[Number, Field(ge=-50, le=50)] = 0.0
     """The norm is weighted by exp(αE). α must be below twice the first slice."""
     e_max: Width | None = None
     """End the norm here. Only for a ρ that is negligible above."""

@@ -26,7 +26,7 @@ MODELS = ("toy", "toy-negative", "peaks")
 
 
 def _axis(value: Any) -> int | str:
-    if isinstance(value, str) and re.fullmatch(r"(-?\d+)?:(-?\d+)?(:[1-9]\d*)?", value.strip()):
+    if isinstance(value, str) and re.fullmatch(r"(-?\d+)?:(-?\d+)?", value.strip()):
         return value.strip()
     try:
         return to_integer(value)
@@ -67,7 +67,7 @@ class FileSource(Section):
     transpose: bool | None = None
     """Whether time is the first axis. By default the data decide."""
     config_column: bool | None = None
-    """Whether the first column of text rows holds configuration numbers. By default the data
+    """Whether the first column holds configuration numbers. By default the data
     decide."""
     part: Annotated[str, choice(("real", "imaginary"))] = "real"
     """The part of complex data to analyse."""
@@ -88,8 +88,8 @@ class FileSource(Section):
             raise ValueError("`url` needs `sha256`, so that the download can be checked.")
         if (self.exact or self.covariance) and len(self.path) > 1:
             raise ValueError("`exact` and `covariance` go with a single file.")
-        if self.exact and self.covariance:
-            raise ValueError("exact data have no `covariance`.")
+        if self.exact and (self.covariance or self.index or self.select or self.config_column):
+            raise ValueError("`exact` takes a file of one correlator, and no other key.")
         return self
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from hlt.config.sources import FileSource
 from hlt.errors import HltError, warn
 from hlt.reading.cells import Body, Table, check_ending, is_number
-from hlt.reading.raw import Raw, choose
-from hlt.reading.rows import pick
+from hlt.reading.labels import split_numbers
+from hlt.reading.raw import Raw, choose, pick
 
 
 def matches(path: Path) -> bool:
@@ -48,4 +48,5 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
     values = table.finish()
     if body.unfinished_line == table.line_numbers[-1]:
         check_ending(values, path, body.unfinished_line)
-    return pick(Raw(values, axes_known=True), source, str(path))
+    raw = split_numbers(Raw(values, axes_known=True), source, str(path))
+    return pick(raw, source, str(path))

@@ -9,8 +9,7 @@ import numpy as np
 from hlt.config.sources import FileSource
 from hlt.errors import HltError, warn
 from hlt.reading.cells import Dialect, Table, check_ending, lines
-from hlt.reading.raw import Raw, choose
-from hlt.reading.rows import pick
+from hlt.reading.raw import Raw, choose, pick
 from hlt.text import open_text
 
 _LINE = re.compile(r"conf\s+#(\d{1,15})\s+mass=(\S+)\s+([^=]+?)\s*=(.*)", re.DOTALL)
@@ -49,4 +48,6 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
     if values.shape[1] < 2:
         raise HltError(f"{path}: the lines of {wanted} hold no correlator.")
     check_ending(values, path, unfinished)
-    return pick(Raw(values, numbers=np.array(numbers), axes_known=True), source, str(path))
+    return pick(
+        Raw(values, numbers=np.array(numbers), first_time=0, axes_known=True), source, str(path)
+    )

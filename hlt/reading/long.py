@@ -10,9 +10,7 @@ from hlt.arrays import Floats
 from hlt.config.sources import FileSource
 from hlt.errors import HltError
 from hlt.reading.cells import CONFIGURATION_HEADING, Body, Table, check_ending, is_number
-from hlt.reading.raw import Raw, refuse_select
-from hlt.reading.rows import pick
-
+from hlt.reading.raw import Raw, pick, refuse_select
 
 _TIME_HEADINGS = {"t", "time", "x0", "tau", "timeslice", "t/a"}
 

@@ -1,7 +1,7 @@
 """What a reader returns, and the rules that every reader shares."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -101,6 +101,21 @@ def from_array(array: Any, source: FileSource, where: str, single: bool = False)
     limits.check_shape(max(shape), min(shape), where)
     real, imaginary = split_complex(np.asarray(array[key]).reshape(shape), where)
     return Raw(real, imaginary)
+
+
+def pick(raw: Raw, source: FileSource, where: str) -> Raw:
+    """Apply `index` to a table that is already in memory. Slices keep the times of the file."""
+    rows, columns = index_key(raw.values.shape, source.index, where)
+    if not isinstance(rows, slice) or not isinstance(columns, slice):
+        raise HltError(f'{where} has two axes, so `index` takes two ranges, as in [":", "1:"].')
+    dropped = columns.indices(raw.values.shape[1])[0]
+    return replace(
+        raw,
+        values=raw.values[rows, columns],
+        imaginary=None if raw.imaginary is None else raw.imaginary[rows, columns],
+        numbers=None if raw.numbers is None else raw.numbers[rows],
+        first_time=None if raw.first_time is None else raw.first_time + dropped,
+    )
 
 
 def index_key(

@@ -13,6 +13,7 @@ from hlt.errors import HltError, warn
 from hlt.reading import exact
 from hlt.reading.cells import Body, Table
 from hlt.reading.formats import detect, read_file
+from hlt.reading.labels import clearly_numbered, split_numbers, without_first_column
 from hlt.reading.paths import configuration_numbers, expand, is_pattern
 from hlt.reading.raw import Raw, split_complex
 from hlt.text import require_file
@@ -94,6 +95,8 @@ def from_measurements(array: object) -> Raw:
         raise HltError(f"The measurements must be a plain N × T array, not {values.shape}.")
     real, imaginary = split_complex(np.atleast_2d(values), "The array")
     raw = checked(Raw(real, imaginary), "The array")
+    if clearly_numbered(raw.values):
+        raise HltError("The first column holds configuration numbers, not C(0). Pass rows[:, 1:].")
     if _time_axis(raw.values) == 0:
         raise HltError("The array varies more down its rows than along them. Pass its transpose.")
     return raw
@@ -114,11 +117,14 @@ def checked(raw: Raw, where: str) -> Raw:
 
 
 def _read_whole(path: Path, source: FileSource) -> Raw:
-    raw = read_file(path, source)
+    form = source.format or detect(path)
+    raw = read_file(path, source.model_copy(update={"format": form}))
+    if form in ("npy", "npz", "hdf5"):
+        raw = split_numbers(raw, source, str(path))
     transpose = source.transpose
     if transpose is None and not raw.axes_known and raw.values.size:
         axis = _time_axis(raw.values)
-        if axis is None and (source.format or detect(path)) not in ("rows", "long"):
+        if axis is None and form not in ("rows", "long"):
             raise HltError(
                 f"{path} has the shape {raw.values.shape}, and the data do not show which axis "
                 "is time. Under `data`, set `transpose: true` if it is the first, or else `false`."
@@ -136,6 +142,8 @@ def _read_whole(path: Path, source: FileSource) -> Raw:
             raise HltError(f"{path}: time runs down the rows, but does not rise by 1.")
         imaginary = None if raw.imaginary is None else raw.imaginary.T
         raw = Raw(raw.values.T, imaginary, first_time=None if times is None else int(times[0]))
+        if raw.values.size and clearly_numbered(raw.values):
+            raw = without_first_column(raw)
     return checked(raw, str(path))
 
 

@@ -64,7 +64,7 @@ def _fits(job: Job) -> _Fits:
         raise Refusal(
             f"No positive spectrum above E₀ fits the data: {rejected[0]}, and {rejected[-1]}. "
             "For a ρ of both signs use `stability` or `bayes`; otherwise check `e0`, `times`, "
-            "`bin` and the sign (`factor`)."
+            "`time_extent`, `bin` and the sign (`factor`)."
         )
     # A fixed seed: these draws are part of the estimator, like the nodes of a quadrature.
     rng = np.random.default_rng(0)

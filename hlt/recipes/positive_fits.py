@@ -18,6 +18,7 @@ from hlt.recipes.job import Job
 _SPACING = 0.04
 _REACH = 8.0
 _LATEST_START = 3
+_MOST_PERFECT = 0.1
 _WIDTHS = (0.12, 0.75)
 
 
@@ -113,10 +114,11 @@ class PositiveFitter:
         resampling. Alone, it would give errors that are too small for a smooth ρ.
         """
         anchor = max(self.energies[0], 0.75 * self._late_energy(self.energies, self.central[0]))
-        sharp, smooth = [], []
+        sharp, smooth, perfect = [], [], 0
         for data in self.data + noise:
             weights, chi2 = _least_squares(self.design, data)
             sharp.append(weights)
+            perfect += chi2 < 1e-6
             width = math.exp(rng.uniform(*np.log(_WIDTHS)))
             onset = anchor * math.exp(rng.uniform(0, 1.2))
             allowed = chi2 + 2.5 + 3.5 * rng.exponential()
@@ -127,6 +129,12 @@ class PositiveFitter:
                     break
                 onset, width = (onset, width / 2) if attempt % 2 else (1.4 * onset, width)
             smooth.append(weights)
+        if perfect > _MOST_PERFECT * len(noise):
+            # Then a whole range of spectra fits exactly, and the solver picks one end of it.
+            raise Refusal(
+                f"{len(self.data)} slices are too few for data this precise: they leave the "
+                "positive fits undetermined. Use more `times`, or `bayes`, or `bounds`."
+            )
         return np.array(sharp), np.array(smooth)
 
     def _smooth_fit(

@@ -92,11 +92,13 @@ def check_scatter(rows: Floats, mean: Floats, deviation: Floats) -> None:
     if not varying.any():
         return
     with np.errstate(divide="ignore", invalid="ignore"):
-        relative = float((deviation / np.abs(mean))[varying].max())
+        relative = (deviation / np.abs(mean))[varying]
+    # Noise that grows with t can lift the late slices of a jackknife to an ordinary size.
+    early = float(relative[: len(relative) // 4 + 1].max())
     pulls = [np.abs(row - mean)[varying] / deviation[varying] for row in (rows[0], rows[-1])]
     has_central_row = len(rows) > 9 and len(mean) > 3 and min(map(np.max, pulls)) < 1e-3
-    if relative < 0.005 or has_central_row:
-        sign = "one is the mean" if has_central_row else f"they scatter by {relative:.2%} at most"
+    if relative.max() < 0.005 or early < 0.002 or has_central_row:
+        sign = "one is the mean" if has_central_row else f"early slices scatter by {early:.2%}"
         warn(
             f"The rows look already resampled: {sign}. If they are bootstrap or jackknife "
             "samples, say so with `resampled`, or the errors are far too small."

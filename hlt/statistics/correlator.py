@@ -1,7 +1,6 @@
 """A correlator that is ready for analysis: folded, binned, and with its covariance."""
 
 from dataclasses import dataclass, field
-from decimal import Decimal
 
 import numpy as np
 from flint import arb
@@ -29,6 +28,8 @@ class Correlator:
     """The number of independent measurements, where it is known."""
     digits: list[str] = field(default_factory=list)
     """Exact data, in decimal."""
+    last_places: Integers | None = None
+    """The power of ten by which each of `digits` may be wrong."""
     numbers: Integers | None = None
     """The configuration numbers that were used, before binning."""
     bin: int = 1
@@ -64,14 +65,11 @@ class Correlator:
 
     def enclosure(self, times: tuple[int, ...]) -> Balls:
         """The mean as balls. Exact data are uncertain by one unit of the last digit given."""
-        if not self.is_exact:
-            return balls(self.mean[self.columns(times)])
-        numbers = [Decimal(self.digits[column]) for column in self.columns(times)]
-        figures = max(len(number.as_tuple().digits) for number in numbers)
-        with precision(4 * figures + 64):
-            return np.array(
-                [arb(str(x), f"1e{x.adjusted() + 1 - figures}" if x else 0) for x in numbers]
-            )
+        columns = self.columns(times)
+        if self.last_places is None:
+            return balls(self.mean[columns])
+        with precision(4 * max(map(len, self.digits)) + 64):
+            return np.array([arb(self.digits[k], f"1e{self.last_places[k]}") for k in columns])
 
 
 def moments(rows: Floats) -> tuple[Floats, Floats, Floats]:

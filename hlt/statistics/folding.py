@@ -17,12 +17,16 @@ def find_extent(mean: Floats, first: int, boundary: str, stated: int | None) -> 
     if stated is None:
         if looks_folded(mean, first):
             raise HltError(
-                f"The data are not symmetric in time: they fall all the way to t = {end - 1}. "
-                f"If they are already folded, set `time_extent: {2 * (end - 1)}`. If the "
-                "boundary is open, set `boundary: open`."
+                f"The data are not symmetric in time: they fall all the way to t = {end - 1}. If "
+                f"they are already folded, give T: `time_extent: {2 * (end - 1)}` if that slice is "
+                f"T/2, or `{2 * end}` if they stop one short of it. If the boundary is open, set "
+                "`boundary: open`."
             )
         if first:
-            raise HltError(f"The data start at t = {first}, so set `time_extent`.")
+            raise HltError(
+                f"The data start at t = {first}, so set `time_extent`. If the file only counts "
+                f"its slices from {first}, set `first_time: 0`."
+            )
         return end
     if end > stated + (first > 0):
         raise HltError(

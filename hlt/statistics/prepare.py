@@ -14,6 +14,7 @@ from hlt.errors import HltError, warn
 from hlt.reading.raw import Raw
 from hlt.statistics import autocorrelation, checks
 from hlt.statistics.correlator import Correlator, moments, split_covariance
+from hlt.statistics.digits import last_places
 from hlt.statistics.folding import find_extent, fold, mirror_pairs
 
 _log = logging.getLogger(__name__)
@@ -227,17 +228,17 @@ def _from_digits(
         raise HltError("The exact data hold a value that is not a finite number.")
     checks.check_symmetry(raw.values, times, settings.boundary, extent, 1.0)
     numbers = list(map(Decimal, raw.digits))
-    # No more digits than were given, or the result would claim a precision that it lacks.
-    exactly = Context(prec=max(len(number.as_tuple().digits) for number in numbers))
+    places = last_places(numbers)
+    exactly = Context(prec=max(len(number.as_tuple().digits) for number in numbers) + 40)
     if mirror := BOUNDARIES[settings.boundary].mirror:
         for early, late in zip(*mirror_pairs(times, extent), strict=True):
-            if numbers[early] != exactly.multiply(mirror, numbers[late]):
-                numbers[early] = exactly.divide(
-                    exactly.fma(mirror, numbers[late], numbers[early]), 2
-                )
+            numbers[early] = exactly.divide(exactly.fma(mirror, numbers[late], numbers[early]), 2)
+            places[early] = places[[early, late]].max()
         times = times[2 * times <= extent]
-    factor = Decimal(repr(settings.factor))
-    numbers = [exactly.multiply(number, factor) for number in numbers[: len(times)]]
+    numbers, places = numbers[: len(times)], places[: len(times)]
+    if settings.factor != 1:
+        numbers = [exactly.multiply(x, Decimal(repr(settings.factor))) for x in numbers]
+        places = places + math.ceil(math.log10(abs(settings.factor)))
     return {
         "times": times,
         "mean": np.array(list(map(float, numbers))),
@@ -245,4 +246,5 @@ def _from_digits(
         "correlation": np.eye(len(times)),
         "rows": np.empty((0, len(times))),
         "digits": list(map(str, numbers)),
+        "last_places": places,
     }

@@ -1,0 +1,67 @@
+"""Tell a column of configuration numbers from C(0). Mistaking one shifts every slice by 1."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hlt.arrays import Floats
+from hlt.config.sources import FileSource
+from hlt.errors import HltError
+from hlt.reading.raw import Raw
+
+
+def is_whole(column: Floats) -> bool:
+    return bool((column == np.round(column)).all() and np.abs(column).max() < 1e15)
+
+
+def clearly_numbered(values: Floats) -> bool:
+    """Whether the first column is whole numbers that rise, but for a restart here and there."""
+    first = values[:, 0]
+    if len(first) < 6 or not is_whole(first):
+        return False
+    return bool(np.mean(np.diff(first) > 0) >= (0.85 if len(first) > 20 else 1))
+
+
+def without_first_column(raw: Raw) -> Raw:
+    first = raw.values[:, 0]
+    return replace(
+        raw,
+        values=raw.values[:, 1:],
+        imaginary=None if raw.imaginary is None else raw.imaginary[:, 1:],
+        numbers=first.astype(np.int64) if is_whole(first) else None,
+    )
+
+
+def _looks_like_labels(values: Floats) -> bool:
+    """Whether the first column is mostly whole or rising numbers, and the others are not."""
+    first, last = values[:, 0], values[:, -1]
+    if len(first) > 9 and (np.diff(first) > 0).all():
+        return True
+    whole = np.mean((first == np.round(first)) & (np.abs(first) < 1e15)) > 0.5
+    # Large values that were printed with few digits are whole too.
+    nearby = values[:, min(2, values.shape[1] - 1)]
+    coarse = np.mean(nearby == np.round(nearby)) > 0.05 and np.abs(first).min() > 1e4
+    return bool(whole and np.ptp(first) > 0 and not coarse and (last != np.round(last)).any())
+
+
+def split_numbers(raw: Raw, source: FileSource, where: str) -> Raw:
+    """Take configuration numbers out of the first column, or ask if it may hold them."""
+    if raw.values.shape[1] < 2 or not raw.values.size or source.config_column is False:
+        return raw
+    if not (source.config_column or clearly_numbered(raw.values)):
+        if _looks_like_labels(raw.values):
+            raise HltError(
+                f"{where}: column 1 may hold configuration numbers or C(0). "
+                "Set `config_column: true` or `false` under `data`."
+            )
+        return raw
+    raw = without_first_column(raw)
+    second = raw.values[:, 0]
+    # A constant may be a coupling or a source's position. But C(0) = 1 is a normalisation.
+    constant = len(second) > 1 and np.ptp(second) == 0 and second[0] != 1
+    if source.index is None and (constant or _looks_like_labels(raw.values)):
+        raise HltError(
+            f"{where}: column 2 looks like a second label. Leave it out with "
+            '`index: [":", "1:"]` under `data`, or keep it with `index: [":", ":"]`.'
+        )
+    return raw
