@@ -64,18 +64,8 @@ def test_slurm_gives_the_local_numbers_and_survives_a_cancelled_job(tmp_path):
     # A short path, since it holds a socket.
     with tempfile.TemporaryDirectory() as state:
         inside = ["unshare", "-nm", "bash", ROOT / "tests/slurm_cluster.sh", state]
-        command = [
-            *inside,
-            "env",
-            f"PYTHONPATH={PLUGIN}",
-            "timeout",
-            "600",
-            "bash",
-            "-ec",
-            SCENARIO,
-            "-",
-            *HLT,
-        ]
+        inside += ["env", f"PYTHONPATH={PLUGIN}", f"XDG_CACHE_HOME={state}", "timeout", "600"]
+        command = [*inside, "bash", "-ec", SCENARIO, "-", *HLT]
         done = subprocess.run(command, cwd=cluster, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 

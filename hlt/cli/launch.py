@@ -7,6 +7,7 @@ import hashlib
 import importlib.util
 import json
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -46,6 +47,7 @@ def launch(config: Path, flags: list[str], slurm: bool, resources: dict[str, str
             raise HltError("SLURM needs its plugin: pip install snakemake-executor-plugin-slurm")
         profile = ROOT / "workflow" / "profiles" / "slurm"
     if profile:
+        command[0] = _plain_interpreter()
         command += [
             "--profile",
             str(Path(profile).absolute() if Path(profile).exists() else profile),
@@ -75,6 +77,25 @@ def launch(config: Path, flags: list[str], slurm: bool, resources: dict[str, str
             return code
     except OSError as error:
         raise HltError(describe_failure(error, error.filename or "a file")) from None
+
+
+def _plain_interpreter() -> str:
+    """Snakemake leaves its interpreter's path unquoted in a cluster job.
+
+    Where that path has a space, it is reached through a link in the home folder, which the
+    nodes share.
+    """
+    if shlex.quote(sys.executable) == sys.executable:
+        return sys.executable
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    link = cache / "hlt" / hashlib.sha256(sys.prefix.encode()).hexdigest()[:16]
+    try:
+        if not link.is_symlink():
+            link.parent.mkdir(parents=True, exist_ok=True)
+            link.symlink_to(sys.prefix)
+    except OSError as error:
+        raise HltError(describe_failure(error, link)) from None
+    return str(link / "bin" / Path(sys.executable).name)
 
 
 def _has(flags: list[str], options: tuple[str, ...]) -> bool:

@@ -58,7 +58,7 @@ def command(
 ) -> str:
     """A rule's shell line. Snakemake's `script` fails where the environment's path has a space."""
     # The line counts as the rule's code, so python3.11 and python must not look different.
-    plain = Path(sys.executable).with_name("python")
+    plain = Path(sys.executable).parent.resolve() / "python"
     python = plain if plain.exists() and plain.samefile(sys.executable) else sys.executable
     start = shlex.join([str(python), "-P", str(ROOT / "workflow" / "scripts" / f"{step}.py")])
     return f"{start.replace('{', '{{').replace('}', '}}')} {arguments}"

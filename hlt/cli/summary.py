@@ -14,6 +14,10 @@ _STEPS = re.compile(r"\d+ of \d+ steps \(\d+%\) done|Progress: (.*)")
 _ERROR = re.compile(r"Error: ([^\s:]+): (.*)")
 _FAILED_LOG = re.compile(r"results/(?:comparisons/)?([^/\s]+)/logs/(\w+)\.log.*check log file")
 _FULL = "The disk is full. Free some space and run again."
+_KILLED = (
+    "A job was killed or cancelled, or ran out of memory or time. Run again to finish. "
+    "If it recurs, see the logs in .snakemake/."
+)
 _SECONDS_BETWEEN_LINES = 10
 _MOST_WARNINGS = 30
 
@@ -59,13 +63,7 @@ def _failures(plan: Plan, watcher: Watcher) -> dict[str, str]:
     for name in plan.names:
         logs = Path("results", plan.folder(name), "logs")
         written = [marker.read_text(encoding="utf-8") for marker in sorted(logs.glob("*.error"))]
-        killed = (
-            _FULL
-            if watcher.disk_full
-            else (
-                "A job was killed or cancelled, or ran out of memory or time. Run again to finish."
-            )
-        )
+        killed = _FULL if watcher.disk_full else _KILLED
         comparison = plan.project.comparisons.get(name)
         if message := watcher.errors.get(name) or next(filter(None, written), ""):
             failures[name] = message
