@@ -158,6 +158,7 @@ def test_an_edit_of_the_library_reruns_what_depends_on_it(folder, tmp_path, monk
         shutil.copytree(ROOT / part, tmp_path / part)
     shutil.copy(ROOT / "Snakefile", tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    run_config(folder, defaults=SETTINGS, ensembles={"two": ENSEMBLES["two"]})
     for edited, expected in (
         ("plots/chart.py", {"plot_data", "plot_spectrum"}),
         ("recipes/paper.py", {"plot_data", *LATER}),

@@ -91,6 +91,9 @@ class Spectrum(Reconstruction):
     @property
     def poor_match(self) -> Flags:
         """Where the built function is too far from its target to read structure from ρ."""
+        if self.recipe == "calibrated":
+            # It corrects for the distance, so what counts is how uncertain that correction is.
+            return self.syst > POOR_MATCH * np.abs(self.rho)
         return (self.mismatch > POOR_MATCH) | (np.abs(self.delta) > POOR_MATCH)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
