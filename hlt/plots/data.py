@@ -1,5 +1,7 @@
 """Figures of the input: the correlator, its effective mass and its autocorrelation."""
 
+import math
+
 import numpy as np
 
 from hlt.analysis.ground_state import GroundState
@@ -46,7 +48,8 @@ def effective_mass_panel(ground: GroundState) -> Panel:
             Curve("", ends, level, kind="dotted", colour="C1"),
         ]
         ylim = limits(precise[precise < 1.6 * ground.mass], ground.e0, ground.mass)
-        title = f"$am_0$ = {ground.mass:.5g} ± {ground.error:.2g}"
+        decimals = max(1 - math.floor(math.log10(ground.error)), 0) if ground.error else 5
+        title = f"$am_0$ = {ground.mass:.{decimals}f} ± {ground.error:.{decimals}f}"
     curves.append(Curve("$E_0$", ends, np.full(2, ground.e0), kind="dashed", colour="C2"))
     return Panel(TIME, r"$am_\mathrm{eff}$", curves, title, ylim=ylim)
 
