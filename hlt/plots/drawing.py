@@ -39,7 +39,16 @@ def _draw_curve(ax: Axes, curve: Curve) -> None:
     elif curve.kind == "star":
         size = 11 if curve.marker == "*" else 6
         ax.errorbar(
-            x, y, curve.error, fmt=curve.marker, ms=size, mec="k", mew=0.6, zorder=5, **common
+            x,
+            y,
+            curve.error,
+            fmt=curve.marker,
+            ms=size,
+            mec="k",
+            ecolor="k",
+            mew=0.6,
+            zorder=5,
+            **common,
         )
     else:
         steps = "steps-mid" if curve.kind == "steps" else "default"
