@@ -1,7 +1,8 @@
 """The results of the last three steps."""
 
+import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +13,24 @@ if TYPE_CHECKING:
 
 POOR_MATCH = 0.2
 """A built function is a poor match where √(A/A₀) or |δ| is above this."""
+
+
+def error_fields(
+    rho: Floats, samples: Floats, shifts: Floats, syst_weight: float = 1.0
+) -> dict[str, Any]:
+    """A `Spectrum`'s errors: total = √(stat² + (syst_weight·syst)²), and NaN where ρ is."""
+    blank = 0 * rho
+    if len(samples):
+        scatter = (samples - samples.mean(axis=0)) / math.sqrt(len(samples) - 1)
+    else:
+        scatter = blank[None, :]
+    stat, syst = np.linalg.norm(scatter, axis=0), np.linalg.norm(shifts, axis=0) + blank
+    return {
+        "stat": stat,
+        "syst": syst,
+        "total": np.hypot(stat, syst_weight * syst),
+        "covariance": scatter.T @ scatter + syst_weight**2 * (shifts.T @ shifts),
+    }
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hlt.analysis.ground_state import GroundState
 from hlt.analysis.jobs import in_lattice_units, make_jobs, recipe_named
-from hlt.analysis.spectrum import Choice, Reconstruction, Spectrum
+from hlt.analysis.spectrum import Choice, Reconstruction, Spectrum, error_fields
 from hlt.arrays import Flags, Floats
 from hlt.config.settings import ProblemSettings, ReconstructSettings, TradeoffSettings
 from hlt.errors import HltError, Refusal, collect_warnings, warn
@@ -138,25 +138,15 @@ def combine_errors(
     lattice_spacing: str | None,
     bounds: list[Bounds],
 ) -> Spectrum:
-    """total = √(stat² + (w·syst)²), where w is 0.68 for `paper` and otherwise 1."""
-    samples, shifts = reconstruction.samples, reconstruction.shifts
+    """`syst` counts 0.68 towards the total for `paper`, and otherwise in full."""
     weight = recipe_named(reconstruction.recipe).CONVENTIONS.syst_weight
-    blank = 0 * reconstruction.rho
-    if len(samples):
-        scatter = (samples - samples.mean(axis=0)) / math.sqrt(len(samples) - 1)
-    else:
-        scatter = blank[None, :]
-    stat, syst = np.linalg.norm(scatter, axis=0), np.linalg.norm(shifts, axis=0) + blank
     own = next((item for item in bounds if item.sigma == reconstruction.sigma), None)
     shared = [*correlator.warnings, *ground.warnings, *(own.warnings if own else [])]
     inherited = {item.name: getattr(reconstruction, item.name) for item in fields(Reconstruction)}
     inherited["warnings"] = shared + reconstruction.warnings
     return Spectrum(
         **inherited,
-        stat=stat,
-        syst=syst,
-        total=np.hypot(stat, weight * syst),
-        covariance=scatter.T @ scatter + weight**2 * (shifts.T @ shifts),
+        **error_fields(reconstruction.rho, reconstruction.samples, reconstruction.shifts, weight),
         lower=own.lower if own else None,
         upper=own.upper if own else None,
         confidence=own.confidence if own else None,

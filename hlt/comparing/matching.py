@@ -1,11 +1,10 @@
 """Bring results into common units, and refuse those that are not the same quantity."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hlt.analysis.spectrum import Spectrum
+from hlt.analysis.spectrum import Spectrum, error_fields
 from hlt.arrays import Floats
 from hlt.config.comparisons import Comparison
 from hlt.config.units import inverse_spacing
@@ -100,19 +99,12 @@ def derived(
     template: Spectrum, rho: Floats, samples: Floats, shifts: Floats, p_value: Floats
 ) -> Spectrum:
     """A result that was computed from others. `shifts` count in full towards its total error."""
-    scatter = (
-        (samples - samples.mean(axis=0)) / math.sqrt(len(samples) - 1) if len(samples) else samples
-    )
-    stat, syst = np.linalg.norm(scatter, axis=0), np.linalg.norm(shifts, axis=0)
     return replace(
         template,
         rho=rho,
         samples=samples,
         shifts=shifts,
-        stat=stat,
-        syst=syst,
-        total=np.hypot(stat, syst),
-        covariance=scatter.T @ scatter + shifts.T @ shifts,
+        **error_fields(rho, samples, shifts),
         p_value=p_value,
         lower=None,
         upper=None,

@@ -12,7 +12,6 @@ from hlt.arrays import Floats
 from hlt.config.settings import TradeoffSettings
 from hlt.errors import Refusal
 from hlt.inverse import quadrature
-from hlt.inverse.balls import balls, doubles
 from hlt.inverse.filters import TRADEOFF_RANGE, rising_root
 from hlt.inverse.problem import Problem
 from hlt.recipes.job import Conventions, Fit, Job, Tradeoff, measure_fit
@@ -24,10 +23,8 @@ def choose(job: Job, settings: TradeoffSettings) -> Tradeoff:
     job.require_noise()
     if job.area_constraint:
         raise Refusal("The posterior mean has no area constraint: remove `area_constraint`.")
-    space = job.space()
     # Along the modes, the data in units of C(0) are independent, with variances 1/μ + c².
-    in_frame = doubles(space.frame.coordinates(balls(job.mean)[None, :]))[0]
-    squares, noise = (in_frame @ space.modes.vectors / job.norm) ** 2, space.modes.variances
+    squares, noise = job.mean_along_modes() ** 2, job.space().modes.variances
 
     def minus_log_likelihood(tradeoff: Floats) -> Floats:
         """Up to a constant."""

@@ -12,7 +12,6 @@ import numpy as np
 
 from hlt.arrays import Floats, Integers
 from hlt.errors import Refusal, collect_warnings, warn
-from hlt.inverse.balls import balls, doubles
 from hlt.recipes.job import Job
 from hlt.recipes.majorants import Majorants
 from hlt.recipes.positive_fits import PositiveFitter, later_starts, require_fast_decay
@@ -94,11 +93,7 @@ class ConeProgram:
     @cached_property
     def _data(self) -> tuple[Floats, Floats]:
         """The data along each mode, and k times their errors, in units of C(0)."""
-        space = self.job.space()
-        mean = doubles(space.frame.coordinates(balls(self.job.mean)[None, :]))[0]
-        return mean @ space.modes.vectors / self.job.norm, self.radius * np.sqrt(
-            space.modes.variances
-        )
+        return self.job.mean_along_modes(), self.radius * np.sqrt(self.job.space().modes.variances)
 
     def _cost(self, components: Floats) -> Floats:
         mean, errors = self._data

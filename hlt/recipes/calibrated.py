@@ -16,6 +16,7 @@ from hlt.errors import Refusal, warn
 from hlt.recipes.job import Conventions, Fit, Job, Tradeoff, measure_fit
 from hlt.recipes.positive_fits import PositiveFitter, later_starts, require_fast_decay
 from hlt.statistics.banded import banded_correlation, error_inflation
+from hlt.statistics.correlator import matrix_root
 
 CONVENTIONS = Conventions("mean", "banded", area_constraint=False)
 
@@ -53,8 +54,7 @@ def _fits(job: Job) -> _Fits:
         decorrelate = np.linalg.inv(np.linalg.cholesky(banded))
         fitter = PositiveFitter(attempt, decorrelate / errors)
         # The band only sets the weights. The noise itself keeps all its correlations.
-        values, vectors = np.linalg.eigh(sample)
-        root = vectors * np.sqrt(np.maximum(values, 0))
+        root = matrix_root(sample)
         whitened = inflation * decorrelate @ root
         chi2, first = fitter.central[1], attempt.basis.times[0]
         if _p_value(chi2, whitened) > _LOWEST_P:

@@ -8,6 +8,7 @@ import numpy as np
 
 from hlt.arrays import Floats, Integers
 from hlt.errors import HltError, Refusal, collect_warnings, listing, warn
+from hlt.inverse.balls import balls, doubles
 from hlt.inverse.basis import Basis
 from hlt.inverse.frame import RIDGE
 from hlt.inverse.measure import Measure
@@ -126,6 +127,12 @@ class Job:
     @cached_property
     def mean(self) -> Floats:
         return self.correlator.mean[self.correlator.columns(self.basis.times)]
+
+    def mean_along_modes(self) -> Floats:
+        """The data in the coordinates of the space's modes, in units of C(0)."""
+        space = self.space()
+        in_frame = doubles(space.frame.coordinates(balls(self.mean)[None, :]))[0]
+        return in_frame @ space.modes.vectors / self.norm
 
     def stat(self, coefficients: Floats) -> Floats:
         """The exact standard error of g·C, with all correlations."""

@@ -92,3 +92,9 @@ def split_covariance(covariance: Floats, unit: Floats | float = 1.0) -> tuple[Fl
     correlation = (correlation + correlation.T) / 2
     np.fill_diagonal(correlation, 1)
     return deviation * unit, correlation
+
+
+def matrix_root(correlation: Floats) -> Floats:
+    """A matrix F with FFᵀ equal to this one, singular or not."""
+    values, vectors = np.linalg.eigh(correlation)
+    return vectors * np.sqrt(np.maximum(values, 0))

@@ -13,7 +13,7 @@ from hlt.config.settings import PrepareSettings
 from hlt.errors import HltError, warn
 from hlt.reading.raw import Raw
 from hlt.statistics import autocorrelation, checks
-from hlt.statistics.correlator import Correlator, moments, split_covariance
+from hlt.statistics.correlator import Correlator, matrix_root, moments, split_covariance
 from hlt.statistics.digits import last_places
 from hlt.statistics.folding import find_extent, fold, mirror_pairs
 
@@ -204,8 +204,7 @@ def _from_covariance(
     if not valid:
         raise HltError("`covariance` is not a symmetric matrix without negative eigenvalues.")
     # Rows that have this mean and covariance let the check of symmetry run as for samples.
-    values, vectors = np.linalg.eigh(correlation)
-    spread = (vectors * np.sqrt(np.maximum(values, 0) * (size - 0.5))).T * deviation
+    spread = matrix_root(correlation).T * deviation * math.sqrt(size - 0.5)
     mock = raw.values + np.vstack([spread, -spread])
     checks.check_symmetry(mock, times, settings.boundary, extent, 1.0)
     folding, folded_times = fold(np.eye(size), times, settings.boundary, extent)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hlt.arrays import Floats
-from hlt.statistics.correlator import Correlator
+from hlt.statistics.correlator import Correlator, matrix_root
 
 _DRAWS_AT_ONCE = 2_000_000
 
@@ -36,10 +36,4 @@ def _gaussian(correlator: Correlator, samples: int, rng: np.random.Generator) ->
     draws = rng.standard_normal((samples, len(correlator.mean)))
     if samples > len(correlator.mean):
         draws = np.linalg.qr(draws - draws.mean(axis=0))[0] * np.sqrt(samples - 1)
-    return draws @ covariance_root(correlator).T
-
-
-def covariance_root(correlator: Correlator) -> Floats:
-    """A matrix F with FFᵀ the covariance of the mean, singular or not."""
-    values, vectors = np.linalg.eigh(correlator.correlation)
-    return correlator.error[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    return draws @ matrix_root(correlator.correlation).T * correlator.error
