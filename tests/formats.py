@@ -55,8 +55,8 @@ def tagged(rows):
 
 def hirep(rows):
     lines = ["[SYSTEM][0]Gauge group: SU(2)", "[GEOMETRY][0]Global size is 32x8x8x8"]
-    for n, own, other in zip(numbers_of(rows), row_lines(rows), row_lines(-rows), strict=True):
-        lines.append(f"[MAIN][0]Configuration from cnfg/run1n{n}")
+    for n, (own, other) in enumerate(zip(row_lines(rows), row_lines(-rows), strict=True), 1):
+        lines.append(f"[MAIN][0]Configuration from cnfg/run1n{numbers_of(rows)[n - 1]}")
         for mass, channel, values in (
             (-0.6, "g5", own),
             (-0.6, "g0g5", other),
@@ -180,6 +180,12 @@ WRITERS = {
     "t cfg re, with a header": text("c.csv", long("{t},{cfg},{re!r}", ["t,cfg,value"])),
     "im t re cfg, with a header": text("c.csv", long("0.0,{t},{re!r},{cfg}", ["im,t,re,cfg"])),
     "lsdensities": text("c.txt", long("{t} {re!r}", ["{} {}"])),
+    "lsdensities, as its users save it": text("c.txt", long("{t} {re!r}", ["{} {} 20 2 3"])),
+    "gvar, nested": text(
+        "c.data",
+        lambda rows: [f"pion {[[x, 0.25] for x in row]}" for row in rows.tolist()],
+        index=[":", ":", 0],
+    ),
     "gvar": text("c.data", tagged, select="pion"),
     "hirep": text("out", hirep, select="g5 mass=-0.6"),
     "npy": npy,

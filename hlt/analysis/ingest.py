@@ -4,15 +4,14 @@ import hashlib
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from hlt.arrays import Floats
 from hlt.config.settings import IngestSettings, PrepareSettings
 from hlt.config.sources import ModelSource
 from hlt.errors import HltError, collect_warnings
 from hlt.models.synthetic import generate
-from hlt.reading.raw import Raw
-from hlt.reading.source import files_of, hash_files, read_source, read_weights
+from hlt.reading.per_row import per_row
+from hlt.reading.raw import Raw, with_lengths
+from hlt.reading.source import files_of, hash_files, read_source
 from hlt.statistics.correlator import Correlator
 from hlt.statistics.prepare import prepare
 
@@ -32,17 +31,15 @@ def ingest(settings: IngestSettings, downloads: Path) -> tuple[Correlator, str]:
                 source = source.model_copy(update={"path": [str(path)]})
             raw = read_source(source)
             correlator = prepare(raw, settings, load_weights(settings, raw))
-            extra = [
-                name for name in (source.covariance, settings.weights) if isinstance(name, str)
-            ]
+            extra = filter(None, [source.covariance, *settings.per_row_files()])
             digest = hash_files(files_of(source) + list(map(Path, extra)))
     return replace(correlator, warnings=warnings), digest
 
 
 def load_weights(settings: PrepareSettings, raw: Raw) -> Floats | None:
-    if isinstance(settings.weights, str):
-        return read_weights(Path(settings.weights), raw.numbers)
-    return None if settings.weights is None else np.array(settings.weights)
+    if settings.weights is None:
+        return None
+    return per_row(settings.weights, "weights", with_lengths(raw, settings.replicas))
 
 
 def _from_model(source: ModelSource, settings: IngestSettings) -> Correlator:

@@ -156,7 +156,7 @@ class Plan:
             names = [getattr(ensemble.kernel, "file", None)] if "kernel" in keys else []
             names += [ensemble.style] if "style" in keys else []
             if step == "ingest":
-                names.append(ensemble.weights)
+                names += ensemble.per_row_files()
                 if isinstance(data := ensemble.data, FileSource):
                     names += [
                         data.covariance,

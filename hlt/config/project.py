@@ -170,8 +170,7 @@ def _complete(name: str, ensemble: Ensemble, folder: Path) -> Ensemble:
         covariance = data.covariance and _absolute(data.covariance, folder)
         paths = [_absolute_pattern(path, folder) for path in data.path]
         update["data"] = data.model_copy(update={"path": paths, "covariance": covariance})
-    if isinstance(ensemble.weights, str):
-        update["weights"] = _absolute(ensemble.weights, folder)
+    update["weights"] = _with_absolute_files(ensemble.weights, folder)
     if isinstance(kernel := ensemble.kernel, KernelFile):
         update["kernel"] = kernel.model_copy(update={"file": _absolute(kernel.file, folder)})
     return ensemble.model_copy(update=update)
@@ -179,6 +178,12 @@ def _complete(name: str, ensemble: Ensemble, folder: Path) -> Ensemble:
 
 def _absolute(path: str, folder: Path) -> str:
     return str(folder / (Path(path).expanduser() if path.startswith("~/") else path))
+
+
+def _with_absolute_files(per_row: Any, folder: Path) -> Any:
+    if isinstance(per_row, dict):
+        return {name: _with_absolute_files(own, folder) for name, own in per_row.items()}
+    return _absolute(per_row, folder) if isinstance(per_row, str) else per_row
 
 
 def _absolute_pattern(path: str, folder: Path) -> str:

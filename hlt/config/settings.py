@@ -156,10 +156,17 @@ def _kernel_kind(value: Any) -> str:
     return "<function>" if callable(value) else _mapping_or(value)
 
 
-def _weights_kind(value: Any) -> str:
+def _per_row_kind(value: Any) -> str:
+    if isinstance(value, dict):
+        return "<replicas>"
     return "<file>" if isinstance(value, str) or hasattr(value, "__fspath__") else "<list>"
 
 
+_File = Annotated[Text, Tag("<file>")]
+_List = Annotated[list[Number], BeforeValidator(to_list), Tag("<list>")]
+_ByReplica = Annotated[
+    dict[Text, Annotated[_File | _List, Discriminator(_per_row_kind)]], Tag("<replicas>")
+]
 _Several = BeforeValidator(to_list), AfterValidator(distinct)
 
 
@@ -178,21 +185,21 @@ class PrepareSettings(Section):
     """Average this many consecutive measurements, or `auto`. A remainder is dropped and logged."""
     replicas: Annotated[list[Count], BeforeValidator(to_list)] | None = None
     """The lengths of the independent chains, where one file holds several."""
-    weights: (
-        Annotated[
-            Annotated[Text, Tag("<file>")]
-            | Annotated[list[Number], BeforeValidator(to_list), Tag("<list>")],
-            Discriminator(_weights_kind),
-        ]
-        | None
-    ) = None
-    """Reweighting factors, one for each measurement: a list, or a file of `w` or `cfg w` lines."""
+    weights: Annotated[_File | _List | _ByReplica, Discriminator(_per_row_kind)] | None = None
+    """Reweighting factors, one for each measurement: a list, a file of `w` or `cfg w` lines, or
+    one of these for each replica, as in `{r1: a.txt, r2: b.txt}`."""
     factor: Number = 1.0
     """Multiply the correlator by this: a sign or a normalisation."""
     resampled: Annotated[str, choice(("bootstrap", "jackknife"))] | None = None
     """`bootstrap` or `jackknife`, where the rows are samples of the mean."""
     configurations: Annotated[Integer, Field(ge=2)] | None = None
     """How many independent measurements lie behind bootstrap samples or a covariance."""
+
+    def per_row_files(self) -> list[str]:
+        """The files that hold a value for each measurement."""
+        given = [self.weights]
+        parts = [p for item in given for p in (item.values() if isinstance(item, dict) else [item])]
+        return [part for part in parts if isinstance(part, str)]
 
 
 class IngestSettings(PrepareSettings):

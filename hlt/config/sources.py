@@ -26,12 +26,14 @@ MODELS = ("toy", "toy-negative", "peaks")
 
 
 def _axis(value: Any) -> int | str:
-    if isinstance(value, str) and re.fullmatch(r"(-?\d+)?:(-?\d+)?", value.strip()):
+    if isinstance(value, str) and re.fullmatch(r"(-?\d+)?:(-?\d+)?(:[1-9]\d*)?", value.strip()):
         return value.strip()
     try:
         return to_integer(value)
     except ValueError:
-        raise ValueError(f'{show(value)} should be a position, ":" or "start:stop".') from None
+        raise ValueError(
+            f'{show(value)} should be a position, ":" or "start:stop[:step]".'
+        ) from None
 
 
 def _selection(value: Any) -> Any:

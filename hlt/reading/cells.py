@@ -1,6 +1,7 @@
 """Split text into cells and numbers, as people and spreadsheets save it."""
 
 import csv
+import json
 import math
 import re
 from array import array
@@ -22,6 +23,7 @@ _TO_PYTHON = str.maketrans({"D": "e", "d": "e", "−": "-", "_": "?"})
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3}$)")
 _NUMBER = re.compile(r"[-+−]?((\d+[.,]?\d*|[.,]\d+)([eEdD][-+−]?\d+|[-+]\d{3})?|nan|inf)", re.I)
 _WITH_COMMA = re.compile(r"[-+−]?\d*,\d+([eEdD][-+−]?\d+)?")
+_SEVERAL_LISTS = re.compile(r"^[^#\]]*\][\s,\]]*\[")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 
 
@@ -135,8 +137,11 @@ def is_data(cells: list[str]) -> bool:
 class Body:
     """The data lines of a text file, as cells. Titles above them are passed over."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, nested: bool = False) -> None:
         self.path = path
+        self.nested = nested
+        """Whether the reader can take an array on a line, as in `[[1, 2], [3, 4]]`."""
+        self.line = ""
         self.dialect = find_dialect(path)
         self.titles: list[list[str]] = []
         """The last few lines above the data. One of them may be a header."""
@@ -156,12 +161,30 @@ class Body:
                     raise HltError(f"{self.where(number)} is neither a title nor a row of numbers.")
                 self.titles = [*self.titles[-5:], cells]
                 continue
-            started = True
+            started, self.line = True, line
+            if not self.nested and _SEVERAL_LISTS.search(line):
+                raise HltError(
+                    f"{self.where(number)} holds several lists in brackets. Save one correlator "
+                    "on each line, or put a tag before each array, as gvar does."
+                )
             if line[-1] != "\n":
                 self.unfinished_line = number
             yield number, cells
         if not started:
             raise HltError(f"{self.path} holds no rows of numbers. See `hlt inspect --help`.")
+
+    def shape(self, number: int) -> tuple[int, ...] | None:
+        """Of the array on the current line, if it has several lists."""
+        if not _SEVERAL_LISTS.search(self.line):
+            return None
+        text = self.line.partition("#")[0]
+        outline = re.sub(r"[^\s,\[\]]+", "0", text[text.index("[") :])
+        outline = re.sub(r"(?<=[0\]])[\s,]*(?=[0\[])", ",", outline)
+        try:
+            shape = np.shape(json.loads(f"[{re.sub(r',[ ,]*]', ']', outline)}]"))
+        except (ValueError, RecursionError):
+            raise HltError(f"{self.where(number)}: its brackets do not form an array.") from None
+        return shape[1:] if shape[0] == 1 else shape
 
     def where(self, number: int) -> str:
         return f"{self.path}, line {number}"

@@ -1,18 +1,22 @@
-"""gvar's text: `tag v0 v1 …` on each line, with any number of tags."""
+"""gvar's text: `tag v0 v1 …` or `tag [[…], […]]` on each line, with any number of tags."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
+
+from hlt.arrays import Floats
 from hlt.config.sources import FileSource
 from hlt.errors import HltError, warn
 from hlt.reading.cells import Body, Table, check_ending, is_number
 from hlt.reading.labels import split_numbers
-from hlt.reading.raw import Raw, choose, pick
+from hlt.reading.raw import Raw, SelectionNeeded, choose, from_array, pick
 
 
 def matches(path: Path) -> bool:
-    sample = [cells for _, cells in islice(Body(path), 8)]
+    sample = [cells for _, cells in islice(Body(path, nested=True), 8)]
     tagged = [cells for cells in sample if cells[0] and not is_number(cells[0])]
     return 2 * len(tagged) > len(sample)
 
@@ -27,26 +31,44 @@ def _are_row_names(tags: Counter[str]) -> bool:
 
 
 def entries(path: Path) -> list[str]:
-    tags = _count_tags(Body(path))
+    tags = _count_tags(Body(path, nested=True))
     return [] if _are_row_names(tags) else list(tags)
 
 
 def read(path: Path, source: FileSource, single: bool) -> Raw:
-    body = Body(path)
+    body = Body(path, nested=True)
     tags = _count_tags(body)
     wanted = None
     if source.select is not None or single or not _are_row_names(tags):
         wanted = list(tags)[choose(list(tags), source.select, str(path))]
-    table = Table(path, body.dialect)
+    table, shapes = Table(path, body.dialect), set()
     for number, cells in body:
         if is_number(cells[0]) and cells[0] != wanted and tags[cells[0]] == 1:
             raise HltError(f"{body.where(number)} starts with a number, where a tag belongs.")
         if wanted in (None, cells[0]):
             table.add(number, cells[1:])
+            shapes.add(body.shape(number))
+            if len(shapes) > 1:
+                raise HltError(f"{body.where(number)} has other brackets than the lines before.")
         elif tags[cells[0]] == 1 < tags[wanted or ""]:
             warn(f"{path.name}, line {number} is the only one of its tag. Is the tag damaged?")
     values = table.finish()
     if body.unfinished_line == table.line_numbers[-1]:
         check_ending(values, path, body.unfinished_line)
+    if shape := shapes.pop():
+        return _from_nested(values, shape, source, path)
     raw = split_numbers(Raw(values, axes_known=True), source, str(path))
     return pick(raw, source, str(path))
+
+
+def _from_nested(values: Floats, shape: tuple[int, ...], source: FileSource, path: Path) -> Raw:
+    """Any axis of the array on a line may be time, so a short `index` would be a guess."""
+    array = values.reshape(len(values), *shape)
+    if len(source.index or ()) != array.ndim:
+        axes = ['":"' if k == np.argmax(shape) else "0" for k in range(len(shape))]
+        raise SelectionNeeded(
+            f"{path} has an array of the shape {shape} on each line. Pick one correlator with "
+            f'`index` under `data`, as in [":", {", ".join(axes)}].',
+            f"--index :,{','.join(axes)}".replace('"', ""),
+        )
+    return replace(from_array(array, source, str(path)), axes_known=True)

@@ -109,12 +109,14 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
 
 
 def _declared_shape(head: list[list[str]]) -> tuple[int, int] | None:
-    """lsdensities' first line, `N T`: two whole numbers above a block that starts at t = 0."""
-    if len(head) == 3 and len(head[0]) == 2 and all(cell.isdecimal() for cell in head[0]):
-        starts = _is_whole(head[1][0]) and float(head[1][0].replace(",", ".")) == 0
-        if starts and len(head[0][0] + head[0][1]) < 30:
-            return int(head[0][0]), int(head[0][1])
-    return None
+    """lsdensities' first line: `N T` and maybe more numbers, above a block that starts at t = 0."""
+    if len(head) < 3 or len(head[0]) < 2 or not all(cell.isdecimal() for cell in head[0][:2]):
+        return None
+    times = [float(row[0].replace(",", ".")) if _is_whole(row[0]) else None for row in head[1:]]
+    is_like_a_row = len(head[0]) == len(head[1]) > 2
+    if times[0] != 0 or len(head[0][0] + head[0][1]) >= 30 or (is_like_a_row and times[1] != 1):
+        return None
+    return int(head[0][0]), int(head[0][1])
 
 
 def _is_counter(column: Floats) -> bool:

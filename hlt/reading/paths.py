@@ -2,6 +2,7 @@
 
 import glob
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ def is_pattern(path: str) -> bool:
     return glob.has_magic(path) and not Path(path).exists()
 
 
-def _fields(path: Path) -> list[int]:
+def _fields(path: Path | str) -> list[int]:
     return [int(digits) for digits in re.findall(r"[0-9]{1,15}", str(path))]
 
 
@@ -23,7 +24,15 @@ def expand(path: str) -> list[Path]:
     if not is_pattern(path):
         return [Path(path)]
     files = [Path(name) for name in glob.glob(path)]  # noqa: PTH207
-    return sorted(files, key=lambda file: (re.sub(r"[0-9]+", "", str(file)), _fields(file), file))
+    return sorted(files, key=_numeric_key)
+
+
+def _numeric_key(name: Path | str) -> tuple[str, list[int], str]:
+    return re.sub(r"[0-9]+", "", str(name)), _fields(name), str(name)
+
+
+def in_numeric_order(names: Sequence[str]) -> bool:
+    return list(names) == sorted(names, key=_numeric_key)
 
 
 def configuration_numbers(files: list[Path], pattern: str) -> Integers | None:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from hlt import limits
-from hlt.arrays import Floats
+from hlt.arrays import Floats, Integers
 from hlt.config.sources import FileSource
 from hlt.errors import HltError
-from hlt.reading.raw import Raw, choose, from_array
+from hlt.reading.paths import in_numeric_order
+from hlt.reading.raw import Raw, choose, from_array, index_key, with_replicas
 from hlt.text import open_text
 
 
@@ -47,15 +48,33 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
     structure = list(structures.values())[choose(list(structures), source.select, str(path))]
     _require_one_ensemble(len(structure.get("data", [])), "cdata" in structure, str(path))
     layout = [int(size) for size in structure["layout"].split(",") if size.strip()]
-    tables = [np.array(replica["deltas"], float) for replica in structure["data"][0]["replica"]]
+    replicas = structure["data"][0]["replica"]
+    tables = [np.array(replica["deltas"], float) for replica in replicas]
     table, central = np.concatenate(tables), np.array(structure["value"], float)
     if not table.shape[1] - 1 == len(central) == math.prod(layout):
         raise HltError(f"{path}: the values and deltas do not fit the layout {layout}.")
     array = _measurements(central, table[:, 1:]).reshape(-1, *layout)
     raw = from_array(array, source, str(path))
-    if len(raw.values) == len(table):
-        raw = replace(raw, numbers=table[:, 0].astype(np.int64), replicas=tuple(map(len, tables)))
-    return _without_padding(raw)
+    rows, *others = index_key(array.shape, source.index, str(path))
+    if not isinstance(rows, slice):
+        raise HltError(f"{path}: the first entry of `index` picks configurations. Give a range.")
+    names = [replica["name"] for replica in replicas for _ in replica["deltas"]]
+    raw = _with_history(raw, table[rows, 0].astype(np.int64), names[rows])
+    ranges = [
+        (range(size)[part], size)
+        for size, part in zip(layout, others, strict=True)
+        if isinstance(part, slice)
+    ]
+    times, extent = max(ranges, key=lambda item: len(item[0]), default=(range(1), 1))
+    if times.step > 1:
+        raise HltError(f"{path}: `index` must keep every slice. Give a step in `times` instead.")
+    return _on_slices(raw, times.start, extent)
+
+
+def _with_history(raw: Raw, numbers: Integers, names: list[str]) -> Raw:
+    """pyerrors sorts replicas as text, so that r10 comes before r2."""
+    raw = with_replicas(replace(raw, numbers=numbers), names)
+    return replace(raw, replicas_shuffled=not in_numeric_order(raw.replica_names or ()))
 
 
 def from_corr(corr: Any) -> Raw:
@@ -77,13 +96,9 @@ def from_corr(corr: Any) -> Raw:
             raise HltError(f"Slice {t} of this Corr was measured on other configurations.")
         central[t] = item.value
         deltas[:, t] = np.concatenate([item.deltas[name] + item.r_values[name] for name in names])
-    return _without_padding(
-        Raw(
-            _measurements(central, deltas),
-            numbers=np.concatenate(numbers),
-            replicas=tuple(map(len, numbers)),
-        )
-    )
+    owners = [name for name, own in zip(names, numbers, strict=True) for _ in own]
+    raw = _with_history(Raw(_measurements(central, deltas)), np.concatenate(numbers), owners)
+    return _on_slices(raw, 0, len(slices))
 
 
 def _measurements(central: Floats, deltas: Floats) -> Floats:
@@ -100,17 +115,16 @@ def _require_one_ensemble(ensembles: int, has_external_errors: bool, where: str)
         )
 
 
-def _without_padding(raw: Raw) -> Raw:
-    """pyerrors marks undefined slices at either end as NaN."""
+def _on_slices(raw: Raw, first: int, extent: int) -> Raw:
+    """The columns start at the slice `first`. pyerrors marks undefined ones at the ends as NaN."""
     defined = np.flatnonzero(~np.isnan(raw.values).all(axis=0))
     if not len(defined):
         return raw
     kept = raw.values[:, defined[0] : defined[-1] + 1]
-    padded = kept.shape != raw.values.shape
     return replace(
         raw,
         values=kept,
-        first_time=int(defined[0]) or None,
-        time_extent=raw.values.shape[1] if padded else None,
+        first_time=first + int(defined[0]) or None,
+        time_extent=extent if kept.shape[1] < extent else None,
         axes_known=True,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,10 @@ class Raw:
     numbers: Integers | None = None
     """The configuration number of each row."""
     replicas: tuple[int, ...] | None = None
+    """How many rows each replica has."""
+    replica_names: tuple[str, ...] | None = None
+    replicas_shuffled: bool = False
+    """Whether the format put the replicas in an order that a user would not: r1, r10, r2."""
     first_time: int | None = None
     """The slice in the first column, where the file states it."""
     time_extent: int | None = None
@@ -30,6 +35,56 @@ class Raw:
     """The covariance of the mean, which is then the one row."""
     axes_known: bool = False
     """Whether the format itself says which axis is time."""
+
+
+def with_replicas(raw: Raw, names: Sequence[str]) -> Raw:
+    """Given the name of each row's replica."""
+    groups = [(name, len(list(rows))) for name, rows in groupby(names)]
+    return replace(
+        raw, replicas=tuple(n for _, n in groups), replica_names=tuple(name for name, _ in groups)
+    )
+
+
+def with_lengths(raw: Raw, lengths: Sequence[int] | None) -> Raw:
+    """With the replicas that the setting `replicas` states, if it does."""
+    if not lengths or tuple(lengths) == raw.replicas:
+        return raw
+    if sum(lengths) != len(raw.values):
+        raise HltError(
+            f"`replicas` add up to {sum(lengths)}, but there are {len(raw.values)} measurements."
+        )
+    return replace(raw, replicas=tuple(lengths), replica_names=None, replicas_shuffled=False)
+
+
+def replica_rows(raw: Raw) -> list[Integers]:
+    return np.split(np.arange(len(raw.values)), np.cumsum(raw.replicas or [])[:-1].astype(int))
+
+
+def take_rows(raw: Raw, rows: Integers | slice) -> Raw:
+    """These rows, with their numbers and replicas. Each replica's must stay together."""
+    lengths = raw.replicas or (len(raw.values),)
+    owners = np.repeat(np.arange(len(lengths)), lengths)[rows]
+    kept, counts = np.unique(owners, return_counts=True)
+    return replace(
+        raw,
+        values=raw.values[rows],
+        imaginary=None if raw.imaginary is None else raw.imaginary[rows],
+        numbers=None if raw.numbers is None else raw.numbers[rows],
+        replicas=raw.replicas and tuple(counts.tolist()),
+        replica_names=raw.replica_names and tuple(raw.replica_names[k] for k in kept),
+        replicas_shuffled=raw.replicas_shuffled and len(kept) > 1,
+    )
+
+
+def take_columns(raw: Raw, columns: slice) -> Raw:
+    """Slices keep the times that the file states, unless a step says that not all are slices."""
+    start, _, step = columns.indices(raw.values.shape[1])
+    return replace(
+        raw,
+        values=raw.values[:, columns],
+        imaginary=None if raw.imaginary is None else raw.imaginary[:, columns],
+        first_time=None if raw.first_time is None else (raw.first_time + start) // step,
+    )
 
 
 class SelectionNeeded(HltError):
@@ -104,18 +159,11 @@ def from_array(array: Any, source: FileSource, where: str, single: bool = False)
 
 
 def pick(raw: Raw, source: FileSource, where: str) -> Raw:
-    """Apply `index` to a table that is already in memory. Slices keep the times of the file."""
+    """Apply `index` to a table that is already in memory."""
     rows, columns = index_key(raw.values.shape, source.index, where)
     if not isinstance(rows, slice) or not isinstance(columns, slice):
         raise HltError(f'{where} has two axes, so `index` takes two ranges, as in [":", "1:"].')
-    dropped = columns.indices(raw.values.shape[1])[0]
-    return replace(
-        raw,
-        values=raw.values[rows, columns],
-        imaginary=None if raw.imaginary is None else raw.imaginary[rows, columns],
-        numbers=None if raw.numbers is None else raw.numbers[rows],
-        first_time=None if raw.first_time is None else raw.first_time + dropped,
-    )
+    return take_columns(take_rows(raw, rows), columns)
 
 
 def index_key(

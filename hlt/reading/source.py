@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from hlt import limits
-from hlt.arrays import Floats, Integers
+from hlt.arrays import Floats
 from hlt.config.sources import FileSource
 from hlt.errors import HltError, warn
-from hlt.reading import exact
+from hlt.reading import exact, hirep
 from hlt.reading.cells import Body, Table
 from hlt.reading.formats import detect, read_file
 from hlt.reading.labels import clearly_numbered, split_numbers, without_first_column
-from hlt.reading.paths import configuration_numbers, expand, is_pattern
-from hlt.reading.raw import Raw, split_complex
+from hlt.reading.paths import configuration_numbers, expand, in_numeric_order, is_pattern
+from hlt.reading.raw import Raw, split_complex, take_rows
 from hlt.text import require_file
 
 _CLEARLY = 4.0
@@ -67,22 +67,6 @@ def read_numbers(path: Path) -> Floats:
     for number, cells in body:
         table.add(number, cells)
     return table.finish()
-
-
-def read_weights(path: Path, numbers: Integers | None) -> Floats:
-    table = read_numbers(path)
-    if 1 in table.shape:
-        return table.ravel()
-    if table.shape[1] != 2:
-        raise HltError(f"{path} should have lines of `w` or `cfg w`.")
-    if numbers is None or np.array_equal(table[:, 0], numbers):
-        return table[:, 1]
-    factors = dict(table.tolist())
-    if len(factors) < len(table) or len(set(numbers.tolist())) < len(numbers):
-        raise HltError(f"{path}: configuration numbers repeat, so give the data's own, in order.")
-    if missing := [number for number in numbers.tolist() if number not in factors]:
-        raise HltError(f"{path} has no weight for configuration {missing[0]}.")
-    return np.array([factors[number] for number in numbers.tolist()])
 
 
 def from_measurements(array: object) -> Raw:
@@ -161,8 +145,12 @@ def _time_axis(values: Floats) -> int | None:
 
 
 def _read_series(pattern: str, source: FileSource) -> Raw:
-    """One file for each configuration."""
+    """One file for each configuration, or the logs of several jobs."""
     files = expand(pattern)
+    if files and (source.format or detect(files[0])) == "hirep":
+        logs = [checked(read_file(file, source), str(file)) for file in files]
+        if all(log.replica_names for log in logs):
+            return _join_logs(logs, list(map(str, files)))
     numbers = configuration_numbers(files, pattern)
     parts = []
     for file in files:
@@ -178,6 +166,17 @@ def _read_series(pattern: str, source: FileSource) -> Raw:
         limits.check_shape(len(files), part.values.shape[1], pattern)
         parts.append(checked(part, str(file)))
     return replace(_join(parts, list(map(str, files)), as_replicas=False), numbers=numbers)
+
+
+def _join_logs(logs: list[Raw], names: list[str]) -> Raw:
+    """Jobs share out a chain in any order, and their logs say which part each has."""
+    runs = np.concatenate([np.repeat(log.replica_names or (), log.replicas or ()) for log in logs])
+    raw = _join(logs, names, as_replicas=False)
+    assert raw.numbers is not None
+    order = np.lexsort((raw.numbers, runs))
+    raw = take_rows(replace(raw, replicas=None, replica_names=None), order)
+    raw = hirep.by_run(raw, runs[order].tolist())
+    return replace(raw, replicas_shuffled=not in_numeric_order(raw.replica_names or ()))
 
 
 def _join(parts: list[Raw], names: list[str], as_replicas: bool) -> Raw:
@@ -200,6 +199,17 @@ def _join(parts: list[Raw], names: list[str], as_replicas: bool) -> Raw:
         arrays = [getattr(part, field) for part in parts]
         return None if any(array is None for array in arrays) else np.concatenate(arrays)
 
-    lengths = tuple(n for part in parts for n in part.replicas or (len(part.values),))
-    joined = {field: stacked(field) for field in ("values", "imaginary", "numbers")}
-    return replace(first, replicas=lengths if as_replicas else None, **joined)  # type: ignore[arg-type]
+    arrays = {field: stacked(field) for field in ("values", "imaginary", "numbers")}
+    joined = replace(first, replicas=None, replica_names=None, **arrays)  # type: ignore[arg-type]
+    if not as_replicas:
+        return joined
+    return replace(
+        joined,
+        replicas=tuple(n for part in parts for n in part.replicas or (len(part.values),)),
+        replica_names=tuple(
+            own
+            for part, name in zip(parts, names, strict=True)
+            for own in (part.replica_names if len(part.replicas or ()) > 1 else None) or (name,)
+        ),
+        replicas_shuffled=any(part.replicas_shuffled for part in parts),
+    )
