@@ -14,6 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
+from tables import print_header, print_row
 
 from hlt.analysis.closure import estimate
 from hlt.analysis.jobs import make_jobs
@@ -105,16 +106,6 @@ def trial(seed: int, family: str, number: int) -> np.ndarray:
             ),
         ]
     )
-
-
-def print_row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|")
-
-
-def print_header(*names: str) -> None:
-    print()
-    print_row(*names)
-    print("|---" * len(names) + "|")
 
 
 def print_tables(groups: dict[str, np.ndarray]) -> None:

@@ -10,18 +10,22 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from hlt.analysis.ground_state import find_ground_state
+from hlt.analysis.crosschecks import cross_check
 from hlt.analysis.ingest import load_weights
 from hlt.analysis.spectrum import Spectrum
 from hlt.analysis.steps import choose_tradeoffs, combine_errors, jobs_for, reconstruct_all
 from hlt.config.project import check_size
 from hlt.config.settings import AnalysisSettings
+from hlt.diagnosis.examine import examine
+from hlt.diagnosis.layouts import Input
 from hlt.errors import HltError, HltWarning, collect_warnings, listing
+from hlt.inverse.balls import precision
 from hlt.reading import exact, pyerrors_json
 from hlt.reading.raw import Raw
 from hlt.reading.source import checked, from_measurements
 from hlt.recipes.bounds import find_bounds
 from hlt.statistics.prepare import prepare
+from hlt.storage import outdated
 from hlt.storage.records import read_records
 
 __all__ = ["Spectrum", "load", "load_all", "reconstruct"]
@@ -44,7 +48,9 @@ def reconstruct(measurements: Any, **settings: Any) -> Spectrum:
     check_size(parsed)
     with collect_warnings() as messages:
         try:
-            spectrum = _analyse(_as_raw(measurements), parsed)
+            # Also outside the solver, no other thread and no caller sets the precision.
+            with precision(53):
+                spectrum = _analyse(_as_raw(measurements), parsed)
         finally:
             # They often name the cause of an error that follows.
             for message in messages:
@@ -53,12 +59,15 @@ def reconstruct(measurements: Any, **settings: Any) -> Spectrum:
 
 
 def _analyse(raw: Raw, settings: AnalysisSettings) -> Spectrum:
-    correlator = prepare(raw, settings, load_weights(settings, raw))
-    ground = find_ground_state(correlator, settings)
+    weights = load_weights(settings, raw)
+    correlator = prepare(raw, settings, weights)
+    ground = examine(correlator, settings, lambda: Input(raw, weights, settings))
     jobs = jobs_for(correlator, ground, settings)
-    (reconstruction,) = reconstruct_all(jobs, choose_tradeoffs(jobs, ground, settings), settings)
+    choices = choose_tradeoffs(jobs, ground, settings)
+    (reconstruction,) = reconstruct_all(jobs, choices, settings, ground)
     bounds = [find_bounds(jobs[0][1], settings.bounds)] if settings.bounds else []
-    return combine_errors(reconstruction, correlator, ground, settings.lattice_spacing, bounds)
+    spectrum = combine_errors(reconstruction, correlator, ground, settings.lattice_spacing, bounds)
+    return cross_check([spectrum], correlator, ground)[0]
 
 
 def _as_raw(measurements: Any) -> Raw:
@@ -88,9 +97,10 @@ def load(
 ) -> Spectrum:
     """One result of the workflow, from `results/<ensemble>`.
 
-    Name the `recipe`, and `sigma` in lattice units, where there are several.
+    Name the `recipe`, and `sigma` in lattice units, where there are several. A result that a
+    later run failed to replace comes with an `HltWarning`.
     """
-    spectra = load_all(path)
+    spectra = _read(Path(path))
     found = [
         spectrum
         for spectrum in spectra
@@ -105,5 +115,14 @@ def load(
 
 def load_all(path: str | os.PathLike[str]) -> list[Spectrum]:
     """Every result in `results/<ensemble>`, in the order of spectrum.csv."""
-    path = Path(path)
-    return read_records(path if path.suffix == ".h5" else path / "spectrum.h5", Spectrum)
+    return _read(Path(path))
+
+
+def _read(path: Path) -> list[Spectrum]:
+    file = path if path.suffix == ".h5" else path / "spectrum.h5"
+    spectra = read_records(file, Spectrum)
+    if (reason := outdated.reason(file.parent)) is None:
+        return spectra
+    message = f"{file} is from an earlier run, and may not match the settings or data. {reason}"
+    warnings.warn(message, HltWarning, stacklevel=3)
+    return [replace(item, warnings=[message, *item.warnings]) for item in spectra]

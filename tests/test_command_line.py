@@ -1,7 +1,9 @@
 """`hlt inspect` and `hlt init`."""
 
+import damage
 import numpy as np
 import pytest
+import yaml
 from click.testing import CliRunner
 from formats import WRITERS
 from support import measurements
@@ -67,3 +69,31 @@ def test_init_writes_a_config_that_runs(rows, boundary, extent, tmp_path, monkey
     settings = ensemble.model_dump(include=set(AnalysisSettings.model_fields), exclude_none=True)
     assert hlt.reconstruct(rows, **settings | {"recipe": "calibrated"}).rho.min() > 0
     assert "exists already" in invoke("init", "my: #1.txt", "-o", "configs/c.yaml").output
+
+
+@pytest.mark.parametrize(
+    ("damage", "key"),
+    [
+        (damage.shifted_source, "source_time"),
+        (damage.moving_source, "source_time"),
+        (damage.wall, "times"),
+        (damage.staggered, "times"),
+    ],
+)
+def test_init_mends_what_it_can_see(damage, key, tmp_path):
+    case = damage(np.random.default_rng(0))
+    np.savetxt(tmp_path / "c.txt", case.rows)
+    text = invoke("init", tmp_path / "c.txt", "-o", "-").stdout
+    (settings,) = yaml.safe_load(text)["ensembles"].values()
+    del settings["data"]
+    own = {name: case.settings[name] for name in ("energies", "sigma", "recipe")}
+    result = hlt.reconstruct(case.rows, **settings | own)
+    assert settings[key] not in (0, [1, case.rows.shape[1] - 1])
+    assert (np.abs(result.rho - case.truth()) < 4 * result.total).all()
+
+
+def test_a_flag_beats_the_guess_of_init(tmp_path):
+    np.savetxt(tmp_path / "c.txt", np.roll(ROWS, 3, axis=1))
+    done = invoke("init", tmp_path / "c.txt", "--source-time", 4, "--boundary", "open", "-o", "-")
+    (settings,) = yaml.safe_load(done.stdout)["ensembles"].values()
+    assert (settings["source_time"], settings["boundary"]) == (4, "open")

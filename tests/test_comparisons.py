@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.special import erf
-from support import PEAKS, ROOT, hlt_command, measurements, run_config, smeared, table
+from support import PEAKS, ROOT, hlt_command, measurements, read, run_config, smeared, table
 
 import hlt
 from hlt.comparing.compare import compare
@@ -169,3 +169,16 @@ def test_the_double_limit_of_the_example_finds_the_unsmeared_density(tmp_path):
     np.testing.assert_allclose(columns["true"], exact)
     assert (np.abs(columns["rho"] - exact) < 2 * columns["total"])[away].all()
     assert np.median((columns["total"] / exact)[away]) < 0.3
+
+
+def test_a_difference_of_slow_chains_has_the_error_of_its_own_history(tmp_path):
+    from damage import drifting
+
+    rng, chain = np.random.default_rng(0), [np.arange(1500)]
+    (common, _), (change, error) = (drifting(rng, chain, 5, "all") for _ in range(2))
+    correlators = []
+    for name, rows in (("a.npy", common + 0.01 * change), ("b.npy", common)):
+        np.save(tmp_path / name, rows)
+        correlators.append(read(str(tmp_path / name), time_extent=48, bin="auto"))
+    ratio = subtract(*correlators).error / (0.01 * error(np.eye(25)))
+    assert 0.8 < np.median(ratio) < 1.25

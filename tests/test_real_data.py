@@ -1,13 +1,18 @@
 """Real Monte Carlo correlators: the reference values, the known masses, and every recipe."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 import yaml
+from click.testing import CliRunner
 from support import REAL_DATA, REFERENCE, hlt_command, needs_real_data, read, run_config, table
 
 import hlt
+from hlt.cli.main import main
+from hlt.config.sources import FileSource
+from hlt.reading.source import read_source
 
 pytestmark = needs_real_data
 
@@ -50,9 +55,9 @@ def test_init_and_run_give_the_known_masses(tmp_path):
             assert found["error"] < 3 * error
         assert np.isfinite(hlt.load(tmp_path / "results" / name, "paper").rho).all()
     assert list(hlt.load(tmp_path / "results/ds", "paper").times) == list(range(2, 33, 2))
-    assert "Warning: ds: The correlator has a (−1)^t oscillation" in done.stderr
-    assert "oscillation" in (tmp_path / "results/ds/warnings.txt").read_text()
-    assert "oscillation" not in (tmp_path / "results/etas/warnings.txt").read_text()
+    assert "oscillation" not in done.stderr
+    assert list(hlt.load(tmp_path / "results/etas", "paper").times[:2]) == [2, 3]
+    assert (tmp_path / "results/etas/warnings.txt").read_text() == ""
 
 
 @pytest.mark.parametrize("dataset", ["3ptT15", "3ptT16"])
@@ -79,3 +84,68 @@ def test_every_recipe_and_the_bounds_run(file, settings, first):
         assert hlt.reconstruct(correlator.rows, **common, recipe=recipe).rho[0] == pytest.approx(
             calibrated.rho[0], rel=0.1
         )
+
+
+def initialised(file, *options):
+    done = CliRunner().invoke(main, ["init", str(REAL_DATA / file), *options, "-o", "-"])
+    assert done.exit_code == 0, done.output
+    return done.stdout, *yaml.safe_load(done.stdout)["ensembles"].values()
+
+
+def rows_of(file, **keys):
+    return read_source(FileSource.parse({"path": REAL_DATA / file, **keys})).values
+
+
+@pytest.mark.parametrize("part", [slice(500), slice(500, None), slice(250, 750), slice(None)])
+def test_errors_on_parts_of_a_slow_chain_are_those_of_pyerrors(part):
+    import pyerrors
+
+    rows = rows_of("etmc_pion_folded.txt")[part]
+    result = hlt.reconstruct(
+        rows, boundary="periodic", time_extent=48, bin="auto", energies={"points": 15}
+    )
+    observables = [pyerrors.Obs([series], ["a"]) for series in result.coefficients @ rows[:, 1:].T]
+    for observable in observables:
+        observable.gamma_method()
+    assert np.median(result.stat / [o.dvalue for o in observables]) == pytest.approx(1, abs=0.3)
+
+
+def test_half_of_the_slow_chain_shows_its_autocorrelation():
+    data = {"path": str(REAL_DATA / "etmc_pion_folded.txt"), "index": [":500", ":"]}
+    assert read(data, time_extent=48).slowest == pytest.approx(13, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "mass", "error"),
+    [
+        ("g5_fund", 0.3103, 0.0006),
+        ("gi_fund", 0.3513, 0.001),
+        ("id_fund", 0.4888, 0.003),
+        ("gi_as", 0.6206, 0.0009),
+    ],
+)
+def test_the_files_of_lsdensities_give_the_published_masses(name, mass, error):
+    _, settings = initialised(f"sp4/{name}.txt")
+    del settings["data"]
+    result = hlt.reconstruct(rows_of(f"sp4/{name}.txt"), **settings | {"recipe": "calibrated"})
+    assert abs(result.mass - mass) < 2 * np.hypot(result.mass_error, error)
+
+
+def test_a_result_below_the_ground_states_share_is_flagged():
+    settings = {"e0": 0, "sigma": 0.07756, "energies": [0.3103], "recipe": "stability"}
+    with pytest.warns(hlt.HltWarning, match="less than the ground state alone"):
+        result = hlt.reconstruct(rows_of("sp4/g5_fund.txt"), boundary="periodic", **settings)
+    assert result.below_ground_state.all()
+
+
+def test_recipes_that_disagree_name_the_first_slice(tmp_path):
+    ensemble = {"data": str(REAL_DATA / "etas.data"), "recipe": ["paper", "calibrated"]}
+    ensemble |= {"boundary": "periodic", "energies": [0.42, 0.856]}
+    done = run_config(tmp_path, "results/a/spectrum.csv", ensembles={"a": ensemble})
+    assert re.search("`paper` and `calibrated` differ.*start `times` at 2", done.stderr)
+    assert list(table(tmp_path / "results/a/spectrum.csv")["disagrees"]) == [0, 1, 0, 1]
+
+
+def test_init_obeys_its_flags_and_shows_what_it_assumes():
+    assert initialised("f_A.json.gz", "--boundary", "open")[1]["boundary"] == "open"
+    assert re.search("first_time: 0 +# ASSUMED", initialised("etab.h5", "--select", "1s0.ll")[0])

@@ -276,3 +276,12 @@ def test_backus_gilbert_with_noise_agrees_with_quadrature(boundary):
         assert g @ gram @ g == pytest.approx(g @ noise @ g, rel=1e-3)
     assert result.kernel == "own"
     assert (result.syst == 0).all()
+
+
+def test_closure_runs_without_a_plateau():
+    data = {"model": "peaks", "peaks": [(0.02 * k, k) for k in range(1, 60)], "noise": 0.002}
+    settings = {"boundary": "open", "e0": 0, "recipe": "bayes", "closure": {"spectra": 12}}
+    jobs, ground, ensemble = model_ensemble(data=data | {"seed": 0}, **settings)
+    (trials,) = run_closure(jobs, ground, ensemble)
+    assert ground.mass is None
+    assert trials.summary()["within_3_sigma"] > 0.9

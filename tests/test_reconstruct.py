@@ -1,7 +1,10 @@
 """`hlt.reconstruct` with the paper's recipe: its settings, its errors and its refusals."""
 
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
+import flint
 import mpmath
 import numpy as np
 import pytest
@@ -193,3 +196,18 @@ def test_a_result_draws_itself():
     ax = result.plot(Figure().subplots())
     np.testing.assert_array_equal(ax.lines[0].get_ydata(), result.rho)
     assert result._repr_png_().startswith(b"\x89PNG")
+
+
+def test_threads_do_not_share_a_precision():
+    problems = [{"rows": ROWS}, {"rows": exact_values(80), "boundary": "open", "e0": 0}]
+    expected = [reconstruct(**problem).rho for problem in problems]
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(3) as pool:
+            results = list(pool.map(lambda k: reconstruct(**problems[k % 2]).rho, range(18)))
+    finally:
+        sys.setswitchinterval(interval)
+    for k, rho in enumerate(results):
+        np.testing.assert_array_equal(rho, expected[k % 2])
+    assert flint.ctx.prec == 53

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 from support import measurements
 
 import hlt
@@ -24,7 +23,7 @@ def prepared(rows, weights=None, **settings):
         correlator = prepare(
             raw, PrepareSettings.parse({"boundary": "periodic"} | settings), weights
         )
-    return correlator, " ".join(warnings)
+    return correlator, " ".join([*warnings, *correlator.symptoms.values()])
 
 
 def test_cut_stride_and_bins_stay_within_each_replica():
@@ -45,23 +44,6 @@ def test_reweighting_gives_the_ratio_and_its_jackknife_error():
     jackknife = (top.sum(axis=0) - top) / (bottom.sum() - bottom)[:, None]
     np.testing.assert_allclose(correlator.mean, top.sum(axis=0) / bottom.sum(), rtol=1e-12)
     np.testing.assert_allclose(correlator.error, jackknife.std(axis=0) * np.sqrt(299), rtol=0.01)
-
-
-def autocorrelated(memory, count=20_000):
-    rows = measurements(count=count, extent=16)
-    return rows.mean(axis=0) + lfilter(
-        [np.sqrt(1 - memory**2)], [1, -memory], rows - rows.mean(axis=0), axis=0
-    )
-
-
-def test_autocorrelation_time_and_automatic_bins():
-    plain, warning = prepared(autocorrelated(0.8))
-    np.testing.assert_allclose(np.median(plain.tau), 0.5 * 1.8 / 0.2, rtol=0.08)
-    assert "too short" in warning
-    binned, warning = prepared(autocorrelated(0.8), bin="auto")
-    assert np.median(binned.error / plain.error) == pytest.approx(3 * 0.9, rel=0.07)
-    assert warning == ""
-    assert prepared(autocorrelated(0.0), bin="auto")[0].bin == 1
 
 
 def test_each_kind_of_input_has_its_own_error_formula():
@@ -130,12 +112,9 @@ def with_outlier():
         (measurements(boundary="open"), {}, "not symmetric"),
         (ROWS * (1 + 0.03 * (np.arange(32) > 16)), {}, "not symmetric"),
         (ROWS, {"boundary": "antiperiodic"}, "not symmetric"),
-        (ROWS, {"boundary": "open"}, "rise again"),
         (Raw(ROWS, 0.3 * ROWS), {}, "imaginary"),
         (np.vstack([ROWS, ROWS[17:18]]), {}, "number 121 equals number 18"),
         (Raw(ROWS, numbers=np.arange(120) // 2), {}, "Duplicate configuration numbers"),
-        (ROWS + (-1) ** np.arange(32) * measurements([(0.5, 0.3)]), {}, "oscillation"),
-        ((-1) ** np.arange(32) * ROWS, {}, "oscillation"),
         ((ROWS.sum(axis=0) - ROWS) / 119, {}, "already resampled"),
         (
             ROWS[0] + (ROWS - ROWS[0]) * np.exp(0.3 * np.minimum(T, 32 - T)) / 119,

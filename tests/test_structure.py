@@ -12,8 +12,8 @@ from hlt.cli.plan import _UNUSED
 
 LAYERS = [
     *("version", "errors", "arrays", "limits", "boundaries", "recipe_names", "text"),
-    *("inverse", "config", "reading", "statistics", "models", "recipes", "analysis", "storage"),
-    *("comparing", "plots", "publishing", "paper", "api", "cli", "__main__", "__init__"),
+    *("inverse", "config", "reading", "statistics", "models", "recipes", "analysis", "diagnosis"),
+    *("storage", "comparing", "plots", "publishing", "paper", "api", "cli", "__main__", "__init__"),
 ]
 
 

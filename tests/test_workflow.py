@@ -17,6 +17,7 @@ import yaml
 from support import HLT, ROOT, hlt_command, measurements, run_config, table, write_config
 
 import hlt
+from hlt.cli.plan import fingerprint
 
 # One worker makes the shared run once.
 pytestmark = pytest.mark.xdist_group("workflow")
@@ -197,7 +198,44 @@ def test_one_failure_is_one_message_and_costs_the_others_nothing(folder):
         "failed",
         "failed",
     ]
+    with pytest.warns(hlt.HltWarning, match="earlier run.*`times` asks for t = 1…40"):
+        assert "earlier run" in hlt.load(folder / "results/two").warnings[0]
+    assert hlt.load(folder / "results/one", "paper").warnings == []
     assert "Renamed" in (folder / "results/report.html").read_text()
+
+
+def test_a_broken_config_outdates_its_results_until_it_is_mended(folder):
+    run_config(folder, check=False, defaults=SETTINGS | {"sigmma": 0.2}, ensembles=ENSEMBLES)
+    with pytest.warns(hlt.HltWarning, match="sigmma"):
+        hlt.load(folder / "results/two")
+    run_config(folder, defaults=SETTINGS, ensembles=ENSEMBLES)
+    assert hlt.load(folder / "results/two").warnings == []
+
+
+def test_a_large_file_that_keeps_its_size_and_time_is_read_again(tmp_path):
+    path = tmp_path / "c.npy"
+    np.save(path, np.zeros(10**6))
+    before, stat = fingerprint([path]), path.stat()
+    assert fingerprint([path]) == before
+    time.sleep(0.05)
+    np.save(path, np.ones(10**6))
+    os.utime(path, ns=(stat.st_atime_ns, stat.st_mtime_ns))
+    assert fingerprint([path]) != before
+
+
+def test_a_refusal_in_the_workflow_names_the_cause_and_no_other(tmp_path):
+    np.savetxt(tmp_path / "c.txt", np.roll(ROWS, 5, axis=1))
+    (tmp_path / "sources.txt").write_text("5\n" * len(ROWS))
+    ensembles = {"bad": {}, "good": {"source_time": "sources.txt"}}
+    targets = (f"results/{name}/spectrum.csv" for name in ensembles)
+    defaults = SETTINGS | {"data": "c.txt"}
+    done = run_config(tmp_path, *targets, check=False, defaults=defaults, ensembles=ensembles)
+    (line,) = done.stderr.splitlines()[-1:]
+    assert re.match("Error: ensemble 'bad': .*pass with `source_time: 5`", line)
+    assert "Warning" not in done.stderr
+    assert not (tmp_path / "results/bad/spectrum.csv").exists()
+    expected = hlt.reconstruct(ROWS, **SETTINGS).rho
+    np.testing.assert_allclose(hlt.load(tmp_path / "results/good").rho, expected, rtol=1e-9)
 
 
 def test_a_run_killed_at_every_step_finishes_with_the_same_bytes(folder):

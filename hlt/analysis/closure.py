@@ -77,7 +77,7 @@ def run_closure(jobs: Jobs, ground: GroundState, settings: ClosureSettings) -> l
     if correlator.is_exact:
         raise HltError("`closure` needs data with noise.")
     units = ground.units(settings.lattice_spacing)
-    mass, choices = units("1 m0", "closure"), in_lattice_units(settings, units)
+    masses, choices = _lowest_energies(ground, jobs[0][1]), in_lattice_units(settings, units)
     jobs = [
         (name, job.at(job.spread_energies(test.points)))
         for name, job in jobs
@@ -94,7 +94,7 @@ def run_closure(jobs: Jobs, ground: GroundState, settings: ClosureSettings) -> l
     for done, family in enumerate(families):
         if done % 20 == 0:
             _progress.info("closure test, %d of %d spectra", done, len(families))
-        energies, weights = _draw_truth(family, jobs[0][1], mass, rng)
+        energies, weights = _draw_truth(family, jobs[0][1], masses, rng)
         whole = replace(jobs[0][1].basis, times=tuple(correlator.times.tolist()))
         mock, cache = (
             _measure(whole.values(energies) @ weights, root, correlator, rng),
@@ -127,7 +127,18 @@ def run_closure(jobs: Jobs, ground: GroundState, settings: ClosureSettings) -> l
     return trials
 
 
-def _draw_truth(family: str, job: Job, mass: float, rng: Generator) -> States:
+def _lowest_energies(ground: GroundState, job: Job) -> tuple[float, float]:
+    """The range of the spectra's lowest energy. Without a plateau, the data only limit it."""
+    if ground.mass is not None:
+        return ground.mass, ground.mass
+    used = ground.effective_times < job.basis.times[-1]
+    precise = ground.effective_mass[used & (ground.effective_error < 0.25 * ground.effective_mass)]
+    highest = max(float(precise.min()) if len(precise) else job.targets.sigma, 1.1 * ground.e0)
+    highest = min(highest, job.measure.e_max)
+    return max(ground.e0, 0.3 * highest), highest
+
+
+def _draw_truth(family: str, job: Job, masses: tuple[float, float], rng: Generator) -> States:
     """Of a few random spectra with the ensemble's ground state, the one most like its data.
 
     Only the overall size and a power of E are adjusted. Nothing here is a fit of the kind that
@@ -140,6 +151,7 @@ def _draw_truth(family: str, job: Job, mass: float, rng: Generator) -> States:
     best: tuple[float, States] | None = None
     for _ in range(_CANDIDATES):
         levels, weights = FAMILIES[family](rng)
+        mass = rng.uniform(*masses) if masses[0] < masses[1] else masses[0]
         inside = levels * mass <= job.measure.e_max
         levels, tilted = levels[inside], weights[inside, None] * levels[inside, None] ** powers
         ratios = np.log(
@@ -171,4 +183,5 @@ def _measure(true: Floats, root: Floats, like: Correlator, rng: Generator) -> Co
     mean = true + root @ rng.standard_normal(size)
     # No column, but as many rows as before: their number is all that a recipe reads of them.
     rows = np.empty((len(like.rows), 0))
-    return replace(like, mean=mean, error=error, correlation=correlation, rows=rows, states=None)
+    mock = replace(like, mean=mean, error=error, correlation=correlation, rows=rows)
+    return replace(mock, states=None, stretched=None, unbinned=None)

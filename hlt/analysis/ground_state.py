@@ -1,5 +1,6 @@
-"""Step 2: the ground-state mass, and E₀ from it."""
+"""The ground state within the chosen slices, and E₀ from it."""
 
+import logging
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,6 +9,8 @@ from hlt.arrays import Floats, Integers
 from hlt.config.settings import MassSettings
 from hlt.config.units import Units
 from hlt.errors import HltError, collect_warnings, warn
+from hlt.inverse.basis import Basis
+from hlt.statistics.checks import oscillates
 from hlt.statistics.correlator import Correlator
 from hlt.statistics.mass import (
     EffectiveMass,
@@ -17,6 +20,11 @@ from hlt.statistics.mass import (
     exact_plateau,
     fit_plateau,
 )
+from hlt.statistics.signed import fit_signed
+from hlt.statistics.slices import Slices, choose_slices
+
+_log = logging.getLogger(__name__)
+_LOWER = "States below E₀ would spoil the result without a sign. Lower `e0`."
 
 
 @dataclass(frozen=True)
@@ -32,78 +40,136 @@ class GroundState:
     effective_mass: Floats
     effective_error: Floats
     warnings: list[str] = field(default_factory=list)
+    effective_step: int = 1
+    last_slice: int | None = None
+    """The end of `times`."""
+    positive_from: int | None = None
+    """The first slice from which a positive spectrum fits, if one does."""
+    weight: list[float] | None = None
+    """Where it does: the ground state's weight in ρ, and its error."""
 
     def units(self, lattice_spacing: str | None) -> Units:
         return Units(self.mass, lattice_spacing, self.failure)
 
 
-def find_ground_state(correlator: Correlator, settings: MassSettings) -> GroundState:
-    """A fit that fails is an error only if `e0` needs it."""
+@dataclass(frozen=True)
+class MassFit:
+    slices: Slices
+    effective: EffectiveMass
+    plateau: Plateau | None
+    failure: str = ""
+    later: Plateau | None = None
+    """The plateau of all slices, where `times` leaves out some that are sound."""
+
+    @property
+    def last_slice(self) -> int:
+        return self.slices.correlator.reference or self.slices.times[-1]
+
+    def e0(self, settings: MassSettings) -> float:
+        mass = self.plateau.mass if self.plateau else None
+        return Units(mass, settings.lattice_spacing, self.failure)(settings.e0, "e0")
+
+    def weight(self) -> list[float] | None:
+        """C(t)/b(t, m) at the start of the plateau, and its error from those of C and m."""
+        if self.plateau is None:
+            return None
+        c, t = self.slices.correlator.honest, self.plateau.window[0]
+        basis = Basis(c.boundary, (t,), c.time_extent, reference=c.reference)
+        central, heavier = basis.values(self.plateau.mass + np.array([0, self.plateau.error]))[0]
+        size, error = c.mean[t - c.times[0]], c.error[t - c.times[0]]
+        if min(size, central, heavier) <= 0:
+            return None
+        return [size / central, np.hypot(error / central, size / heavier - size / central)]
+
+
+def fit_mass(correlator: Correlator, settings: MassSettings) -> MassFit:
+    """Later slices may hold a wall or another state, so the fit ends where `times` does."""
     window = settings.mass.window
     if window and not correlator.times[0] <= window[0] < window[1] <= correlator.times[-1]:
         raise HltError(
             f"`mass.window` is {list(window)}, but the data run from t = {correlator.times[0]} to "
             f"{correlator.times[-1]}. Give [first, last] within that."
         )
-    effective = effective_mass(correlator)
+    correlator, times = choose_slices(correlator, settings)
+    slices, usable = Slices(correlator, times), correlator.usable_times
+    is_staggered = (times[1] - times[0]) % 2 == 0 and oscillates(correlator, usable)
+    step = 2 if is_staggered else 1
+    effective = effective_mass(correlator.honest, step, times[0])
+    if window or (correlator.is_exact and correlator.states is not None):
+        return MassFit(slices, effective, *_plateau(correlator, effective, window))
+    plateau, failure = _plateau(correlator, effective.until(times[-1]))
+    whole = Slices(correlator, tuple(range(times[0], int(usable[-1]) + 1, step)))
+    later = None
+    if whole.times[-1] > times[-1] and whole.has_noise and fit_signed(whole, 0.0).p_value > 1e-3:
+        later, _ = _plateau(correlator, effective)
+    if later and not plateau:
+        _log.info("`times` ends before the plateau, so the mass is from the sound slices after.")
+        plateau, failure = later, ""
+    return MassFit(slices, effective, plateau, failure, later)
+
+
+def _plateau(
+    correlator: Correlator, effective: EffectiveMass, window: tuple[int, int] | None = None
+) -> tuple[Plateau | None, str]:
+    """The plateau, or why there is none."""
+    try:
+        if window or not correlator.is_exact:
+            return fit_plateau(effective, correlator.honest.draws, window), ""
+        if correlator.states is None:
+            return exact_plateau(effective), ""
+    except NoPlateau as error:
+        return None, str(error)
+    whole = int(correlator.times[0]), int(correlator.times[-1])
+    return Plateau(float(correlator.states[0].min()), 0.0, whole, None), ""
+
+
+def find_ground_state(
+    correlator: Correlator, settings: MassSettings, fit: MassFit | None = None
+) -> GroundState:
+    """A fit that fails is an error only if `e0` needs it."""
+    fit = fit or fit_mass(correlator, settings)
+    plateau, effective = fit.plateau, fit.effective
     with collect_warnings() as warnings:
-        try:
-            plateau, failure = _plateau(correlator, effective, window), ""
-        except NoPlateau as error:
-            plateau, failure = None, str(error)
-        mass = plateau.mass if plateau else None
-        e0 = Units(mass, settings.lattice_spacing, failure)(settings.e0, "e0")
-        _check_e0(e0, correlator, effective, plateau, failure)
+        if settings.mass.window and plateau and (p := plateau.p_value) is not None and p < 0.01:
+            warn(f"The fit in `mass.window` is poor (p = {p:.1g}). Move the window.")
+        _check_e0(e0 := fit.e0(settings), correlator, fit)
     return GroundState(
-        mass=mass,
+        mass=plateau.mass if plateau else None,
         error=plateau.error if plateau else None,
         e0=e0,
         window=list(plateau.window) if plateau else None,
         p_value=plateau.p_value if plateau else None,
-        failure=failure,
+        failure=fit.failure,
         effective_times=effective.times,
         effective_mass=effective.values,
         effective_error=effective.errors,
         warnings=warnings,
+        effective_step=effective.step,
+        last_slice=fit.last_slice,
     )
 
 
-def _plateau(
-    correlator: Correlator, effective: EffectiveMass, window: tuple[int, int] | None
-) -> Plateau:
-    if correlator.is_exact and window is None:
-        if correlator.states is None:
-            return exact_plateau(effective)
-        whole = int(correlator.times[0]), int(correlator.times[-1])
-        return Plateau(float(correlator.states[0].min()), 0.0, whole, None)
-    plateau = fit_plateau(effective, correlator.draws, window)
-    if window and plateau.p_value is not None and plateau.p_value < 0.01:
-        warn(f"The fit in `mass.window` is poor (p = {plateau.p_value:.1g}). Move the window.")
-    return plateau
-
-
-def _check_e0(
-    e0: float,
-    correlator: Correlator,
-    effective: EffectiveMass,
-    plateau: Plateau | None,
-    failure: str,
-) -> None:
+def _check_e0(e0: float, correlator: Correlator, fit: MassFit) -> None:
     """An E₀ above the lowest state gives a wrong result with no sign of it."""
-    advice = "States below E₀ would spoil the result without a sign. Lower `e0`."
     if correlator.states is not None and e0 > (lowest := correlator.states[0].min()):
-        raise HltError(f"`e0` = {e0:.6g} is above the model's lowest state, {lowest:.6g}. {advice}")
+        raise HltError(f"`e0` = {e0:.6g} is above the model's lowest state, {lowest:.6g}. {_LOWER}")
     if e0 == 0:
         return
-    if plateau is None:
+    if (plateau := fit.plateau) is None:
+        effective = fit.effective.until(fit.last_slice)
         ceiling = np.min(effective.values + 4 * effective.errors, initial=np.inf)
         if e0 > ceiling:
-            warn(f"`e0` = {e0:.6g} is above an effective mass of {ceiling:.4g}. {advice}")
+            warn(f"`e0` = {e0:.6g} is above an effective mass of {ceiling:.4g}. {_LOWER}")
         else:
-            warn(f"`e0` could not be checked against the ground state, because {failure}")
+            warn(
+                f"`e0` could not be checked against the ground state, because {fit.failure} "
+                "`e0: 0` assumes nothing."
+            )
     elif e0 > plateau.mass:
-        raise HltError(f"`e0` = {e0:.6g} is above the fitted mass, {plateau.mass:.6g}. {advice}")
+        raise HltError(f"`e0` = {e0:.6g} is above the fitted mass, {plateau.mass:.6g}. {_LOWER}")
     elif e0 > plateau.mass - 2 * plateau.error:
         warn(
-            f"`e0` = {e0:.6g} is within two errors of the fitted mass, {plateau.mass:.6g}. {advice}"
+            f"`e0` = {e0:.6g} is within two errors of the fitted mass, {plateau.mass:.6g}. {_LOWER}"
         )
+    elif fit.later and e0 > fit.later.mass + 2 * fit.later.error:
+        warn(f"The slices after `times` have a mass of {fit.later.mass:.4g}, below `e0`. {_LOWER}")

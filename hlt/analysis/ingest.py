@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hlt.arrays import Floats
 from hlt.config.settings import IngestSettings, PrepareSettings
-from hlt.config.sources import ModelSource
+from hlt.config.sources import FileSource, ModelSource
 from hlt.errors import HltError, collect_warnings
 from hlt.models.synthetic import generate
 from hlt.reading.per_row import per_row
@@ -24,16 +24,28 @@ def ingest(settings: IngestSettings, downloads: Path) -> tuple[Correlator, str]:
             correlator = _from_model(source, settings)
             digest = hashlib.sha256(source.model_dump_json().encode()).hexdigest()
         else:
-            if source.url and source.sha256:
-                from hlt.reading.download import download
-
-                path = download(source.url, source.sha256, downloads)
-                source = source.model_copy(update={"path": [str(path)]})
+            source = _on_disk(source, downloads)
             raw = read_source(source)
             correlator = prepare(raw, settings, load_weights(settings, raw))
             extra = filter(None, [source.covariance, *settings.per_row_files()])
             digest = hash_files(files_of(source) + list(map(Path, extra)))
     return replace(correlator, warnings=warnings), digest
+
+
+def read_again(settings: IngestSettings, downloads: Path) -> tuple[Raw, Floats | None]:
+    """The rows and weights behind a correlator."""
+    if isinstance(settings.data, ModelSource):
+        raise HltError("A model has no file.")
+    raw = read_source(_on_disk(settings.data, downloads))
+    return raw, load_weights(settings, raw)
+
+
+def _on_disk(source: FileSource, downloads: Path) -> FileSource:
+    if not (source.url and source.sha256):
+        return source
+    from hlt.reading.download import download
+
+    return source.model_copy(update={"path": [str(download(source.url, source.sha256, downloads))]})
 
 
 def load_weights(settings: PrepareSettings, raw: Raw) -> Floats | None:
@@ -45,6 +57,8 @@ def load_weights(settings: PrepareSettings, raw: Raw) -> Floats | None:
 def _from_model(source: ModelSource, settings: IngestSettings) -> Correlator:
     if settings.time_extent is None or settings.first_time or settings.resampled:
         raise HltError("A model needs `time_extent`, and takes no `first_time` or `resampled`.")
+    if settings.source_time or settings.direction != "forward":
+        raise HltError("A model starts at its source, and takes no `source_time` or `direction`.")
     raw, states = generate(source, settings.boundary, settings.time_extent)
     if not states.size:
         raise HltError("The model has no state below its `cutoff`.")

@@ -19,6 +19,7 @@ from hlt.inverse.quadrature import Targets
 from hlt.recipes.job import Conventions, Fit, Job, Tradeoff
 from hlt.statistics.correlator import Correlator
 from hlt.statistics.covariance import normalisation
+from hlt.statistics.slices import choose_slices
 from hlt.text import require_file
 
 
@@ -40,8 +41,10 @@ def make_jobs(
     correlator: Correlator, e0: float, units: Units, settings: ProblemSettings
 ) -> list[tuple[str, Job]]:
     """Each recipe's name with each of its jobs, in the order of the results."""
-    times = _times(correlator, settings)
-    basis = Basis(correlator.boundary, times, correlator.time_extent, settings.weight)
+    correlator, times = choose_slices(correlator, settings)
+    basis = Basis(
+        correlator.boundary, times, correlator.time_extent, settings.weight, correlator.reference
+    )
     e_max = math.inf if settings.e_max is None else units(settings.e_max, "e_max")
     if e_max <= (lowest := max(e0, units.mass or 0.0)):
         raise HltError(
@@ -92,22 +95,6 @@ def in_lattice_units(settings: TradeoffSettings, units: Units) -> TradeoffSettin
         return settings
     at = units(settings.lambda_.at, "lambda.at")
     return settings.model_copy(update={"lambda_": settings.lambda_.model_copy(update={"at": at})})
-
-
-def _times(correlator: Correlator, settings: ProblemSettings) -> tuple[int, ...]:
-    usable = correlator.usable_times.tolist()
-    if (slices := settings.times) is None:
-        return tuple(usable)
-    times = tuple(range(slices.start, slices.stop + 1, slices.step))
-    if not set(times) <= set(usable):
-        why = (
-            "" if correlator.boundary == "open" else f" once folded (T = {correlator.time_extent})"
-        )
-        raise HltError(
-            f"`times` asks for t = {times[0]}…{times[-1]}, but the usable slices are "
-            f"{usable[0]}…{usable[-1]}{why}. Set `times: [{usable[0]}, {usable[-1]}]` or less."
-        )
-    return times
 
 
 def _energies(settings: ProblemSettings, units: Units) -> Floats:

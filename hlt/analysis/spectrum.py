@@ -77,6 +77,8 @@ class Reconstruction:
     """Systematic shifts, as sources × energies. They add in quadrature to `syst`."""
     true: Floats | None = None
     """A model's exact smeared density."""
+    ground_share: Floats | None = None
+    """Where a positive spectrum fits: the ground state's part of ρ, and its error, as two rows."""
     details: dict[str, Floats] = field(default_factory=dict)
     """Curves for the figures. Their names may change between releases."""
     warnings: list[str] = field(default_factory=list)
@@ -106,6 +108,10 @@ class Spectrum(Reconstruction):
     """`lattice`, or `MeV` for a comparison in physical units."""
     p_value: Floats | None = None
     """For a limit in the volume or the width: how well its assumption fits at each energy."""
+    disagrees: Flags | None = None
+    """Where another recipe of the ensemble differs beyond the errors of both."""
+    below_ground_state: Flags | None = None
+    """Where ρ is below `ground_share` beyond its error."""
 
     @property
     def poor_match(self) -> Flags:

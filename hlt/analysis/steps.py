@@ -5,6 +5,7 @@ from dataclasses import fields
 
 import numpy as np
 
+from hlt.analysis.crosschecks import ground_share
 from hlt.analysis.ground_state import GroundState
 from hlt.analysis.jobs import in_lattice_units, make_jobs, recipe_named
 from hlt.analysis.spectrum import Choice, Reconstruction, Spectrum, error_fields
@@ -14,7 +15,7 @@ from hlt.errors import HltError, Refusal, collect_warnings, warn
 from hlt.recipes.bounds import Bounds
 from hlt.recipes.job import Fit, Job, Tradeoff
 from hlt.statistics.correlator import Correlator
-from hlt.statistics.resampling import sample_deviations
+from hlt.statistics.resampling import propagate, sample_deviations
 
 Jobs = list[tuple[str, Job]]
 
@@ -46,7 +47,10 @@ def choose_tradeoffs(jobs: Jobs, ground: GroundState, settings: TradeoffSettings
 
 
 def reconstruct_all(
-    jobs: Jobs, choices: list[Choice], settings: ReconstructSettings
+    jobs: Jobs,
+    choices: list[Choice],
+    settings: ReconstructSettings,
+    ground: GroundState | None = None,
 ) -> list[Reconstruction]:
     """ρ is linear in C, so g is found once and applied to every sample. All jobs share these."""
     bootstrap = settings.bootstrap
@@ -62,7 +66,7 @@ def reconstruct_all(
         messages = list(dict.fromkeys([*choice.warnings, *(f"`{name}`: {w}" for w in warnings)]))
         for message in messages[len(choice.warnings) :]:
             warn(message)
-        results.append(_record(job, choice, fit, deviations, messages))
+        results.append(_record(job, choice, fit, ground, deviations, messages))
     return results
 
 
@@ -89,19 +93,29 @@ def _check_promise(job: Job, fit: Fit, solved: Flags) -> None:
 
 
 def _record(
-    job: Job, choice: Choice, fit: Fit, deviations: Floats, warnings: list[str]
+    job: Job,
+    choice: Choice,
+    fit: Fit,
+    ground: GroundState | None,
+    deviations: Floats,
+    warnings: list[str],
 ) -> Reconstruction:
     assert choice.tradeoff is not None
     blank = np.where(np.isnan(choice.tradeoff), np.nan, 1.0)
     has_target = recipe_named(choice.recipe).CONVENTIONS.has_target
-    noise = deviations[:, job.correlator.columns(job.basis.times)] @ fit.coefficients.T
+    noise = propagate(job.correlator, deviations, job.basis.times, fit.coefficients)
+    times, coefficients = np.array(job.basis.times), fit.coefficients
+    if (reference := job.basis.reference) is not None:
+        # As they apply to the correlator that still has its constant.
+        times = np.append(times, reference)
+        coefficients = np.column_stack([coefficients, -coefficients.sum(axis=1)])
     return Reconstruction(
         recipe=choice.recipe,
         kernel=job.targets.kernel.name if has_target else "own",
         weight=job.basis.weight,
         sigma=job.targets.sigma if has_target else math.nan,
         e0=job.measure.e0 if has_target else 0.0,
-        times=np.array(job.basis.times),
+        times=times,
         energy=job.energies,
         rho=fit.rho * blank,
         lambda_=choice.tradeoff / (1 + choice.tradeoff),
@@ -110,10 +124,11 @@ def _record(
         B=fit.b * blank,
         mismatch=fit.mismatch * blank,
         numerical_error=fit.numerical_error * blank,
-        coefficients=fit.coefficients * blank[:, None],
+        coefficients=coefficients * blank[:, None],
         samples=(fit.rho + noise) * blank,
         shifts=fit.shifts * blank,
         true=_true_density(job, fit, has_target),
+        ground_share=ground_share(job, ground) if has_target and ground else None,
         details=choice.details | fit.details,
         warnings=warnings,
     )

@@ -19,6 +19,7 @@ from hlt.cli.plan import CHECKED_BY_HLT_RUN, ROOT, Plan
 from hlt.cli.summary import Watcher, summarise
 from hlt.config.project import load_project
 from hlt.errors import HltError
+from hlt.storage import outdated
 from hlt.storage.files import describe_failure, write_file
 
 STATE = Path(".snakemake/hlt")
@@ -38,7 +39,15 @@ def launch(config: Path, flags: list[str], slurm: bool, resources: dict[str, str
     parser.add_argument("--directory", type=Path, default=Path())
     parser.add_argument("--profile")
     own, flags = parser.parse_known_args(["--directory" if f == "-d" else f for f in flags])
-    plan = Plan(load_project(own.configfile))
+    key = hashlib.sha256(os.fsencode(own.configfile.resolve())).hexdigest()[:16]
+    made = STATE / f"{key}.folders"
+    try:
+        plan = Plan(load_project(own.configfile))
+    except HltError as error:
+        if (own.directory / made).exists() and not _has(flags, _QUERIES):
+            for folder in (own.directory / made).read_text(encoding="utf-8").splitlines():
+                outdated.mark_failed(own.directory / "results" / folder, str(error))
+        raise
 
     command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
     profile = own.profile
@@ -70,6 +79,8 @@ def launch(config: Path, flags: list[str], slurm: bool, resources: dict[str, str
         partial = _has(flags, _PARTIAL) or any(flag.startswith("results/") for flag in flags)
         watcher = Watcher(loud=_has(flags, _LOUD), partial=partial)
         with _locked() as lock:
+            # If this config breaks later, that run cannot tell which results are its own.
+            write_file(made, "\n".join(map(plan.folder, plan.names)))
             _remember(set(plan.project.ensembles) - set(unknown))
             code = _run(command, plan, lock, watcher)
             if code == 0:

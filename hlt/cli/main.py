@@ -1,7 +1,6 @@
 """The `hlt` command. Heavy modules are imported by the subcommand that needs them."""
 
 import json
-import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -66,10 +65,20 @@ def _file_options(command: Callable[..., None]) -> Callable[..., None]:
             ),
             click.option("--boundary", type=click.Choice(list(BOUNDARIES), case_sensitive=False)),
             click.option("--time-extent", type=int, help="T, for data that are already folded."),
+            click.option("--first-time", type=int, help="The slice in the first column."),
+            click.option("--source-time", help="The source's slice, a file of them, or auto."),
+            click.option("--direction", help="backward reads t as T − t."),
+            click.option("--resampled", help="bootstrap or jackknife, if the rows are samples."),
         ]
     ):
         command = decorate(command)
     return command
+
+
+def _flags(options: dict[str, Any]) -> dict[str, Any]:
+    """Take the flags that are an ensemble's keys out of the options. The rest are for `data`."""
+    keys = ("boundary", "time_extent", "first_time", "source_time", "direction", "resampled")
+    return {key: value for key in keys if (value := options.pop(key)) is not None}
 
 
 def _data_keys(file: str, index: str | None, form: str | None, **others: Any) -> dict[str, Any]:
@@ -81,12 +90,13 @@ def _data_keys(file: str, index: str | None, form: str | None, **others: Any) ->
 
 @main.command()
 @_file_options
-def inspect(boundary: str | None, time_extent: int | None, **options: Any) -> None:
+def inspect(**options: Any) -> None:
     """Show what FILE holds. Quote a glob that names one file for each configuration.
 
     FILE may be text or CSV (rows, long, gvar, HiRep), .npy, .npz, HDF5, or pyerrors' json.gz.
     """
-    from hlt.cli.survey import describe, survey
+    from hlt.cli.presenting import describe
+    from hlt.cli.survey import survey
     from hlt.config.sources import FileSource
     from hlt.reading import formats
     from hlt.reading.raw import SelectionNeeded
@@ -96,6 +106,7 @@ def inspect(boundary: str | None, time_extent: int | None, **options: Any) -> No
         # A file's own names are shown, never obeyed: no control character reaches the terminal.
         click.echo(f"{key:<16} {''.join(c if c.isprintable() else '?' for c in text)}")
 
+    flags = _flags(options)
     source = FileSource.parse(_data_keys(**options))
     for path in files_of(source)[:1]:
         form = source.format or formats.detect(path)
@@ -106,7 +117,7 @@ def inspect(boundary: str | None, time_extent: int | None, **options: Any) -> No
         if len(entries) > 200:
             show("", f"and {len(entries) - 200} more")
     try:
-        found = survey(source, boundary, time_extent)
+        found = survey(source, flags)
     except SelectionNeeded as need:
         click.echo(
             f"Add {need.option} to see the shape, symmetry, autocorrelation and mass of one."
@@ -119,30 +130,30 @@ def inspect(boundary: str | None, time_extent: int | None, **options: Any) -> No
 @main.command()
 @_file_options
 @click.option("--output", "-o", default="config.yaml", show_default=True, help="Or - to print it.")
-def init(boundary: str | None, time_extent: int | None, output: str, **options: Any) -> None:
+def init(output: str, **options: Any) -> None:
     """Write a commented config for FILE that runs as it is."""
     import shlex
 
-    from hlt.cli.survey import config_text, survey
+    from hlt.cli.presenting import config_text
+    from hlt.cli.survey import survey
     from hlt.config.sources import FileSource
     from hlt.reading.raw import SelectionNeeded
     from hlt.storage.files import write_file
 
     if output != "-" and Path(output).exists():
         raise HltError(f"{output} exists already. Name another file with --output.")
+    flags = _flags(options)
     data = _data_keys(**options)
     try:
-        found = survey(FileSource.parse(data), boundary, time_extent)
+        found = survey(FileSource.parse(data), flags)
     except SelectionNeeded as need:
         raise HltError(f"{need} Here, that is {need.option}.") from None
-    if not Path(data["path"]).is_absolute():
-        data["path"] = os.path.relpath(data["path"], Path(output).parent.resolve())
     for text in found.warnings:
         click.echo(f"Warning: {text}", err=True)
     if output == "-":
-        click.echo(config_text(found, data), nl=False)
+        click.echo(config_text(found, data, Path(output).parent.resolve()), nl=False)
         return
-    write_file(Path(output), config_text(found, data))
+    write_file(Path(output), config_text(found, data, Path(output).parent.resolve()))
     click.echo(f"Wrote {output}. Check it, then: hlt run {shlex.quote(output)}")
 
 

@@ -83,10 +83,10 @@ def fingerprint(files: Sequence[Path]) -> str:
     is_small = len(stats) <= 20 and sum(stat.st_size for stat in stats.values()) <= _HASHED_BYTES
     digest = hashlib.sha256()
     for path, stat in stats.items():
+        # A copy can keep the size and the modification time. Nothing can set the change time.
+        signature = f"{stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns}".encode()
         try:
-            content = (
-                path.read_bytes() if is_small else f"{stat.st_size} {stat.st_mtime_ns}".encode()
-            )
+            content = path.read_bytes() if is_small else signature
         except OSError:
             content = b""  # The step that reads it will say what is wrong.
         digest.update(str(path).encode(errors="replace") + content)

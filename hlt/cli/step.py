@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 from hlt.config.fields import Section
 from hlt.config.settings import ProblemSettings
 from hlt.errors import HltError, collect_warnings
+from hlt.storage import outdated
 from hlt.storage.files import describe_failure
 from hlt.storage.records import (
     Provenance,
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
 Settings = TypeVar("Settings", bound=Section)
 Record = TypeVar("Record")
 _log = logging.getLogger("hlt")
+_LAST_STEPS = ("combine", "compare")
+_TOWARDS_RESULT = ("ingest", "mass", "tradeoff", "reconstruct", "bounds", *_LAST_STEPS)
 
 
 @dataclass
@@ -44,6 +47,10 @@ class Step(Generic[Settings]):
     warnings: list[str]
     input_hash: str = ""
     _earlier: list[Provenance] = field(default_factory=list)
+
+    @property
+    def downloads(self) -> Path:
+        return self.folder.parent / ".downloads"
 
     def input(self, file_name: str) -> Path | None:
         return next((path for path in self.inputs if path.name == file_name), None)
@@ -96,15 +103,20 @@ def run_step(work: Callable[[Step[Settings]], None], group: type[Settings]) -> N
     parser.add_argument("--extra", nargs="*", default=[])
     arguments = parser.parse_args()
     folder, marker = arguments.log.parent.parent, arguments.log.with_suffix(".error")
+    step = arguments.log.stem
     with collect_warnings() as warnings:
         try:
             marker.unlink(missing_ok=True)
+            if step in _TOWARDS_RESULT:
+                outdated.mark(folder)
             _start_log(arguments.log, folder.name)
             _log.info("Settings: %s", arguments.settings)
             _log.info("BLAS threads: %s", os.environ.get("OPENBLAS_NUM_THREADS", "unset"))
             settings = group.parse(json.loads(arguments.settings))
             work(Step(folder.name, settings, folder, arguments.input, arguments.extra, warnings))
             failure = ""
+            if step in _LAST_STEPS:
+                outdated.clear(folder)
         except HltError as error:
             failure = " ".join(str(error).split())
         except MemoryError:
@@ -120,6 +132,8 @@ def run_step(work: Callable[[Step[Settings]], None], group: type[Settings]) -> N
         print(f"Warning: {folder.name}: {message}", file=sys.stderr)
     if failure:
         _log.error("%s", failure)
+        if step in _TOWARDS_RESULT:
+            outdated.mark_failed(folder, failure)
         with suppress(OSError):
             marker.write_text(failure, encoding="utf-8")
         sys.exit(f"Error: {folder.name}: {failure}")

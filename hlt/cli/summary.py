@@ -9,6 +9,7 @@ from pathlib import Path
 
 from hlt.cli.plan import Plan
 from hlt.errors import HltError, listing
+from hlt.storage import outdated
 
 _STEPS = re.compile(r"\d+ of \d+ steps \(\d+%\) done|Progress: (.*)")
 _ERROR = re.compile(r"Error: ([^\s:]+): (.*)")
@@ -34,6 +35,7 @@ class Watcher:
     nothing_to_do: bool = False
     disk_full: bool = False
     interrupted: bool = False
+    started: float = field(default_factory=time.time)
     _shown_at: float = field(default_factory=time.monotonic)
 
     def read(self, line: str) -> None:
@@ -76,6 +78,22 @@ def _failures(plan: Plan, watcher: Watcher) -> dict[str, str]:
     return failures
 
 
+def _note_outdated(plan: Plan, watcher: Watcher, code: int, failures: dict[str, str]) -> None:
+    """The steps keep these notes themselves, but not for the steps that never started."""
+    folders = {name: Path("results", plan.folder(name)) for name in plan.names}
+    for name, folder in folders.items():
+        members = plan.project.comparisons[name].of if name in plan.project.comparisons else []
+        if name in failures:
+            if any(outdated.reason(folders[member]) for member in members):
+                outdated.mark_failed(folder, failures[name])
+        elif watcher.interrupted or (code and not failures):
+            result = folder / "spectrum.h5"
+            if result.exists() and result.stat().st_mtime < watcher.started:
+                outdated.mark(folder)
+        elif not watcher.partial:
+            outdated.clear(folder)
+
+
 def _warnings(plan: Plan, name: str, failed: bool) -> list[str]:
     folder = Path("results", plan.folder(name))
 
@@ -96,10 +114,11 @@ def summarise(plan: Plan, watcher: Watcher, code: int) -> int:
 
     if sys.stderr.isatty():
         print("\r\033[K", end="", file=sys.stderr)
+    failures = _failures(plan, watcher) if code and not watcher.interrupted else {}
+    _note_outdated(plan, watcher, code, failures)
     if watcher.interrupted:
         complain("Interrupted. Run again to finish.")
         return 130
-    failures = _failures(plan, watcher) if code else {}
     if code and not failures:
         known = _FULL if watcher.disk_full else next(iter(watcher.errors.values()), "")
         details = "" if watcher.loud else "\n".join(watcher.tail)

@@ -1,9 +1,6 @@
 """`hlt inspect` and `hlt init`: find out what a file holds, and the settings that suit it."""
 
-import json
-import re
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,15 +8,22 @@ import numpy as np
 from hlt.analysis.ground_state import GroundState, find_ground_state
 from hlt.config.settings import MassSettings, PrepareSettings
 from hlt.config.sources import FileSource
-from hlt.errors import HltError, collect_warnings
-from hlt.publishing.latex import value_error
-from hlt.reading.raw import Raw
+from hlt.diagnosis.examine import explain
+from hlt.diagnosis.layouts import Input, Mend
+from hlt.diagnosis.mends import changed, find_mend
+from hlt.diagnosis.verdict import Verdict
+from hlt.errors import HltError, collect_warnings, warn
+from hlt.reading.raw import Raw, take_columns
 from hlt.reading.source import read_source
-from hlt.statistics import checks
-from hlt.statistics.autocorrelation import slowest
 from hlt.statistics.correlator import Correlator
-from hlt.statistics.folding import mirror_pairs
-from hlt.statistics.prepare import prepare
+from hlt.statistics.folding import mirror_pairs, rises_again
+from hlt.statistics.geometry import from_source, source_slices
+from hlt.statistics.prepare import as_stated, prepare
+
+Reasoned = dict[str, tuple[Any, str]]
+"""Keys of a config, each with its value and the reason."""
+
+_ORDER = [*PrepareSettings.keys(), "normalise_at", "times", "remove_constant"]
 
 
 @dataclass(frozen=True)
@@ -28,139 +32,153 @@ class Survey:
     correlator: Correlator
     ground: GroundState
     symmetry: str
-    settings: dict[str, tuple[Any, str]]
-    """Each suggested key, with its value and the reason."""
+    settings: Reasoned
+    columns: slice | None
+    """The range for `index`, if only some columns are the correlator."""
     warnings: list[str]
 
 
-def _guess_boundary(raw: Raw, extent: int | None) -> tuple[str, int | None, str]:
-    """The boundary, the time extent where the file does not show it, and the evidence."""
-    mean, first = raw.values.mean(axis=0), raw.first_time or 0
-    times, extent = first + np.arange(len(mean)), extent or raw.time_extent
-    end = int(times[-1]) + 1
-    if extent is not None and 2 * (end - 1) <= extent:
-        return "periodic", extent, "taken as folded, from the time extent"
-    whole = extent or end
-    early, late = (columns[: max(2, len(mean) // 8)] for columns in mirror_pairs(times, whole))
-    for boundary, mirror, word in (
-        ("periodic", 1, "symmetric"),
-        ("antiperiodic", -1, "antisymmetric"),
-    ):
-        gap = np.abs(mean[early] - mirror * mean[late]) / (
-            np.abs(mean[early]) + np.abs(mean[late]) + 1e-300
-        )
-        if len(gap) and np.median(gap) < 0.15:
-            return boundary, whole if first or whole != end else None, f"{word} about T/2"
-    slopes = -np.diff(np.log(np.abs(mean) + 1e-300))
-    if (
-        extent is None
-        and len(slopes) > 4
-        and abs(slopes[-1]) < 0.6 * slopes[-3]
-        and slopes[-2] < slopes[-4]
-    ):
-        if end % 2 == 0:
-            raise HltError(
-                f"The data look already folded, with {len(mean)} slices. T may be {2 * end}, or "
-                f"{2 * end - 2} if the last slice is T/2. Say which with --time-extent."
-            )
-        evidence = "it flattens at the last slice, so it looks already folded"
-        return "periodic", 2 * (end - 1), evidence
-    return "open", None, "not symmetric in time"
-
-
-def survey(source: FileSource, boundary: str | None, extent: int | None) -> Survey:
+def survey(source: FileSource, flags: dict[str, Any]) -> Survey:
+    """A first guess is tested as in a run, and mended. `flags` are the user's, and never change."""
+    stated = PrepareSettings.parse({"boundary": "open"} | flags)
     with collect_warnings() as warnings:
         raw = read_source(source)
-        guess, guessed_extent, symmetry = _guess_boundary(raw, extent)
-        if boundary in (None, guess) or (boundary == "thermal" and guess == "periodic"):
-            extent = extent or guessed_extent
-        settings: dict[str, tuple[Any, str]] = {
-            "boundary": (boundary or guess, f"the data: {symmetry}")
-        }
-        if extent:
-            settings["time_extent"] = extent, "T; check it, since the file does not state it"
-        if np.median(raw.values.mean(axis=0)[1:4]) < 0:
-            settings["factor"] = -1, "the correlator is negative"
-        settings["bin"] = "auto", "from the autocorrelation time; or a number"
-        correlator = prepare(raw, PrepareSettings.parse({k: v for k, (v, _) in settings.items()}))
-        ground = find_ground_state(correlator, MassSettings(e0=0.0))
+        guess, symmetry = _guess_boundary(raw, stated, "boundary" in flags)
+        settings = guess | {key: (getattr(stated, key), "as you gave it") for key in flags}
+        if not stated.resampled:
+            settings["bin"] = "auto", "errors then allow for autocorrelation"
+        given = Input(raw, None, _parsed(settings))
+        verdict = Verdict(given.prepared(Mend()), MassSettings())
+        fixed = [*flags, *(["index"] if source.index else [])]
+        change = (find_mend(verdict, given, fixed) if verdict.symptoms else None) or Mend()
+        if _is_a_guess(change, verdict):
+            change = Mend()
+        for key, value in change.settings.items():
+            settings[key] = value, _as_comment(change.reasons[key])
+        if "boundary" in change.settings:
+            symmetry = settings["boundary"][1]
+        settings = {key: item for key, item in settings.items() if item[0] is not None}
 
-    usable, mean = correlator.usable_times, np.abs(correlator.mean)
-    if correlator.times[0] or mean[0] <= 3 * correlator.error[0]:
-        settings["normalise_at"] = int(usable[0]), "C(0) is missing or zero"
-    if checks.oscillates(correlator):
-        even = usable[usable % 2 == 0]
-        settings["times"] = [int(even[0]), int(even[-1]), 2], "even slices, against the (-1)^t part"
-    else:
-        settings["times"] = [int(usable[0]), int(usable[-1])], "first and last slice"
+        chosen = raw if change.columns is None else take_columns(raw, change.columns)
+        if change.columns is not None:
+            warn(f"{change.reasons['index']} `index` in the config picks the first.")
+        correlator = prepare(chosen, _parsed(settings))
+        if np.median(correlator.mean[1:4]) < 0:
+            settings["factor"] = -1, "the correlator is negative"
+            correlator = prepare(chosen, _parsed(settings))
+        verdict = Verdict(correlator, changed(MassSettings(), change))
+        if verdict.symptoms:
+            warn(explain(verdict, find_mend(verdict, given) if not change else None)[0])
+        ground = find_ground_state(correlator, verdict.settings.model_copy(update={"e0": 0.0}))
+    settings = _assumptions(chosen, correlator) | settings
+    for key in {"time_extent", "source_time"} & set(change.settings) & set(settings):
+        if not _shows_source(chosen, correlator):
+            settings[key] = settings[key][0], f"ASSUMED: {settings[key][1]}"
+    settings |= _slices(verdict, settings)
+    ordered = {key: settings[key] for key in _ORDER if key in settings}
+    analysis = _analysis(ground, verdict, settings.get("e0"))
+    return Survey(raw, correlator, ground, symmetry, ordered | analysis, change.columns, warnings)
+
+
+def _parsed(settings: Reasoned) -> PrepareSettings:
+    return PrepareSettings.pick({key: value for key, (value, _) in settings.items()})
+
+
+def _as_comment(sentence: str) -> str:
+    return sentence[:1].lower() + sentence[1:].rstrip(".")
+
+
+def _is_a_guess(change: Mend, verdict: Verdict) -> bool:
+    """Errors that are merely too large may be meant so. The user is told, and decides."""
+    return "resampled" in change.settings and "smooth" in verdict.symptoms
+
+
+def _guess_boundary(raw: Raw, stated: PrepareSettings, is_given: bool) -> tuple[Reasoned, str]:
+    """The boundary, the time extent where the file does not show it, and the evidence."""
+    raw = as_stated(raw, stated)
+    raw = from_source(raw, source_slices(raw, stated), stated)
+    mean, first, extent = raw.values.mean(axis=0), raw.first_time or 0, raw.time_extent
+    times, end = first + np.arange(len(mean)), first + len(mean)
+
+    def found(boundary: str, evidence: str, whole: int | None = None) -> tuple[Reasoned, str]:
+        settings: Reasoned = {"boundary": (boundary, f"the data: {evidence}")}
+        if whole and not (is_given and stated.boundary == "open"):
+            settings["time_extent"] = whole, "ASSUMED: T, which the file does not state"
+        return settings, evidence
+
+    if extent is not None and 2 * (end - 1) <= extent and not stated.source_time:
+        return found("periodic", "taken as folded, from the time extent")
+    pairs = mirror_pairs(times, extent or end)
+    early, late = (mean[columns[: max(2, len(mean) // 8)]] for columns in pairs)
+    for boundary, mirror, word in (("periodic", 1, ""), ("antiperiodic", -1, "anti")):
+        gap = np.abs(early - mirror * late) / (np.abs(early) + np.abs(late) + 1e-300)
+        if len(gap) and np.median(gap) < 0.15:
+            return found(
+                boundary, f"{word}symmetric about T/2", end if first and not extent else None
+            )
+    slopes = -np.diff(np.log(np.abs(mean) + 1e-300))
+    flattens = len(slopes) > 4 and abs(slopes[-1]) < 0.6 * slopes[-3] and slopes[-2] < slopes[-4]
+    is_open = is_given and stated.boundary == "open"
+    if extent is not None or is_open or not flattens or rises_again(mean):
+        return found("open", "not symmetric in time")
+    if end % 2 == 0:
+        raise HltError(
+            f"The data look already folded, with {len(mean)} slices. T may be {2 * end}, or "
+            f"{2 * end - 2} if the last slice is T/2. Say which with --time-extent, or give "
+            "--boundary open."
+        )
+    evidence = "it flattens at the last slice, so it looks already folded"
+    return found("periodic", evidence, 2 * (end - 1))
+
+
+def _shows_source(raw: Raw, correlator: Correlator) -> bool:
+    """Data that mirror about the source show where it is."""
+    return correlator.boundary != "open" and 2 * raw.values.shape[1] > correlator.time_extent + 4
+
+
+def _assumptions(raw: Raw, correlator: Correlator) -> Reasoned:
+    """What is taken for granted, so that the user sees it."""
+    mark = "by symmetry" if _shows_source(raw, correlator) else "ASSUMED"
+    found: Reasoned = {"source_time": (0, f"{mark}: the slice of the file that holds the source")}
+    if raw.first_time is None:
+        found["first_time"] = 0, f"{mark}: the first column is t = 0"
+    if correlator.kind == "measurements":
+        order = "" if raw.numbers is not None else ", and the rows are in Monte Carlo order"
+        found["skip"] = 0, f"ASSUMED: the chain is thermalised{order}"
+    return found
+
+
+def _slices(verdict: Verdict, settings: Reasoned) -> Reasoned:
+    correlator, times, found = verdict.correlator, verdict.mass.slices.times, Reasoned()
+    if correlator.times[0] or abs(correlator.mean[0]) <= 3 * correlator.error[0]:
+        found["normalise_at"] = int(correlator.usable_times[0]), "C(0) is missing or zero"
+    first, step = verdict.positive_from or times[0], times[1] - times[0]
+    reasons = [settings["times"][1]] if "times" in settings else []
+    reasons += ["no positive spectrum fits the slices before"] * (first > times[0])
+    value = [first, verdict.mass.last_slice, step][: 2 + (step > 1)]
+    return found | {"times": (value, "; ".join(reasons) or "first and last slice")}
+
+
+def _analysis(ground: GroundState, verdict: Verdict, e0: tuple[Any, str] | None) -> Reasoned:
     if ground.mass is not None:
-        settings |= {
-            "e0": ("0.9 m0", f"below the lowest state; m0 is fitted, now {ground.mass:.4g}"),
+        reason = f"ASSUMED: no state lies lower; m0 is fitted, now {ground.mass:.4g}"
+        settings: Reasoned = {
+            "e0": e0 or ("0.9 m0", reason),
             "energies": ({"start": "0.5 m0", "stop": "4 m0", "points": 100}, "or a list"),
             "sigma": ("0.5 m0", "the smearing width; a number in lattice units, or a list"),
         }
     else:
-        scale = float(
-            f"{np.median(ground.effective_mass) if len(ground.effective_mass) else 0.3:.2g}"
-        )
-        settings |= {
+        masses = verdict.mass.effective.until(verdict.mass.last_slice).values
+        scale = float(f"{np.median(masses) if len(masses) else 0.3:.2g}")
+        grid = {"start": scale / 2, "stop": 4 * scale, "points": 100}
+        settings = {
             "e0": (0, "no plateau was found; raise this if you know the lowest state"),
-            "energies": (
-                {"start": scale / 2, "stop": 4 * scale, "points": 100},
-                "in lattice units",
-            ),
+            "energies": (grid, "in lattice units"),
             "sigma": (scale / 2, "the smearing width, in lattice units"),
         }
-    settings["recipe"] = ["paper", "calibrated"], "quote calibrated if the spectrum is positive"
-    return Survey(raw, correlator, ground, symmetry, settings, warnings)
-
-
-def describe(found: Survey) -> list[tuple[str, str]]:
-    raw, correlator, ground = found.raw, found.correlator, found.ground
-    count, slices = raw.values.shape
-    first = raw.first_time or 0
-    shape = f"{count} measurements × {slices} slices, t = {first}…{first + slices - 1}"
-    lines = [("shape", shape + (", complex" if raw.imaginary is not None else ""))]
-    if raw.numbers is not None:
-        lines.append(("configurations", f"{raw.numbers[0]} to {raw.numbers[-1]}"))
-    if raw.replicas and len(raw.replicas) > 1:
-        lines.append(("replicas", " + ".join(map(str, raw.replicas))))
-    boundary = f"{correlator.boundary}, T = {correlator.time_extent}"
-    lines.append(("symmetry", f"{found.symmetry}; read as {boundary}"))
-    if correlator.tau is not None and correlator.tau_error is not None:
-        tau = slowest(correlator.tau, correlator.tau_error)
-        size = f"τ_int ≈ {tau:.1f} measurements" if tau > 0.5 else "none seen (τ_int ≈ 0.5)"
-        lines.append(("autocorrelation", f"{size}; `bin: auto` gives {correlator.bin}"))
-    if ground.mass is None or ground.window is None:
-        return [*lines, ("mass", ground.failure)]
-    mass = value_error(ground.mass, ground.error or 0.0, latex=False)
-    return [*lines, ("mass", f"{mass}, mostly from t = {ground.window[0]}…{ground.window[1]}")]
-
-
-def _as_yaml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {_as_yaml(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_as_yaml, value)) + "]"
-    is_plain = isinstance(value, str) and re.fullmatch(r"[\w./]([\w./ -]*[\w.])?", value)
-    return value if is_plain and value.lower() != "null" else json.dumps(value, ensure_ascii=False)
-
-
-def config_text(found: Survey, data: dict[str, Any]) -> str:
-    """A config for the file, with the reason for each setting."""
-    stem = Path(data["path"]).name.split(".")[0]
-    name = re.sub(r"[^\w+-]+", "-", stem).strip("+-_")[:60] or "ensemble"
-    lines = [
-        "# Run this with: hlt run <this file>. `hlt keys` lists every setting.",
-        "ensembles:",
-        f"  {_as_yaml(name)}:",
-        "    # The path starts from this file's folder.",
-        f"    data: {_as_yaml(data)}",
-    ]
-    for key, (value, reason) in found.settings.items():
-        lines.append(f"    {f'{key}: {_as_yaml(value)}':<30}  # {reason}")
-    lines += [
-        f"    {'# bounds: 0.95':<30}  # bounds that assume only a positive spectrum",
-        f"    {'# closure: true':<30}  # test the errors on spectra like this one",
-    ]
-    return "\n".join(lines) + "\n"
+    if verdict.correlator.count is None:
+        settings["covariance"] = {"of": "mean"}, "or give `configurations`, their number"
+    if verdict.positive_from is None:
+        return settings | {"recipe": (["paper", "bayes"], "no positive spectrum fits: quote bayes")}
+    quoted = "quote calibrated if the spectrum is positive"
+    return settings | {"recipe": (["paper", "calibrated"], quoted)}

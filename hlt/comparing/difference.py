@@ -15,7 +15,10 @@ from hlt.analysis.steps import choose_tradeoffs, combine_errors, jobs_for, recon
 from hlt.comparing.matching import Member
 from hlt.config.settings import AnalysisSettings
 from hlt.errors import HltError, warn
+from hlt.statistics.autocorrelation import History
+from hlt.statistics.binning import stretch
 from hlt.statistics.correlator import Correlator, moments
+from hlt.statistics.slices import choose_slices
 
 
 def subtract(first: Correlator, second: Correlator) -> Correlator:
@@ -36,12 +39,20 @@ def subtract(first: Correlator, second: Correlator) -> Correlator:
     error = deviation / np.sqrt(len(rows)) if first.kind == "measurements" else deviation
     if not error.any():
         raise HltError("The two correlators have the same fluctuations. Are they the same data?")
-    if np.median(error**2 / (first.error**2 + second.error**2 + 1e-300)) > 0.8:
+    if (
+        np.median(deviation / (np.hypot(*(moments(c.rows)[1] for c in (first, second))) + 1e-300))
+        > 0.9
+    ):
         warn("The two correlators are hardly correlated. Are their rows in the same order?")
     states = None
     if first.states is not None and second.states is not None:
         states = np.hstack([first.states, second.states * [[1], [-1]]])
-    return replace(
+    unbinned, history = None, History(np.arange(len(rows)))
+    if first.unbinned is not None and second.unbinned is not None:
+        unbinned, history = first.unbinned - second.unbinned, first.history
+    series = rows if unbinned is None else unbinned
+    is_slow = first.stretched is not None or second.stretched is not None
+    change = replace(
         first,
         rows=rows,
         mean=mean,
@@ -50,24 +61,27 @@ def subtract(first: Correlator, second: Correlator) -> Correlator:
         states=states,
         label=first.label or second.label,
         warnings=[],
+        stretched=stretch(rows, series, history) if is_slow else None,
+        unbinned=unbinned,
+        is_stretched=False,
     )
+    return change.honest if first.is_stretched or second.is_stretched else change
 
 
 def difference(
     member: Member, correlators: list[Correlator], grounds: list[GroundState]
 ) -> list[Spectrum]:
     """With the settings of the first member, and the lower of the two E₀."""
-    stored = member.provenance.settings
-    settings = AnalysisSettings.parse(
-        {key: stored[key] for key in AnalysisSettings.keys() if key in stored}  # noqa: SIM118
-        | {"recipe": member.spectra[0].recipe}
-    )
+    recipe = {"recipe": member.spectra[0].recipe}
+    settings = AnalysisSettings.pick(member.provenance.settings | recipe)
     first, change = correlators[0], subtract(*correlators)
-    ground = replace(grounds[0], e0=min(item.e0 for item in grounds), warnings=[])
+    e0 = min(item.e0 for item in grounds)
+    ground = replace(grounds[0], e0=e0, warnings=[])
     # The difference may vanish at t = 0, so B is normalised by C(0) times its typical share of C.
     sizes = np.hypot(change.mean, change.error) / (np.hypot(first.mean, first.error) + 1e-300)
+    chosen, _ = choose_slices(change, settings)
     jobs = [
-        (name, replace(job, correlator=change, norm=job.norm * float(np.median(sizes))))
+        (name, replace(job, correlator=chosen, norm=job.norm * float(np.median(sizes))))
         for name, job in jobs_for(first, ground, settings)
     ]
     results = reconstruct_all(jobs, choose_tradeoffs(jobs, ground, settings), settings)

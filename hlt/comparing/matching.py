@@ -52,7 +52,8 @@ def in_mev(spectrum: Spectrum, name: str, dimension: float) -> Spectrum:
     powers = dict.fromkeys(("energy", "sigma", "e0", "mass", "mass_error"), 1.0)
     for key in ("rho", "stat", "syst", "total", "samples", "shifts", "true", "lower", "upper"):
         powers[key] = dimension
-    powers |= {"covariance": 2 * dimension, "numerical_error": dimension, "coefficients": dimension}
+    powers |= dict.fromkeys(("numerical_error", "coefficients", "ground_share"), dimension)
+    powers["covariance"] = 2 * dimension
     scaled = {
         key: value * scale**power
         for key, power in powers.items()
@@ -110,6 +111,9 @@ def derived(
         upper=None,
         confidence=None,
         true=None,
+        ground_share=None,
+        disagrees=None,
+        below_ground_state=None,
         details={},
         warnings=[],
     )

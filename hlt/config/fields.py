@@ -3,7 +3,7 @@
 import math
 import re
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -66,6 +66,12 @@ class Section(BaseModel):
             return cls.model_validate(value)
         except ValidationError as error:
             raise HltError(_describe(error.errors()[0])) from None
+
+    @classmethod
+    def pick(cls, settings: Mapping[str, Any]) -> Self:
+        """From settings that hold those of other groups too."""
+        keys = cls.keys()
+        return cls.parse({key: value for key, value in settings.items() if key in keys})
 
 
 def _describe(error: Any) -> str:

@@ -171,6 +171,8 @@ def _complete(name: str, ensemble: Ensemble, folder: Path) -> Ensemble:
         paths = [_absolute_pattern(path, folder) for path in data.path]
         update["data"] = data.model_copy(update={"path": paths, "covariance": covariance})
     update["weights"] = _with_absolute_files(ensemble.weights, folder)
+    if ensemble.source_time != "auto":
+        update["source_time"] = _with_absolute_files(ensemble.source_time, folder)
     if isinstance(kernel := ensemble.kernel, KernelFile):
         update["kernel"] = kernel.model_copy(update={"file": _absolute(kernel.file, folder)})
     return ensemble.model_copy(update=update)

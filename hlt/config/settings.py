@@ -3,7 +3,9 @@
 A step is given its own group alone. That is how a change reruns only the steps that it concerns.
 """
 
+import re
 from collections.abc import Callable
+from numbers import Real
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
@@ -32,7 +34,7 @@ from hlt.inverse.kernels import KERNELS
 from hlt.recipe_names import RECIPES
 
 
-class Slices(Section):
+class TimeRange(Section):
     start: Count
     stop: Annotated[Count, Field(le=limits.SLICES)]
     step: Count = 1
@@ -167,6 +169,29 @@ _List = Annotated[list[Number], BeforeValidator(to_list), Tag("<list>")]
 _ByReplica = Annotated[
     dict[Text, Annotated[_File | _List, Discriminator(_per_row_kind)]], Tag("<replicas>")
 ]
+
+
+def _source_kind(value: Any) -> str:
+    is_word = isinstance(value, str) and re.fullmatch(r"\s*(auto|[-+\d.]+)\s*", value, re.I)
+    is_single = is_word or isinstance(value, Real)
+    return "<single>" if is_single else _per_row_kind(value)
+
+
+def _source(value: Any) -> int | str:
+    if str(value).strip().lower() == "auto":
+        return "auto"
+    if not 0 <= to_integer(value) < limits.SLICES:
+        raise ValueError("it must be a slice of the file, a list, a file, or auto.")
+    return to_integer(value)
+
+
+def _sign(value: Any) -> int:
+    if abs(to_integer(value)) != 1:
+        raise ValueError("it must be 1 or -1.")
+    return to_integer(value)
+
+
+_Single = Annotated[int | str, BeforeValidator(_source), Tag("<single>")]
 _Several = BeforeValidator(to_list), AfterValidator(distinct)
 
 
@@ -177,12 +202,23 @@ class PrepareSettings(Section):
     """T. Needed only where the data do not show it, as when they are already folded."""
     first_time: Index | None = None
     """The slice in the first column, where that is not t = 0 and the file does not say so."""
+    source_time: (
+        Annotated[_Single | _File | _List | _ByReplica, Discriminator(_source_kind)] | None
+    ) = None
+    """The slice of the file at which the source sits, which becomes t = 0. Or one for each
+    measurement, given as `weights` are; or `auto`. By default 0, which is then checked."""
+    wrap_sign: Annotated[int, BeforeValidator(_sign)] | None = None
+    """-1 changes the sign of the slices before the source, as a baryon on an antiperiodic lattice
+    needs. By default 1, which is then checked."""
+    direction: Annotated[str, choice(("forward", "backward"))] = "forward"
+    """`backward` reads t as T − t, for a baryon's parity partner."""
     skip: Index = 0
     """Drop this many measurements from the start of each replica, for thermalisation."""
     stride: Count = 1
     """Then keep one measurement in this many."""
     bin: Annotated[int | str, BeforeValidator(_bin)] = 1
-    """Average this many consecutive measurements, or `auto`. A remainder is dropped and logged."""
+    """Average this many consecutive measurements, and drop a remainder. `auto` chooses the size,
+    and corrects the errors for what the bins miss."""
     replicas: Annotated[list[Count], BeforeValidator(to_list)] | None = None
     """The lengths of the independent chains, where one file holds several."""
     weights: Annotated[_File | _List | _ByReplica, Discriminator(_per_row_kind)] | None = None
@@ -197,7 +233,7 @@ class PrepareSettings(Section):
 
     def per_row_files(self) -> list[str]:
         """The files that hold a value for each measurement."""
-        given = [self.weights]
+        given = [self.weights, None if self.source_time == "auto" else self.source_time]
         parts = [p for item in given for p in (item.values() if isinstance(item, dict) else [item])]
         return [part for part in parts if isinstance(part, str)]
 
@@ -212,15 +248,22 @@ class UnitSettings(Section):
     """As in `0.086 fm`. It allows energies in MeV and GeV."""
 
 
-class MassSettings(UnitSettings):
+class SliceSettings(UnitSettings):
+    times: TimeRange | None = None
+    """`[first, last]` or `[first, last, step]`, inclusive. By default all usable slices."""
+    remove_constant: bool = False
+    """Allow for a constant in C(t), by subtracting the last of `times` from the other slices."""
+
+
+class MassSettings(SliceSettings):
     mass: MassFit = Field(default_factory=MassFit)
     e0: Energy = "0.9 m0"
     """E₀, where the norm starts. It must lie below the lowest state."""
+    on_misfit: Annotated[str, choice(("stop", "warn"))] = "stop"
+    """`warn` gives numbers even where the settings do not describe the data."""
 
 
-class ProblemSettings(UnitSettings):
-    times: Slices | None = None
-    """`[first, last]` or `[first, last, step]`, inclusive. By default all usable slices."""
+class ProblemSettings(SliceSettings):
     energies: Annotated[
         Annotated[EnergyGrid, Tag("<mapping>")]
         | Annotated[

@@ -71,8 +71,9 @@ class FileSource(Section):
     config_column: bool | None = None
     """Whether the first column holds configuration numbers. By default the data
     decide."""
-    part: Annotated[str, choice(("real", "imaginary"))] = "real"
-    """The part of complex data to analyse."""
+    part: Annotated[str, choice(("real", "imaginary"))] | None = None
+    """The part of complex data to analyse. By default the real one, with a warning if the other
+    is large."""
     covariance: Text | None = None
     """A file with the covariance of the mean. `path` then holds the mean."""
     exact: bool = False

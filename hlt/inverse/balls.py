@@ -1,5 +1,7 @@
 """Ball arithmetic on NumPy object arrays, so that formulae read as they do in doubles."""
 
+import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,16 +13,31 @@ from numpy.typing import ArrayLike
 
 from hlt.arrays import Balls, Floats
 
+_lock = threading.RLock()
+
+
+def _renew_lock() -> None:
+    """The child of a fork lacks the other threads, so none of them would release the lock."""
+    global _lock
+    _lock = threading.RLock()
+
+
+os.register_at_fork(after_in_child=_renew_lock)
+
 
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
-    """Work with this many bits, then restore flint's global precision."""
-    before = flint.ctx.prec
-    flint.ctx.prec = bits
-    try:
-        yield
-    finally:
-        flint.ctx.prec = before
+    """Work with this many bits, then restore flint's precision.
+
+    That is one number for the whole process, so threads take turns.
+    """
+    with _lock:
+        before = flint.ctx.prec
+        flint.ctx.prec = bits
+        try:
+            yield
+        finally:
+            flint.ctx.prec = before
 
 
 def _each(function: Any, values: Any, dtype: Any) -> Any:

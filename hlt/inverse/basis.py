@@ -23,6 +23,8 @@ class Basis:
     weight: float = 0.0
     """The unknown is E^weight·ρ, so b carries the opposite power. Putting the power here, and
     not in the kernel, makes A measure the mismatch against that unknown."""
+    reference: int | None = None
+    """A later slice whose function is subtracted from all, so that a constant drops out."""
 
     @property
     def is_thermal(self) -> bool:
@@ -36,17 +38,34 @@ class Basis:
     @property
     def terms(self) -> list[tuple[int, Integers]]:
         """The signs and rates k of the exponentials e^(−kE), a rate for each slice."""
-        times = np.array(self.times)
-        mirror = BOUNDARIES[self.boundary].mirror
+        times, mirror = np.array(self.times), BOUNDARIES[self.boundary].mirror
+        terms = [(1, times)]
+        if self.reference is not None:
+            terms.append((-1, np.full(len(times), self.reference)))
         if not mirror:
-            return [(1, times)]
+            return terms
         assert self.extent is not None
-        return [(1, times), (mirror, self.extent - times)]
+        return terms + [(mirror * sign, self.extent - rates) for sign, rates in terms]
 
     def values(self, energies: Floats) -> Floats:
         """b in doubles: a row for each slice, a column for each energy."""
-        total = sum(sign * np.exp(-np.outer(rates, energies)) for sign, rates in self.terms)
+        times = np.array(self.times)[:, None]
+        total = np.exp(-times * energies) * self.images(times, energies)
         return total * self._factor(np.maximum(energies, _NEARLY_ZERO))
+
+    def images(self, times: Integers, energies: Any) -> Floats:
+        """The sum of the exponentials over the first, as a product in which nothing cancels."""
+        mirror, extent = BOUNDARIES[self.boundary].mirror, self.extent or 0
+
+        def one_plus(sign: int, distance: Integers) -> Floats:
+            if sign < 0:
+                return -np.expm1(-distance * energies)
+            return 1 + np.exp(-distance * energies) if sign else 1 + 0 * distance * energies
+
+        if self.reference is None:
+            return one_plus(mirror, extent - 2 * times)
+        near, far = np.maximum(self.reference - times, 0), extent - self.reference - times
+        return one_plus(-1, near) * one_plus(-mirror, far)
 
     def _factor(self, energies: Any) -> Any:
         factor = energies**-self.weight if self.weight else 1
@@ -60,9 +79,9 @@ class Basis:
         powers = np.tile(np.exp(-energies), (highest + 1, 1))
         powers[0] = arb(1)
         powers = np.multiply.accumulate(powers)
-        (_, times), *mirrored = self.terms
+        (_, times), *others = self.terms
         total = powers[times]
-        for sign, rates in mirrored:
+        for sign, rates in others:
             total = total + powers[rates] if sign > 0 else total - powers[rates]
         if self.is_exponential:
             return total

@@ -6,7 +6,6 @@ import numpy as np
 
 from hlt.analysis.ground_state import GroundState
 from hlt.plots.chart import TIME, Chart, Curve, Panel, limits
-from hlt.statistics.autocorrelation import slowest
 from hlt.statistics.correlator import Correlator
 
 
@@ -28,10 +27,19 @@ def correlator_chart(correlator: Correlator) -> Chart:
 
 
 def effective_mass_panel(ground: GroundState) -> Panel:
-    t, mass, error = ground.effective_times + 0.5, ground.effective_mass, ground.effective_error
+    t = ground.effective_times + ground.effective_step / 2
+    mass, error, used = (
+        ground.effective_mass,
+        ground.effective_error,
+        t < (ground.last_slice or 1e9),
+    )
     ends = np.array([t.min(initial=0.5) - 0.5, t.max(initial=1.5) + 0.5])
-    curves = [Curve("effective mass", t, mass, error, "points")]
-    precise = mass[error < 0.2 * mass]
+    curves = [Curve("effective mass", t[used], mass[used], error[used], "points")]
+    if not used.all():
+        curves.append(
+            Curve("after the chosen slices", t[~used], mass[~used], error[~used], "points", "0.65")
+        )
+    precise = mass[used & (error < 0.2 * mass)]
     ylim, title = limits(precise, ground.e0), "no plateau was found"
     if ground.mass is not None and ground.window:
         level = np.full(2, ground.mass)
@@ -72,7 +80,7 @@ def effective_mass_chart(ground: GroundState) -> Chart:
 def autocorrelation_chart(correlator: Correlator) -> Chart | None:
     if correlator.tau is None or correlator.tau_error is None:
         return None
-    ends, planned = correlator.times[[0, -1]], slowest(correlator.tau, correlator.tau_error)
+    ends, planned = correlator.times[[0, -1]], correlator.slowest
     curves = [
         Curve("before binning", correlator.times, correlator.tau, correlator.tau_error, "points"),
         Curve("independent measurements", ends, [0.5, 0.5], kind="dotted", colour="k"),

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hlt.arrays import Integers
-from hlt.errors import HltError, warn
+from hlt.errors import HltError
 
 
 def is_pattern(path: str) -> bool:
@@ -36,7 +36,7 @@ def in_numeric_order(names: Sequence[str]) -> bool:
 
 
 def configuration_numbers(files: list[Path], pattern: str) -> Integers | None:
-    """The one number that differs between the names."""
+    """The one number that differs between the names, or None if several do."""
     if not files:
         raise HltError(f"No file matches {pattern}. A path starts from the config's folder.")
     shapes = {re.sub(r"[0-9]+", "#", str(file)): file for file in files}
@@ -48,9 +48,4 @@ def configuration_numbers(files: list[Path], pattern: str) -> Integers | None:
         )
     fields = np.array([_fields(file) for file in files], np.int64)
     varying = np.unique(fields[:, np.ptp(fields, axis=0) > 0], axis=1)
-    if varying.shape[1] > 1:
-        warn(
-            f"Several numbers vary in the names that {Path(pattern).name} matches. They are read "
-            "as one chain. List one glob for each replica, or bin the sources of a configuration."
-        )
     return varying[:, 0] if varying.shape[1] == 1 else None

@@ -21,6 +21,8 @@ class Raw:
     imaginary: Floats | None = None
     numbers: Integers | None = None
     """The configuration number of each row."""
+    several_numbers: bool = False
+    """Whether the rows come from files whose names differ in more than one number."""
     replicas: tuple[int, ...] | None = None
     """How many rows each replica has."""
     replica_names: tuple[str, ...] | None = None

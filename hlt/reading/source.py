@@ -35,7 +35,9 @@ def read_source(source: FileSource) -> Raw:
     if source.part == "imaginary":
         if raw.imaginary is None:
             raise HltError(f"{source.path[0]} holds real numbers, so remove `part: imaginary`.")
-        raw = replace(raw, values=raw.imaginary, imaginary=raw.values)
+        raw = replace(raw, values=raw.imaginary)
+    if source.part:
+        raw = replace(raw, imaginary=None)
     if source.covariance:
         if len(raw.values) != 1:
             raise HltError(f"With `covariance`, {source.path[0]} must hold one row: the mean.")
@@ -165,7 +167,8 @@ def _read_series(pattern: str, source: FileSource) -> Raw:
             )
         limits.check_shape(len(files), part.values.shape[1], pattern)
         parts.append(checked(part, str(file)))
-    return replace(_join(parts, list(map(str, files)), as_replicas=False), numbers=numbers)
+    raw = _join(parts, list(map(str, files)), as_replicas=False)
+    return replace(raw, numbers=numbers, several_numbers=numbers is None and len(files) > 1)
 
 
 def _join_logs(logs: list[Raw], names: list[str]) -> Raw:

@@ -14,7 +14,7 @@ from hlt.arrays import Floats, Integers
 from hlt.errors import Refusal, collect_warnings, warn
 from hlt.recipes.job import Job
 from hlt.recipes.majorants import Majorants
-from hlt.recipes.positive_fits import PositiveFitter, later_starts, require_fast_decay
+from hlt.recipes.positive_fits import PositiveFitter, later_jobs, require_fast_decay
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,9 @@ class ConeProgram:
         """From the first slice at which the ellipsoid holds a positive spectrum."""
         job.require_noise()
         job = replace(job, of="mean", form="full", measure=replace(job.measure, alpha=0.0))
-        for start in later_starts(job):
+        if job.correlator.honest is not job.correlator:
+            job = replace(job, correlator=job.correlator.honest, cache={})
+        for start in later_jobs(job):
             attempt = _thinned(start)
             require_fast_decay(attempt.targets, attempt.basis, attempt.measure)
             noise, times = attempt.space().noise, attempt.basis.times

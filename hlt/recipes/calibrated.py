@@ -8,20 +8,20 @@ systematic error. λ makes the total error least.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtrc
 
 from hlt.arrays import Floats
 from hlt.config.settings import TradeoffSettings
 from hlt.errors import Refusal, warn
 from hlt.recipes.job import Conventions, Fit, Job, Tradeoff, measure_fit
-from hlt.recipes.positive_fits import PositiveFitter, later_starts, require_fast_decay
+from hlt.recipes.positive_fits import PositiveFitter, later_jobs, require_fast_decay
 from hlt.statistics.banded import banded_correlation, error_inflation
 from hlt.statistics.correlator import matrix_root
+from hlt.statistics.positive import LOWEST_P, fit_positive, p_value
+from hlt.statistics.slices import Slices
 
 CONVENTIONS = Conventions("mean", "banded", area_constraint=False)
 
 _RESAMPLES = 40
-_LOWEST_P = 1e-4
 # These two were tuned for coverage on the tuning families of benchmarks/coverage.py.
 _SHARP_SHARE = 0.25
 _MARGIN = 1.4
@@ -45,7 +45,7 @@ class _Fits:
 def _fits(job: Job) -> _Fits:
     """Positive fits from the first slice that allows one."""
     rejected = []
-    for attempt in later_starts(job):
+    for attempt in later_jobs(job):
         require_fast_decay(attempt.targets, attempt.basis, attempt.measure)
         correlator, columns = job.correlator, job.correlator.columns(attempt.basis.times)
         errors, sample = correlator.error[columns], correlator.correlation[np.ix_(columns, columns)]
@@ -57,7 +57,10 @@ def _fits(job: Job) -> _Fits:
         root = matrix_root(sample)
         whitened = inflation * decorrelate @ root
         chi2, first = fitter.central[1], attempt.basis.times[0]
-        if _p_value(chi2, whitened) > _LOWEST_P:
+        chance = p_value(chi2, whitened)
+        if correlator.honest is not correlator:
+            chance = fit_positive(Slices(correlator, attempt.basis.times), job.measure.e0).p_value
+        if chance > LOWEST_P:
             break
         rejected.append(f"χ² = {chi2:.3g} for {len(columns)} slices from t = {first}")
     else:
@@ -72,20 +75,13 @@ def _fits(job: Job) -> _Fits:
     sharp, smooth = fitter.sharp_and_smooth(np.vstack([draws, -draws]) @ whitened.T, rng)
     note = (
         f"No positive spectrum fits the first slices ({rejected[0]}), as is usual for lattice "
-        f"artefacts. This recipe starts from t = {first}."
+        f"artefacts. This recipe starts from t = {first}: start `times` there for all."
         if rejected
         else ""
     )
     shares = np.repeat([_SHARP_SHARE, 1 - _SHARP_SHARE], _RESAMPLES) / _RESAMPLES
     weights = np.vstack([sharp, smooth])
     return _Fits(first, fitter.energies, weights, shares, inflation, errors[:, None] * root, note)
-
-
-def _p_value(chi2: float, whitened_root: Floats) -> float:
-    """For noise that the weights do not whiten exactly: a χ² with the same mean and variance."""
-    covariance = whitened_root @ whitened_root.T
-    scale = (covariance**2).sum() / np.trace(covariance)
-    return float(chdtrc(np.trace(covariance) / scale, chi2 / scale))
 
 
 def _own_conventions(job: Job) -> Job:

@@ -1,7 +1,6 @@
 """Non-negative spectra that fit the data: sharp ones, and ones that are smooth at high energy."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,24 +13,16 @@ from hlt.inverse.basis import Basis
 from hlt.inverse.measure import Measure
 from hlt.inverse.quadrature import Targets
 from hlt.recipes.job import Job
+from hlt.statistics.positive import adapted_grid, late_energy, later_starts, least_squares
+from hlt.statistics.slices import REACH
 
-_SPACING = 0.04
-_REACH = 8.0
-_LATEST_START = 3
 _MOST_PERFECT = 0.1
 _WIDTHS = (0.12, 0.75)
 
 
-def later_starts(job: Job) -> Iterator[Job]:
-    """The job itself, then without its first slices.
-
-    Lattice artefacts break positivity over a few slices only. To go further would hide a
-    negative state, and then quote a number that ignores it.
-    """
-    times = job.basis.times
-    for t in times[: max(1, len(times) - 3)]:
-        if t <= times[0] + _LATEST_START:
-            yield job.starting_at(t)
+def later_jobs(job: Job) -> list[Job]:
+    """The job itself, then without its first slices."""
+    return [job.starting_at(times[0]) for times in later_starts(job.basis.times)]
 
 
 def require_fast_decay(targets: Targets, basis: Basis, measure: Measure) -> None:
@@ -51,16 +42,7 @@ def require_fast_decay(targets: Targets, basis: Basis, measure: Measure) -> None
 
 def _top(targets: Targets, measure: Measure) -> float:
     beyond = targets.centres.max() + 6 * targets.sigma
-    return float(min(max(measure.e0 + _REACH, beyond), measure.e_max))
-
-
-def _least_squares(design: Floats, data: Floats) -> tuple[Floats, float]:
-    """The weights of 0 or more with the least χ², and that χ²."""
-    from scipy.optimize import nnls
-
-    lengths = np.linalg.norm(design, axis=0) + 1e-300
-    weights, residual = nnls(design / lengths, data, maxiter=100 * len(data) + 1000)
-    return weights / lengths, residual**2
+    return float(min(max(measure.e0 + REACH, beyond), measure.e_max))
 
 
 @dataclass(frozen=True)
@@ -77,27 +59,12 @@ class PositiveFitter:
 
     @cached_property
     def energies(self) -> Floats:
-        """Even in log E, and finer where the data want a peak: finest at the ground state."""
-        basis, e0 = self.job.basis, self.job.measure.e0
-        top = _top(self.job.targets, self.job.measure)
-        low = min(max(e0, 0.1 / basis.times[-1]), (e0 + top) / 2)
-        count = max(math.ceil(math.log(top / low) / _SPACING), 30)
-        grid = np.unique([e0, *np.geomspace(low, top, count + 1)])
-        for level in range(1, 6):
-            weights, _ = _least_squares(self.whitening @ basis.values(grid), self.data)
-            peaks = grid[weights > 0]
-            if level > 2:
-                peaks = peaks[peaks < 1.1 * self._late_energy(grid, weights)]
-            new = np.outer(peaks, np.exp(_SPACING / 3**level * np.array([-2, -1, 1, 2]))).ravel()
-            grid = np.union1d(grid, new[(new > e0) & (new < top)])
-            grid = grid[np.diff(grid, prepend=-1) > 1e-9]
-        return grid
+        basis, measure = self.job.basis, self.job.measure
 
-    def _late_energy(self, energies: Floats, weights: Floats) -> float:
-        """The mean energy that the later slices see."""
-        values = self.job.basis.values(energies)
-        seen = weights * values[2 * len(values) // 3]
-        return float(seen @ energies / seen.sum()) if seen.any() else float(energies[1])
+        def weights_at(grid: Floats) -> Floats:
+            return least_squares(self.whitening @ basis.values(grid), self.data)[0]
+
+        return adapted_grid(basis, measure.e0, _top(self.job.targets, measure), weights_at)
 
     @cached_property
     def design(self) -> Floats:
@@ -105,7 +72,7 @@ class PositiveFitter:
 
     @cached_property
     def central(self) -> tuple[Floats, float]:
-        return _least_squares(self.design, self.data)
+        return least_squares(self.design, self.data)
 
     def sharp_and_smooth(self, noise: Floats, rng: Generator) -> tuple[Floats, Floats]:
         """Two fits to the data plus each row of whitened noise, as weights on `energies`.
@@ -113,10 +80,11 @@ class PositiveFitter:
         The best fit is always a few peaks, even to a continuum, and its peaks stay put under
         resampling. Alone, it would give errors that are too small for a smooth ρ.
         """
-        anchor = max(self.energies[0], 0.75 * self._late_energy(self.energies, self.central[0]))
+        late = late_energy(self.job.basis, self.energies, self.central[0])
+        anchor = max(self.energies[0], 0.75 * late)
         sharp, smooth, perfect = [], [], 0
         for data in self.data + noise:
-            weights, chi2 = _least_squares(self.design, data)
+            weights, chi2 = least_squares(self.design, data)
             sharp.append(weights)
             perfect += chi2 < 1e-6
             width = math.exp(rng.uniform(*np.log(_WIDTHS)))
@@ -147,5 +115,5 @@ class PositiveFitter:
         bumps = np.exp(-0.5 * ((logs[:, None] - centres) / width) ** 2)
         bumps *= np.gradient(self.energies[split:])[:, None]
         design = np.hstack([self.design[:, :split], self.design[:, split:] @ bumps])
-        weights, chi2 = _least_squares(design, data)
+        weights, chi2 = least_squares(design, data)
         return np.concatenate([weights[:split], bumps @ weights[split:]]), chi2

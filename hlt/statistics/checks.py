@@ -1,142 +1,209 @@
-"""Checks that catch wrong physics. Each warns, and none changes the data."""
+"""Checks that catch wrong physics. None changes the data.
+
+Some warn at once. The others give symptoms, which have several possible causes: the step that
+tests the model finds out which.
+"""
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from hlt.arrays import Floats, Integers
 from hlt.boundaries import BOUNDARIES
+from hlt.config.settings import PrepareSettings
 from hlt.errors import listing, warn
-from hlt.statistics.correlator import Correlator
+from hlt.reading.raw import Raw
+from hlt.statistics.binning import Chain
+from hlt.statistics.correlator import Correlator, Symptoms, moments
 from hlt.statistics.folding import mirror_pairs
 
 _SIGNIFICANT = 5.0
 
 
-def _pull(series: Floats, to_error: float) -> float:
-    """The mean in units of its error, which is `to_error` times the scatter of the rows."""
-    size = np.abs(series).max()
-    if size == 0:
-        return 0.0
-    scatter = np.std(series / size, ddof=1) if len(series) > 1 else 0.0
-    # Few rows make a noisy estimate of the error, and large pulls more likely.
-    return float(abs(np.mean(series / size)) / (scatter * to_error + 1e-15) / (1 + 8 / len(series)))
+@dataclass(frozen=True)
+class Scatter:
+    """How the scatter of the rows gives the error of their mean."""
+
+    to_error: float
+    chain: Chain | None = None
+
+    def pull(self, series: Floats) -> float:
+        """The mean in units of its error."""
+        size = np.abs(series).max()
+        if size == 0:
+            return 0.0
+        deviation = np.std(series / size, ddof=1) if len(series) > 1 else 0.0
+        naive = float(np.mean(series / size) / (deviation * self.to_error + 1e-15))
+        tau = self.chain.slowest if self.chain else 0.5
+        if self.chain and abs(naive) > _SIGNIFICANT:
+            tau = max(tau, self.chain.history.autocorrelation(series[:, None]).tau[0])
+        # Few independent rows make a noisy estimate of the error, and large pulls more likely.
+        return naive / math.sqrt(2 * tau) / (1 + 16 * tau / len(series))
 
 
-def asymmetry(
-    values: Floats, times: Integers, mirror: int, extent: int, to_error: float
-) -> tuple[int, float] | None:
-    """The slice where C(T − t) = mirror·C(t) fails worst, with the relative size, or None."""
-    worst, largest = None, _SIGNIFICANT
+def symptoms(
+    values: Floats,
+    imaginary: Floats | None,
+    times: Integers,
+    extent: int,
+    settings: PrepareSettings,
+    scatter: Scatter,
+) -> Symptoms:
+    """What the rows show of their geometry, before they are folded."""
+    if imaginary is not None:
+        _check_imaginary(values, imaginary, times, scatter)
+    if BOUNDARIES[settings.boundary].mirror:
+        return _asymmetry(values, times, settings.boundary, extent, scatter)
+    is_assumed = settings.source_time is None and settings.direction == "forward"
+    return _cusp(values, times, scatter) if is_assumed else {}
+
+
+def _asymmetry(
+    values: Floats, times: Integers, boundary: str, extent: int, scatter: Scatter
+) -> Symptoms:
+    """Names the slice where C(T − t) = mirror·C(t) fails worst."""
+    mirror, found, largest = BOUNDARIES[boundary].mirror, Symptoms(), _SIGNIFICANT
     for early, late in zip(*mirror_pairs(times, extent), strict=True):
-        difference = values[:, early] - mirror * values[:, late]
-        size = abs(values[:, early].mean()) + abs(values[:, late].mean())
-        if (pull := _pull(difference, to_error)) > largest and abs(difference.mean()) > 1e-9 * size:
-            worst, largest = (int(times[early]), float(abs(difference.mean()) / size)), pull
-    return worst
+        difference, t = values[:, early] - mirror * values[:, late], times[early]
+        gap, size = abs(difference.mean()), np.abs(values[:, [early, late]].mean(axis=0)).sum()
+        if (pull := abs(scatter.pull(difference))) > largest and gap > 1e-9 * size:
+            largest = pull
+            found["asymmetry"] = (
+                f"The data are declared {boundary}, but are not symmetric: C({t}) and "
+                f"{'−' * (mirror < 0)}C({extent - t}) differ by {gap / size:.1%} of their sum, "
+                "far beyond their errors."
+            )
+    return found
 
 
-def check_symmetry(
-    values: Floats, times: Integers, boundary: str, extent: int, to_error: float
-) -> None:
-    mirror = BOUNDARIES[boundary].mirror
-    if mirror and (found := asymmetry(values, times, mirror, extent, to_error)):
-        warn(
-            f"The data are declared {boundary}, but are not symmetric: C({found[0]}) and "
-            f"{'−' * (mirror < 0)}C({extent - found[0]}) differ by {found[1]:.1%} of their sum, "
-            "far beyond their errors. Check `boundary`, `time_extent` and the source's position."
-        )
-    size = np.abs(values.mean(axis=0))
-    if not mirror and len(size) > 5 and size[-1] > max(0.3 * size[1], 2 * size[len(size) // 2]):
-        warn("The data are declared open, but rise again towards the last slice. Check `boundary`.")
+def _cusp(values: Floats, times: Integers, scatter: Scatter) -> Symptoms:
+    """A peak after the first slice, from which C falls as it does from a source.
+
+    A ρ of both signs can peak late too, but smoothly: its effective mass still rises there.
+    """
+    mean = values.mean(axis=0)
+    peak = int(np.argmax(np.abs(mean)))
+    if peak == 0 or len(mean) < 6:
+        return {}
+    before, top, after, further = (
+        values[:, (peak + k) % len(mean)] / mean[peak] for k in (-1, 0, 1, 2)
+    )
+    first, one, two = values[:, 0] / mean[peak], after.mean(), further.mean()
+    if scatter.pull(top - first * np.sign(first.mean())) < 4 or not 0 < two < one:
+        return {}
+    # m(s) − m(s + 1) = ln C(s) − 2 ln C(s + 1) + ln C(s + 2), to first order in each row.
+    fall = math.log(two / one**2) + top - 2 * after / one + further / two
+    if scatter.pull(fall) < -3 or math.log(one) > 0.7 * math.log(two / one):
+        return {}
+    text = f"The correlator peaks at t = {times[peak]}, as it would at its source"
+    if abs(scatter.pull(before - after)) < 4 and abs(before.mean() - one) < 0.3 * (1 - one):
+        return {"source": f"{text}, and falls alike on both sides."}
+    return {"peak": f"{text}."}
 
 
-def check_imaginary(real: Floats, imaginary: Floats, times: Integers, to_error: float) -> None:
+def _check_imaginary(real: Floats, imaginary: Floats, times: Integers, scatter: Scatter) -> None:
     large = [
         int(t)
         for column, t in enumerate(times)
         if abs(imaginary[:, column].mean()) > 0.02 * abs(real[:, column].mean())
-        and _pull(imaginary[:, column], to_error) > _SIGNIFICANT
+        and abs(scatter.pull(imaginary[:, column])) > _SIGNIFICANT
     ]
     if large:
         warn(
             f"A large imaginary part was left out, at t = {listing(large, 4)}. Check the phase of "
-            "the operators. `part` under `data` chooses which part is analysed."
+            "the operators, then say which part to analyse: `part: real` or `imaginary` under "
+            "`data`."
         )
 
 
-def check_duplicates(values: Floats, numbers: list[Integers]) -> None:
+def check_copies(values: Floats, places: Integers) -> None:
+    """`places` are the rows' positions in the file."""
     first_seen: dict[int, int] = {}
     copies = [
-        (earlier, row)
+        sorted(places[[earlier, row]] + 1)
         for row in range(len(values))
         if (earlier := first_seen.setdefault(hash(values[row].tobytes()), row)) != row
     ]
     if copies:
         warn(
-            f"{len(copies)} measurements are duplicates of earlier ones: number "
-            f"{copies[0][1] + 1} equals number {copies[0][0] + 1}. They make errors too small."
+            f"{len(copies)} measurements are duplicates of earlier ones: number {copies[0][1]} "
+            f"equals number {copies[0][0]}. They make errors too small, so remove them."
         )
-    for chain in numbers:
+
+
+def check_numbers(raw: Raw, selections: list[Integers], size: int | None) -> None:
+    """Rows of one configuration must share a bin, unless the bins are automatic: no `size`."""
+    if raw.several_numbers and size == 1:
+        warn(
+            "Several numbers vary in the names of the files, which are read as one chain. List "
+            "one glob for each replica, or `bin` the sources of a configuration."
+        )
+    for chain in [] if raw.numbers is None else [raw.numbers[rows] for rows in selections]:
         found, counts = np.unique(chain, return_counts=True)
-        if (counts > 1).any():
+        is_grouped = np.count_nonzero(np.diff(chain)) < len(found)
+        is_split = size is not None and (np.diff(chain)[size - 1 :: size] == 0).any()
+        if is_split or not is_grouped:
             warn(
-                f"Duplicate configuration numbers: {listing(found[counts > 1], 4)}. Remove them, "
-                "bin the sources of one configuration, or give `replicas` for separate chains."
+                f"Duplicate configuration numbers: {listing(found[counts > 1], 4)}. "
+                + (
+                    "If they are several sources on a configuration, set `bin: auto`."
+                    if is_grouped
+                    else "Remove them, or give `replicas` for separate chains."
+                )
             )
-        elif not ((np.diff(chain) > 0).all() or (np.diff(chain) < 0).all()):
-            warn("The configuration numbers are out of order, which hides autocorrelation.")
 
 
-def check_scatter(rows: Floats, mean: Floats, deviation: Floats) -> None:
-    """Rows that scatter too little to be measurements, or one that lies far from the rest."""
-    varying = deviation > 0
-    if not varying.any():
-        return
+def resampled_look(rows: Floats) -> Symptoms:
+    """Rows that scatter too little to be measurements, or of which one is the mean."""
+    mean, deviation, _ = moments(rows)
+    if not (varying := deviation > 0).any():
+        return {}
     with np.errstate(divide="ignore", invalid="ignore"):
         relative = (deviation / np.abs(mean))[varying]
     # Noise that grows with t can lift the late slices of a jackknife to an ordinary size.
     early = float(relative[: len(relative) // 4 + 1].max())
     pulls = [np.abs(row - mean)[varying] / deviation[varying] for row in (rows[0], rows[-1])]
-    has_central_row = len(rows) > 9 and len(mean) > 3 and min(map(np.max, pulls)) < 1e-3
-    if relative.max() < 0.005 or early < 0.002 or has_central_row:
-        sign = "one is the mean" if has_central_row else f"early slices scatter by {early:.2%}"
+    text = "The rows look already resampled:"
+    if len(rows) > 9 and len(mean) > 3 and min(map(np.max, pulls)) < 1e-3:
+        return {"central row": f"{text} one is the mean."}
+    if relative.max() < 0.005 or early < 0.002:
+        return {"precision": f"{text} early slices scatter by {early:.2%}."}
+    return {}
+
+
+def check_outlier(rows: Floats, places: Integers) -> None:
+    mean, deviation, _ = moments(rows)
+    if len(rows) < 10 or not (varying := deviation > 0).any():
+        return
+    furthest = np.maximum(rows.max(axis=0) - mean, mean - rows.min(axis=0))
+    share = (furthest[varying] / deviation[varying]) ** 2 * len(rows) / (len(rows) - 1) ** 2
+    if share.max() > 0.5 + 6 / len(rows):
+        column = np.flatnonzero(varying)[np.argmax(share)]
+        row = places[np.argmax(np.abs(rows[:, column] - mean[column]))]
         warn(
-            f"The rows look already resampled: {sign}. If they are bootstrap or jackknife "
-            "samples, say so with `resampled`, or the errors are far too small."
+            f"Measurement {row + 1} alone makes {share.max():.0%} of the variance in column "
+            f"{column + 1}. Is it damaged, or an exceptional configuration?"
         )
-    if len(rows) > 9:
-        furthest = np.maximum(rows.max(axis=0) - mean, mean - rows.min(axis=0))
-        share = (furthest[varying] / deviation[varying]) ** 2 * len(rows) / (len(rows) - 1) ** 2
-        if share.max() > 0.5 + 6 / len(rows):
-            column = np.flatnonzero(varying)[np.argmax(share)]
-            row = int(np.argmax(np.abs(rows[:, column] - mean[column])))
-            warn(
-                f"Measurement {row + 1} alone makes {share.max():.0%} of the variance in column "
-                f"{column + 1}. Is it damaged, or an exceptional configuration?"
-            )
 
 
-def oscillates(correlator: Correlator) -> bool:
+def oscillates(correlator: Correlator, times: Integers | tuple[int, ...]) -> bool:
     """Whether the sign of C, or of the fourth difference of log|C|, alternates significantly."""
-    mean = correlator.mean
-    clear = np.abs(mean) > 4 * correlator.error
+    honest, columns = correlator.honest, correlator.columns(times)
+    mean, error = honest.mean[columns], honest.error[columns]
+    clear = np.abs(mean) > 4 * error
     if len(mean) < 9:
         return False
     size = np.where(clear, np.abs(mean), 1.0)
     stencil = np.diff(np.eye(len(mean)), 4, axis=0)
     fourth = stencil @ np.log(size)
-    slopes = stencil * np.where(clear, correlator.error / size, 1e3)
-    errors = np.sqrt(np.abs(((slopes @ correlator.correlation) * slopes).sum(axis=1)))
-    for values, significant in ((mean, clear), (fourth, np.abs(fourth) > 4 * errors + 1e-9)):
+    slopes = stencil * np.where(clear, error / size, 1e3)
+    variances = ((slopes @ honest.correlation[np.ix_(columns, columns)]) * slopes).sum(axis=1)
+    shown = np.abs(fourth) > 4 * np.sqrt(np.abs(variances)) + 1e-9
+    # The logarithm is rough around a single zero of C too.
+    shown &= np.abs((stencil != 0) @ np.sign(mean)) == 5
+    for values, significant in ((mean, clear), (fourth, shown)):
         signs = np.sign(values) * significant
         if (np.convolve(signs[1:] * signs[:-1] < 0, np.ones(4), "valid") == 4).any():
             return True
     return False
-
-
-def check_oscillation(correlator: Correlator) -> None:
-    if oscillates(correlator):
-        warn(
-            "The correlator has a (−1)^t oscillation, as staggered data do, which no ρ(E) "
-            "describes. Use every second slice, as in `times: [2, last, 2]`; the result then "
-            "holds the states of both parities."
-        )

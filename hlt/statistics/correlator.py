@@ -1,6 +1,7 @@
 """A correlator that is ready for analysis: folded, binned, and with its covariance."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from flint import arb
@@ -8,6 +9,10 @@ from flint import arb
 from hlt.arrays import Balls, Floats, Integers
 from hlt.boundaries import BOUNDARIES
 from hlt.inverse.balls import balls, precision
+from hlt.statistics.autocorrelation import History
+
+Symptoms = dict[str, str]
+"""Signs that the settings do not describe the data: a sentence for each kind."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,23 @@ class Correlator:
     volume: float | None = None
     """A model's L."""
     warnings: list[str] = field(default_factory=list)
+    symptoms: Symptoms = field(default_factory=dict)
+    slowest: float = 0.5
+    """The autocorrelation time that the bins are judged by."""
+    stretched: Floats | None = None
+    """`rows`, spread so that they hold the variance that the bins miss."""
+    is_stretched: bool = False
+    """Whether the errors come from `stretched`, as under `bin: auto`."""
+    independent: int | None = None
+    """How many independent rows would give as good a covariance as `stretched`."""
+    unbinned: Floats | None = None
+    """Under `bin: auto`, the measurements behind `stretched`."""
+    places: Integers | None = None
+    """Their places in Monte Carlo time."""
+    replicas: Integers | None = None
+    """How many measurements each replica has."""
+    reference: int | None = None
+    """The slice that was subtracted from all, to remove a constant."""
 
     @property
     def is_exact(self) -> bool:
@@ -52,13 +74,57 @@ class Correlator:
     def usable_times(self) -> Integers:
         """The slices that a reconstruction can use: not t = 0, nor one that must vanish."""
         vanishes = (2 * self.times == self.time_extent) & (BOUNDARIES[self.boundary].mirror < 0)
-        return self.times[(self.times > 0) & ~vanishes]
+        return self.times[(self.times > 0) & ~vanishes & (self.times < (self.reference or np.inf))]
 
     @property
     def draws(self) -> int | None:
         """How many independent vectors the covariance was estimated from."""
         known = [number for number in (self.count, len(self.rows)) if number]
+        known += [self.independent] if self.is_stretched and self.independent else []
         return min(known) if known else None
+
+    @property
+    def scatter(self) -> Floats:
+        """The rows that the errors come from."""
+        return self.stretched if self.is_stretched and self.stretched is not None else self.rows
+
+    @cached_property
+    def history(self) -> History:
+        """Of `unbinned`."""
+        assert self.places is not None and self.replicas is not None
+        return History(self.places, self.replicas)
+
+    @cached_property
+    def honest(self) -> "Correlator":
+        """With errors that allow for autocorrelation, whatever `bin` is. Checks use these."""
+        if self.stretched is None or self.is_stretched:
+            return self
+        _, deviation, correlation = moments(self.stretched)
+        error = deviation / (np.sqrt(len(self.rows)) if self.kind == "measurements" else 1)
+        return replace(self, error=error, correlation=correlation, is_stretched=True)
+
+    def less_slice(self, reference: int) -> "Correlator":
+        """C(t) − C(reference), which holds no constant."""
+        column = reference - self.times[0]
+        unit = np.hypot(self.error, self.error[column])
+        slopes = np.diag(self.error)
+        slopes[column] -= self.error[column]
+        slopes /= np.where(unit > 0, unit, 1)
+        error, correlation = split_covariance(slopes.T @ self.correlation @ slopes, unit)
+
+        def less(rows: Floats | None) -> Floats | None:
+            return None if rows is None else rows - rows[:, [column]]
+
+        return replace(
+            self,
+            mean=self.mean - self.mean[column],
+            error=error,
+            correlation=correlation,
+            rows=self.rows - self.rows[:, [column]],
+            stretched=less(self.stretched),
+            unbinned=less(self.unbinned),
+            reference=reference,
+        )
 
     def columns(self, times: Integers | tuple[int, ...]) -> Integers:
         return np.asarray(times) - self.times[0]
@@ -69,7 +135,11 @@ class Correlator:
         if self.last_places is None:
             return balls(self.mean[columns])
         with precision(4 * max(map(len, self.digits)) + 64):
-            return np.array([arb(self.digits[k], f"1e{self.last_places[k]}") for k in columns])
+            pairs = zip(self.digits, self.last_places, strict=True)
+            values = np.array([arb(digits, f"1e{place}") for digits, place in pairs])
+            if self.reference is not None:
+                values -= values[self.reference - self.times[0]]
+        return values[columns]
 
 
 def moments(rows: Floats) -> tuple[Floats, Floats, Floats]:
@@ -86,7 +156,7 @@ def moments(rows: Floats) -> tuple[Floats, Floats, Floats]:
 
 def split_covariance(covariance: Floats, unit: Floats | float = 1.0) -> tuple[Floats, Floats]:
     """Standard deviations, in the given unit, and correlations."""
-    deviation = np.sqrt(np.diag(covariance))
+    deviation = np.sqrt(np.abs(np.diag(covariance)))
     safe = np.where(deviation > 0, deviation, 1)
     correlation = covariance / safe / safe[:, None]
     correlation = (correlation + correlation.T) / 2

@@ -42,7 +42,10 @@ def find_extent(mean: Floats, first: int, boundary: str, stated: int | None) -> 
                 f"neither all slices nor the folded ones up to {stated // 2}. Check it."
             )
         if end <= stated // 2:
-            warn(f"The data stop at t = {end - 1}, before T/2. They are taken as already folded.")
+            warn(
+                f"The data stop at t = {end - 1}, before T/2 = {stated / 2:g}. They are taken as "
+                "already folded. If that is the last slice of the fold, lower `time_extent`."
+            )
     return stated
 
 
@@ -51,8 +54,20 @@ def looks_folded(mean: Floats, first: int = 0) -> bool:
     size = np.abs(mean) + 1e-300
     if len(size) < 5 or size[-1] > size[len(size) // 2] or size[-1] > 0.9 * size[1]:
         return False
+    if size[3:].max() > size[:3].max() or rises_again(mean):
+        return False
     slopes = -np.diff(np.log(size))
     return (first + len(size)) % 2 == 1 or bool(slopes[-1] < 0.6 * slopes[-4])
+
+
+def rises_again(mean: Floats) -> bool:
+    """Whether |C| comes back to a good part of its first size, after far smaller values."""
+    size = np.abs(mean)
+    if len(size) < 8:
+        return False
+    # The largest of three neighbours, so that a zero of C does not count as a low.
+    lows = np.minimum.accumulate(np.max([size[:-2], size[1:-1], size[2:]], axis=0))[:-1]
+    return bool(((size[3:] > 5 * lows) & (size[3:] > 0.02 * size[1:3].max())).any())
 
 
 def mirror_pairs(times: Integers, extent: int) -> tuple[Integers, Integers]:

@@ -1,13 +1,13 @@
 """The effective mass, and the ground state from correlated fits to its plateau."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hlt.arrays import Flags, Floats, Integers
-from hlt.boundaries import BOUNDARIES
 from hlt.errors import HltError
+from hlt.inverse.basis import Basis
 from hlt.statistics.correlator import Correlator
 
 _FEWEST_POINTS = 3
@@ -17,13 +17,24 @@ _LOWEST_P = 0.005
 
 @dataclass(frozen=True)
 class EffectiveMass:
-    """m(t) from C(t)/C(t + 1), at the slices where that ratio gives one."""
+    """m(t) from C(t)/C(t + step), at the slices where that ratio gives one."""
 
     times: Integers
     values: Floats
     covariance: Floats
     response: Callable[[float, float], Floats]
     """Given (m, E): how m(t) moves when a little of a state at E is added to one at m."""
+    step: int = 1
+
+    def until(self, last: int) -> "EffectiveMass":
+        """The points that use no slice after this one."""
+        kept = slice(int(np.sum(self.times + self.step <= last)))
+        return replace(
+            self,
+            times=self.times[kept],
+            values=self.values[kept],
+            covariance=self.covariance[kept, kept],
+        )
 
     @property
     def errors(self) -> Floats:
@@ -43,21 +54,20 @@ class NoPlateau(HltError):
     """The message completes the sentence "The mass is needed, but …"."""
 
 
-def effective_mass(correlator: Correlator) -> EffectiveMass:
-    """Solve b(t, m)/b(t + 1, m) = C(t)/C(t + 1): a logarithm, or the ratio of two cosh or sinh."""
-    mirror, extent = BOUNDARIES[correlator.boundary].mirror, correlator.time_extent
-    mean = correlator.mean
-    keep = (np.sign(mean[:-1]) * np.sign(mean[1:]) > 0) & np.isin(
-        correlator.times[1:], correlator.usable_times
-    )
+def effective_mass(correlator: Correlator, step: int = 1, through: int = 0) -> EffectiveMass:
+    """Solve b(t, m)/b(t + step, m) = C(t)/C(t + step), on the grid of that step `through` a slice.
+
+    That is a logarithm, or the ratio of two cosh or sinh.
+    """
+    basis = Basis(correlator.boundary, (), correlator.time_extent, reference=correlator.reference)
+    mean, times = correlator.mean, correlator.times
+    keep = np.sign(mean[:-step]) * np.sign(mean[step:]) > 0
+    keep &= np.isin(times[step:], correlator.usable_times) & ((times[step:] - through) % step == 0)
     columns = np.flatnonzero(keep)
-    t, measured = correlator.times[columns], np.log(mean[columns] / mean[columns + 1])
+    t, measured = times[columns], np.log(mean[columns] / mean[columns + step])
 
     def log_ratio(mass: Floats) -> Floats:
-        if not mirror:
-            return mass
-        near, far = (np.log1p(mirror * np.exp(-mass * (extent - 2 * s))) for s in (t, t + 1))
-        return mass + near - far
+        return step * mass + np.log(basis.images(t, mass) / basis.images(t + step, mass))
 
     low, high = np.full(len(t), 1e-5), np.full(len(t), 1e3)
     solvable = (log_ratio(low) < measured) & (measured < log_ratio(high))
@@ -70,19 +80,18 @@ def effective_mass(correlator: Correlator) -> EffectiveMass:
 
     columns, rows = columns[solvable], np.arange(solvable.sum())
     jacobian = np.zeros((len(columns), len(mean)))
-    for offset, sign in ((0, 1), (1, -1)):
+    for offset, sign in ((0, 1), (step, -1)):
         relative = correlator.error[columns + offset] / mean[columns + offset]
         jacobian[rows, columns + offset] = sign * relative / slope[solvable]
 
     def response(mass: float, energy: float) -> Floats:
         def share(s: Integers) -> Floats:
-            images = [1 + mirror * np.exp(-e * np.abs(extent - 2 * s)) for e in (energy, mass)]
-            return np.exp((mass - energy) * s) * images[0] / images[1]
+            return np.exp((mass - energy) * s) * basis.images(s, energy) / basis.images(s, mass)
 
-        return (share(t[solvable]) - share(t[solvable] + 1)) / slope[solvable]
+        return (share(t[solvable]) - share(t[solvable] + step)) / slope[solvable]
 
     covariance = jacobian @ correlator.correlation @ jacobian.T
-    return EffectiveMass(t[solvable], high[solvable], covariance, response)
+    return EffectiveMass(t[solvable], high[solvable], covariance, response, step)
 
 
 def fit_plateau(
@@ -101,7 +110,8 @@ def fit_plateau(
     longest = len(good) if draws is None else max(_FEWEST_POINTS, draws // 4)
     fits = []
     for start in np.flatnonzero(good):
-        run = good[start:] & (np.diff(effective.times[start:], prepend=effective.times[start]) <= 1)
+        gaps = np.diff(effective.times[start:], prepend=effective.times[start])
+        run = good[start:] & (gaps <= effective.step)
         length = min(len(run) if run.all() else int(np.argmin(run)), longest)
         if length >= _FEWEST_POINTS:
             fits.append(_nested_fits(effective, int(start), length, draws)[_FEWEST_POINTS - 1 :])
@@ -128,7 +138,7 @@ def fit_plateau(
     return Plateau(
         average,
         float(np.sqrt(weight @ (error**2 + (mass - average) ** 2) + excited**2)),
-        (first, first + int(points[best])),
+        (first, first + effective.step * int(points[best])),
         float(p_value[best]),
     )
 
@@ -216,8 +226,8 @@ def _nested_fits(effective: EffectiveMass, start: int, length: int, draws: int |
 
 def _fit_window(effective: EffectiveMass, draws: int | None, window: tuple[int, int]) -> Plateau:
     first, last = window
-    inside = np.flatnonzero((effective.times >= first) & (effective.times < last))
-    if last <= first or len(inside) != last - first:
+    inside = np.flatnonzero((effective.times >= first) & (effective.times + effective.step <= last))
+    if len(inside) < max((last - first + 1) // effective.step - 1, 1):
         raise NoPlateau(f"the effective mass is not defined throughout t = {first}…{last}.")
     if not effective.errors[inside].any():
         values = effective.values[inside]
@@ -238,5 +248,8 @@ def exact_plateau(effective: EffectiveMass) -> Plateau:
     if len(values) < 2 or np.ptp(values) > 0.02 * values[-1]:
         raise NoPlateau("the effective mass has no plateau: it is still moving at its end.")
     return Plateau(
-        float(values[-1]), float(np.ptp(values)), (int(times[0]), int(times[-1]) + 1), None
+        float(values[-1]),
+        float(np.ptp(values)),
+        (int(times[0]), int(times[-1]) + effective.step),
+        None,
     )

@@ -1,7 +1,8 @@
-"""From the rows of a file to a `Correlator`: cut, reweight, fold, check and bin."""
+"""From the rows of a file to a `Correlator`: find the source, fold, check and bin."""
 
 import logging
 import math
+from dataclasses import replace
 from decimal import Context, Decimal
 from typing import Any
 
@@ -10,31 +11,34 @@ import numpy as np
 from hlt.arrays import Floats, Integers
 from hlt.boundaries import BOUNDARIES
 from hlt.config.settings import PrepareSettings
-from hlt.errors import HltError, warn
-from hlt.reading.raw import Raw
-from hlt.statistics import autocorrelation, checks
-from hlt.statistics.correlator import Correlator, matrix_root, moments, split_covariance
+from hlt.errors import HltError
+from hlt.reading.raw import Raw, with_lengths
+from hlt.statistics import checks
+from hlt.statistics.autocorrelation import History
+from hlt.statistics.binning import Chain, stretch
+from hlt.statistics.correlator import Correlator, Symptoms, matrix_root, moments, split_covariance
 from hlt.statistics.digits import last_places
 from hlt.statistics.folding import find_extent, fold, mirror_pairs
+from hlt.statistics.geometry import from_source, source_slices
+from hlt.statistics.measurements import from_measurements, require_several
+from hlt.statistics.sources import flips_at_the_end, relative_shifts
 
 _log = logging.getLogger(__name__)
-_CHAIN_KEYS = ("skip", "stride", "bin", "replicas", "weights")
+CHAIN_KEYS = ("skip", "stride", "bin", "replicas", "weights")
 
 
 def prepare(
     raw: Raw, settings: PrepareSettings, weights: Floats | None = None, trusted: bool = False
 ) -> Correlator:
     """`trusted` data come from a model, and skip the checks that are about real files."""
-    if None not in (raw.first_time, settings.first_time) and raw.first_time != settings.first_time:
-        _log.info("`first_time` overrides the file's own t = %s.", raw.first_time)
-    first = settings.first_time if settings.first_time is not None else raw.first_time or 0
+    raw, symptoms = _arranged(raw, settings, trusted)
+    first = raw.first_time or 0
     times = first + np.arange(raw.values.shape[1])
     if len(times) < 3:
         raise HltError(f"The data have {len(times)} time slices; at least 3 are needed.")
     if settings.factor == 0:
         raise HltError("`factor` must not be 0.")
-    stated = settings.time_extent or raw.time_extent
-    extent = find_extent(raw.values.mean(axis=0), first, settings.boundary, stated)
+    extent = find_extent(raw.values.mean(axis=0), first, settings.boundary, raw.time_extent)
     if BOUNDARIES[settings.boundary].mirror and 2 * (first + 1) >= extent:
         raise HltError(f"The data start at t = {first}, which leaves nothing before T/2.")
 
@@ -45,145 +49,70 @@ def prepare(
     if kind == "measurements":
         if settings.configurations:
             raise HltError("`configurations` is for resampled data or a mean with its covariance.")
-        found = _from_measurements(raw, settings, times, extent, weights, trusted)
+        found = from_measurements(raw, settings, times, extent, weights, trusted)
     else:
-        for key in _CHAIN_KEYS:
+        for key in CHAIN_KEYS:
             if getattr(settings, key) not in (PrepareSettings.model_fields[key].default, "auto"):
                 raise HltError(f"`{key}` needs single measurements, but these data are {kind}.")
         build = {"exact": _from_digits, "covariance": _from_covariance}.get(kind, _from_samples)
         found = build(raw, settings, times, extent)
-    correlator = Correlator(settings.boundary, extent, kind=kind, **found)
-    if not trusted:
-        checks.check_oscillation(correlator)
-    return correlator
+    found["symptoms"] = symptoms | found["symptoms"]
+    return Correlator(settings.boundary, extent, kind=kind, **found)
 
 
-def _require_several(count: int, what: str) -> None:
-    if count < 2:
-        raise HltError(
-            f"There {'is a single' if count else 'is no'} {what}, and errors need at least two. "
-            "For data without noise set `exact: true` under `data`; for a mean, `covariance`."
-        )
+def as_stated(raw: Raw, settings: PrepareSettings) -> Raw:
+    """With the first slice, the extent and the replicas of the settings, where they state them."""
+    if None not in (raw.first_time, settings.first_time) and raw.first_time != settings.first_time:
+        _log.info("`first_time` overrides the file's own t = %s.", raw.first_time)
+    return replace(
+        with_lengths(raw, settings.replicas),
+        first_time=raw.first_time if settings.first_time is None else settings.first_time,
+        time_extent=settings.time_extent or raw.time_extent,
+    )
 
 
-def _select(raw: Raw, settings: PrepareSettings) -> list[Integers]:
-    """The rows of each replica that remain after `skip` and `stride`."""
-    total = len(raw.values)
-    lengths = settings.replicas or raw.replicas or [total]
-    if sum(lengths) != total:
-        raise HltError(f"`replicas` add up to {sum(lengths)}, but there are {total} measurements.")
-    if settings.skip >= min(lengths):
-        raise HltError(f"`skip: {settings.skip}` leaves nothing of {min(lengths)} measurements.")
-    chains = np.split(np.arange(total), np.cumsum(lengths)[:-1])
-    return [chain[settings.skip :: settings.stride] for chain in chains]
-
-
-def _from_measurements(
-    raw: Raw,
-    settings: PrepareSettings,
-    times: Integers,
-    extent: int,
-    weights: Floats | None,
-    trusted: bool,
-) -> dict[str, Any]:
-    _require_several(len(raw.values), "measurement")
-    selections = _select(raw, settings)
-    kept = np.concatenate(selections)
-    _require_several(len(kept), "measurement after `skip` and `stride`")
-    values = raw.values if len(kept) == len(raw.values) else raw.values[kept]
-    rows, folded_times = fold(values, times, settings.boundary, extent)
-    rows *= settings.factor
-    if not trusted:
-        checks.check_scatter(rows, *moments(rows)[:2])
-        numbers = [] if raw.numbers is None else [raw.numbers[chain] for chain in selections]
-        checks.check_duplicates(values, numbers)
-    if weights is not None:
-        if len(weights) != len(raw.values):
-            raise HltError(
-                f"There are {len(weights)} `weights` for {len(raw.values)} measurements."
-            )
-        weights = weights[kept]
-
-    ends = np.cumsum([len(chain) for chain in selections])[:-1]
-    chains = np.split(rows if weights is None else _reweighted(rows, weights), ends)
-    tau, tau_error = autocorrelation.integrated_times(chains)
-    slowest = autocorrelation.slowest(tau, tau_error)
-    size = settings.bin if isinstance(settings.bin, int) else 0
-    size = size or autocorrelation.automatic_bin(slowest, chains)
-    if not trusted:
-        to_error = math.sqrt(2 * slowest / len(values))
-        checks.check_symmetry(values, times, settings.boundary, extent, to_error)
-        if raw.imaginary is not None:
-            checks.check_imaginary(raw.values, raw.imaginary, times, to_error)
-        if (missed := autocorrelation.missed_variance(slowest, size)) > 0.25:
-            warn(
-                f"The autocorrelation time is {slowest:.1f} measurements, so bins of {size} are "
-                f"too short: errors are about {1 - math.sqrt(1 - missed):.0%} too small. "
-                + ("More data are needed." if settings.bin == "auto" else "Set `bin: auto`.")
-            )
-
-    whole = np.concatenate([np.arange(len(c)) < len(c) // size * size for c in selections])
-    if whole.sum() < 2 * size:
-        raise HltError(f"`bin: {size}` leaves fewer than two bins of {len(rows)} measurements.")
-    if not whole.all():
-        _log.info("Dropped a remainder of %d measurements that fill no bin.", (~whole).sum())
-        rows = rows[whole]
-    if weights is not None:
-        rows = _reweighted(rows, weights[whole])
-    if size > 1:
-        rows = rows.reshape(-1, size, rows.shape[1]).mean(axis=1)
-    mean, deviation, correlation = moments(rows)
-    if len(rows) < 10:
-        warn(f"There are only {len(rows)} measurements, so the errors are themselves uncertain.")
-    return {
-        "times": folded_times,
-        "mean": mean,
-        "error": deviation / math.sqrt(len(rows)),
-        "correlation": correlation,
-        "rows": rows,
-        "count": len(rows),
-        "numbers": None if raw.numbers is None else raw.numbers[kept][whole],
-        "bin": size,
-        "tau": tau,
-        "tau_error": tau_error,
-    }
-
-
-def _reweighted(rows: Floats, weights: Floats) -> Floats:
-    """Rows whose plain mean is ⟨wC⟩/⟨w⟩, and whose scatter is that ratio's to first order."""
-    if not np.isfinite(weights).all() or not abs(weights.mean()) > 1e-12 * np.abs(weights).max():
-        raise HltError("`weights` must be finite, and must not average to 0.")
-    weights = weights / weights.mean()
-    if (effective := len(weights) / np.mean(weights**2)) < 0.1 * len(weights):
-        warn(f"The `weights` leave only {effective:.0f} effective measurements of {len(weights)}.")
-    mean = weights @ rows / len(rows)
-    result = rows - mean
-    result *= weights[:, None]
-    result += mean
-    return result
+def _arranged(raw: Raw, settings: PrepareSettings, trusted: bool) -> tuple[Raw, Symptoms]:
+    """With the source at t = 0, and the signs that it is not."""
+    raw, symptoms = as_stated(raw, settings), Symptoms()
+    sources = source_slices(raw, settings)
+    if settings.wrap_sign is None and flips_at_the_end(raw.values, sources - (raw.first_time or 0)):
+        symptoms["wrap"] = "The correlator changes sign from the file's last slice to its first."
+    raw = from_source(raw, sources, settings)
+    if not trusted and relative_shifts(raw.values) is not None:
+        symptoms["moved"] = "The source is not on the same slice in every measurement."
+    return raw, symptoms
 
 
 def _from_samples(
     raw: Raw, settings: PrepareSettings, times: Integers, extent: int
 ) -> dict[str, Any]:
     count = len(raw.values)
-    _require_several(count, "sample")
+    require_several(count, "sample")
     is_jackknife = settings.resampled == "jackknife"
     # The jackknife's variance is (N − 1)/N·Σ(x − x̄)²; the bootstrap's is the samples' own.
     to_error = (count - 1) / math.sqrt(count) if is_jackknife else 1.0
-    checks.check_symmetry(raw.values, times, settings.boundary, extent, to_error)
-    if raw.imaginary is not None:
-        checks.check_imaginary(raw.values, raw.imaginary, times, to_error)
-    rows, times = fold(raw.values, times, settings.boundary, extent)
+    rows, folded_times = fold(raw.values, times, settings.boundary, extent)
     rows *= settings.factor
     mean, deviation, correlation = moments(rows)
-    return {
-        "times": times,
+    found: dict[str, Any] = {}
+    chain = None
+    if is_jackknife:
+        rows = mean + (rows - mean) * to_error
+        # Each sample lacks one measurement, so the samples still show the chain's history.
+        chain = Chain.of(rows, History(np.arange(count)))
+        if chain.is_correlated:
+            found = chain.summary() | {"stretched": stretch(rows, rows, chain.history)}
+            advice = "Give the measurements with `bin: auto`, or bin them before the jackknife."
+            chain.warn_if_understated(rows, found["stretched"], advice)
+    scatter = checks.Scatter(to_error, chain)
+    return found | {
+        "times": folded_times,
         "mean": mean,
         "error": deviation * to_error,
         "correlation": correlation,
-        "rows": mean + (rows - mean) * to_error if is_jackknife else rows,
+        "rows": rows,
         "count": settings.configurations or (count if is_jackknife else None),
+        "symptoms": checks.symptoms(raw.values, raw.imaginary, times, extent, settings, scatter),
     }
 
 
@@ -203,10 +132,9 @@ def _from_covariance(
         valid = bool(symmetric.all() and np.linalg.eigvalsh(correlation)[0] > -1e-5)
     if not valid:
         raise HltError("`covariance` is not a symmetric matrix without negative eigenvalues.")
-    # Rows that have this mean and covariance let the check of symmetry run as for samples.
+    # Rows that have this mean and covariance let the checks run as for samples.
     spread = matrix_root(correlation).T * deviation * math.sqrt(size - 0.5)
     mock = raw.values + np.vstack([spread, -spread])
-    checks.check_symmetry(mock, times, settings.boundary, extent, 1.0)
     folding, folded_times = fold(np.eye(size), times, settings.boundary, extent)
     error, correlation = split_covariance(folding.T @ covariance @ folding, abs(settings.factor))
     return {
@@ -216,6 +144,7 @@ def _from_covariance(
         "correlation": correlation,
         "rows": np.empty((0, len(error))),
         "count": settings.configurations,
+        "symptoms": checks.symptoms(mock, None, times, extent, settings, checks.Scatter(1.0)),
     }
 
 
@@ -225,7 +154,7 @@ def _from_digits(
     assert raw.digits is not None
     if not np.isfinite(raw.values).all():
         raise HltError("The exact data hold a value that is not a finite number.")
-    checks.check_symmetry(raw.values, times, settings.boundary, extent, 1.0)
+    symptoms = checks.symptoms(raw.values, None, times, extent, settings, checks.Scatter(1.0))
     numbers = list(map(Decimal, raw.digits))
     places = last_places(numbers)
     exactly = Context(prec=max(len(number.as_tuple().digits) for number in numbers) + 40)
@@ -246,4 +175,5 @@ def _from_digits(
         "rows": np.empty((0, len(times))),
         "digits": list(map(str, numbers)),
         "last_places": places,
+        "symptoms": symptoms,
     }

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hlt.arrays import Floats
+from hlt.statistics.binning import gamma_error
 from hlt.statistics.correlator import Correlator, matrix_root
 
 _DRAWS_AT_ONCE = 2_000_000
@@ -12,10 +13,28 @@ def sample_deviations(correlator: Correlator, samples: int, seed: int) -> Floats
     """Samples of the mean, less the mean: their scatter is its statistical error."""
     rng = np.random.default_rng(seed)
     if correlator.kind == "measurements":
-        return _bootstrap(correlator.rows - correlator.mean, samples, rng)
+        return _bootstrap(correlator.scatter - correlator.mean, samples, rng)
     if correlator.kind == "covariance":
         return _gaussian(correlator, samples, rng)
-    return correlator.rows - correlator.mean
+    return correlator.scatter - correlator.mean
+
+
+def propagate(
+    correlator: Correlator, deviations: Floats, times: tuple[int, ...], coefficients: Floats
+) -> Floats:
+    """g·C on each sample, less its central value.
+
+    Stretched bins are right for each of their modes, but only roughly for a sum of modes. So the
+    samples are kept near the error of g·C's own history. They may exceed it by more than they fall
+    short, since the window of that history can miss a weak slow mode.
+    """
+    columns = correlator.columns(times)
+    noise = deviations[:, columns] @ coefficients.T
+    if correlator.unbinned is None:
+        return noise
+    own = gamma_error(correlator.unbinned[:, columns] @ coefficients.T, correlator.history)
+    spread = noise.std(axis=0, ddof=1) + 1e-300
+    return noise * np.clip(spread, 0.95 * own, 1.18 * own) / spread
 
 
 def _bootstrap(deviations: Floats, samples: int, rng: np.random.Generator) -> Floats:

@@ -11,7 +11,7 @@ from hlt.storage.files import write_columns
 
 
 def write_spectrum_table(path: Path, spectra: list[Spectrum]) -> None:
-    """A row for each recipe, kernel, σ and energy. Optional columns come last."""
+    """A row for each recipe, kernel, σ and energy."""
 
     def columns(spectrum: Spectrum) -> dict[str, object]:
         scale = inverse_spacing(spectrum.lattice_spacing)
@@ -38,6 +38,8 @@ def write_spectrum_table(path: Path, spectra: list[Spectrum]) -> None:
             "upper": bound(spectrum.upper),
             "sigma_mev": scale and spectrum.sigma * scale,
             "energy_mev": scale and spectrum.energy * scale,
+            "disagrees": spectrum.disagrees,
+            "below_ground_state": spectrum.below_ground_state,
         }
 
     def bound(values: object) -> object:

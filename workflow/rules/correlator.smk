@@ -17,7 +17,7 @@ rule ingest:
 
 
 rule mass:
-    """Fit the ground state, and set E₀."""
+    """Test the settings against the data, fit the ground state, and set E₀."""
     input:
         "results/{name}/correlator.h5",
     output:

@@ -1,5 +1,6 @@
 """Combine the errors, into spectrum.csv and its companions."""
 
+from hlt.analysis.crosschecks import cross_check
 from hlt.analysis.ground_state import GroundState
 from hlt.analysis.spectrum import Reconstruction
 from hlt.analysis.steps import combine_errors
@@ -19,6 +20,7 @@ def main(step: Step[UnitSettings]) -> None:
         combine_errors(item, correlator, ground, step.settings.lattice_spacing, bounds)
         for item in step.read("reconstruction.h5", Reconstruction)
     ]
+    spectra = cross_check(spectra, correlator, ground)
     write_result(step.folder, step.name, spectra, step.provenance)
     write_warnings(step.folder, step.provenance)
     write_spectrum_table(step.folder / "spectrum.csv", spectra)

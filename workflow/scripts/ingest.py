@@ -6,7 +6,7 @@ from hlt.config.settings import IngestSettings
 
 
 def main(step: Step[IngestSettings]) -> None:
-    correlator, step.input_hash = ingest(step.settings, step.folder.parent / ".downloads")
+    correlator, step.input_hash = ingest(step.settings, step.downloads)
     step.write("correlator.h5", [correlator])
 
 

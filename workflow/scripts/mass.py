@@ -1,14 +1,21 @@
-"""Fit the ground state and set E₀, into mass.json."""
+"""Test the settings against the data, fit the ground state and set E₀, into mass.json."""
 
-from hlt.analysis.ground_state import find_ground_state
+from hlt.analysis.ingest import read_again
 from hlt.cli.step import Step, run_step
-from hlt.config.settings import MassSettings
+from hlt.config.settings import IngestSettings, MassSettings
+from hlt.diagnosis.examine import examine
+from hlt.diagnosis.layouts import Input
 from hlt.statistics.correlator import Correlator
 
 
 def main(step: Step[MassSettings]) -> None:
     (correlator,) = step.read("correlator.h5", Correlator)
-    step.write("mass.json", [find_ground_state(correlator, step.settings)])
+
+    def read() -> Input:
+        settings = IngestSettings.pick(step.provenance.settings)
+        return Input(*read_again(settings, step.downloads), settings)
+
+    step.write("mass.json", [examine(correlator, step.settings, read)])
 
 
 if __name__ == "__main__":

@@ -7,9 +7,9 @@ from hlt.config.settings import ReconstructSettings
 
 
 def main(step: Step[ReconstructSettings]) -> None:
-    jobs, _ = step.jobs(step.settings)
+    jobs, ground = step.jobs(step.settings)
     choices = step.read("tradeoff.h5", Choice)
-    step.write("reconstruction.h5", reconstruct_all(jobs, choices, step.settings))
+    step.write("reconstruction.h5", reconstruct_all(jobs, choices, step.settings, ground))
 
 
 if __name__ == "__main__":

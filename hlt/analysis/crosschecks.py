@@ -1,0 +1,103 @@
+"""Checks of finished results: against each other, and against the ground state's own share."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from hlt.analysis.ground_state import GroundState
+from hlt.analysis.spectrum import Spectrum
+from hlt.arrays import Flags, Floats
+from hlt.errors import listing, warn
+from hlt.recipes.job import Job
+from hlt.statistics.correlator import Correlator
+
+_DISAGREEMENT = 5.0
+_SHORTFALL = 3.0
+_LEEWAY = 0.98
+"""What looks like one state may be a narrow cluster, whose peak is a little lower."""
+
+
+def ground_share(job: Job, ground: GroundState) -> Floats | None:
+    """What the ground state alone gives, and its error. The rest of a positive ρ adds to it."""
+    if ground.weight is None or ground.mass is None or ground.error is None:
+        return None
+    if job.basis.times[0] < (ground.positive_from or 0):
+        return None
+    masses = np.maximum(ground.mass + ground.error * np.array([0, -_SHORTFALL, _SHORTFALL]), 1e-5)
+    values = job.targets(masses) * masses**job.basis.weight
+    slope = np.maximum(values[:, 0] - values[:, 1:].min(axis=1), 0) / _SHORTFALL
+    weight, error = ground.weight
+    share = np.stack([weight * values[:, 0], np.hypot(error * values[:, 0], weight * slope)])
+    has_negative_part = (job.targets(job.measure.e0 + np.geomspace(1e-3, 8, 200)) < 0).any(axis=1)
+    return np.where(has_negative_part, np.nan, share)
+
+
+def disagreement(one: Spectrum, two: Spectrum) -> Floats:
+    """The difference in units of both errors, where it is too large, and otherwise 0."""
+    pulls = np.abs(one.rho - two.rho) / (np.hypot(one.total, two.total) + 1e-300)
+    return np.where((pulls > _DISAGREEMENT) & ~one.poor_match & ~two.poor_match, pulls, 0)
+
+
+def cross_check(
+    spectra: list[Spectrum], correlator: Correlator, ground: GroundState
+) -> list[Spectrum]:
+    """Flag the energies that fail, and warn of them. A poor match has its own flag already."""
+    disagrees = [np.zeros(len(spectrum.rho), bool) for spectrum in spectra]
+    messages: list[list[str]] = [[] for _ in spectra]
+    for (j, one), (k, two) in combinations(enumerate(spectra), 2):
+        if one.sigma != two.sigma:
+            continue
+        if (failed := (pulls := disagreement(one, two)) > 0).any():
+            text = (
+                f"`{one.recipe}` and `{two.recipe}` differ by up to {pulls.max():.0f} "
+                f"errors {_where(one, failed)}. {_advice(correlator, ground, one, two)}"
+            )
+            for own in (j, k):
+                disagrees[own] |= failed
+                messages[own].append(text)
+
+    checked = []
+    for spectrum, flags, texts in zip(spectra, disagrees, messages, strict=True):
+        share, error = spectrum.ground_share if spectrum.ground_share is not None else (np.nan, 0)
+        pulls = (_LEEWAY * share - spectrum.rho) / (np.hypot(spectrum.total, error) + 1e-300)
+        # At the ground state itself, a poor match is no excuse: that is where ρ is read off.
+        is_near = np.abs(spectrum.energy - (ground.mass or 0)) < spectrum.sigma
+        if (
+            below := np.where(
+                is_near, pulls > _SHORTFALL, (pulls > _DISAGREEMENT) & ~spectrum.poor_match
+            )
+        ).any():
+            worst = np.argmax(np.where(below, pulls, 0))
+            texts.append(
+                f"`{spectrum.recipe}` gives less than the ground state alone "
+                f"{_where(spectrum, below)}: {spectrum.rho[worst]:.3g} against "
+                f"{np.asarray(share)[worst]:.3g}. {_advice(correlator, ground, spectrum)}"
+            )
+        for text in texts:
+            warn(text)
+        warnings = spectrum.warnings + texts
+        checked.append(
+            replace(spectrum, disagrees=flags, below_ground_state=below, warnings=warnings)
+        )
+    return checked
+
+
+def _where(spectrum: Spectrum, failed: Flags) -> str:
+    return f"at E⋆ = {listing(spectrum.energy[failed], 3)}, for σ = {spectrum.sigma:.3g}"
+
+
+def _advice(correlator: Correlator, ground: GroundState, *spectra: Spectrum) -> str:
+    first = ground.positive_from
+    if first is not None and any(spectrum.times[0] < first for spectrum in spectra):
+        return f"No positive spectrum fits the first slices: start `times` at {first}."
+    start = ""
+    if (
+        correlator.kind == "measurements"
+        and (correlator.honest.error > 1.2 * correlator.error).any()
+    ):
+        start = "Set `bin: auto` first. If this remains: "
+    trusted = "bayes" if first is None else "calibrated"
+    if others := [f"`{s.recipe}`" for s in spectra if s.recipe != trusted]:
+        return f"{start}The error of {' or '.join(others)} is too small: use `{trusted}` instead."
+    return f"{start}Its error is too small: use a wider `sigma`."

@@ -1,0 +1,75 @@
+"""A survey as text: the lines of `hlt inspect`, and the config of `hlt init`."""
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from hlt.cli.survey import Survey
+from hlt.diagnosis.examine import as_range
+from hlt.publishing.latex import value_error
+
+
+def describe(found: Survey) -> list[tuple[str, str]]:
+    raw, correlator, ground = found.raw, found.correlator, found.ground
+    count, slices = raw.values.shape
+    first = raw.first_time or 0
+    shape = f"{count} measurements × {slices} slices, t = {first}…{first + slices - 1}"
+    lines = [("shape", shape + (", complex" if raw.imaginary is not None else ""))]
+    if raw.numbers is not None:
+        lines.append(("configurations", f"{raw.numbers[0]} to {raw.numbers[-1]}"))
+    if raw.replicas and len(raw.replicas) > 1:
+        lines.append(("replicas", " + ".join(map(str, raw.replicas))))
+    boundary = f"{correlator.boundary}, T = {correlator.time_extent}"
+    lines.append(("symmetry", f"{found.symmetry}; read as {boundary}"))
+    if (source := found.settings["source_time"][0]) != 0:
+        lines.append(("source", "on several slices" if source == "auto" else f"at {source}"))
+    if correlator.kind == "measurements":
+        tau = correlator.slowest
+        size = f"τ_int ≈ {tau:.1f} measurements" if tau > 0.5 else "none seen (τ_int ≈ 0.5)"
+        lines.append(("autocorrelation", f"{size}; `bin: auto` gives {correlator.bin}"))
+    if ground.mass is None or ground.window is None:
+        return [*lines, ("mass", ground.failure)]
+    mass = value_error(ground.mass, ground.error or 0.0, latex=False)
+    return [*lines, ("mass", f"{mass}, mostly from t = {ground.window[0]}…{ground.window[1]}")]
+
+
+def _as_yaml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_as_yaml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_as_yaml, value)) + "]"
+    is_plain = isinstance(value, str) and re.fullmatch(r"[\w./]([\w./ -]*[\w.])?", value)
+    return value if is_plain and value.lower() != "null" else json.dumps(value, ensure_ascii=False)
+
+
+def config_text(found: Survey, data: dict[str, Any], folder: Path) -> str:
+    """A config in `folder` for the file, with the reason for each setting."""
+
+    def from_folder(path: str) -> str:
+        return path if Path(path).is_absolute() else os.path.relpath(path, folder)
+
+    data, settings = data | {"path": from_folder(data["path"])}, dict(found.settings)
+    if found.columns is not None:
+        data["index"] = [":", as_range(found.columns)]
+    source, reason = settings["source_time"]
+    if isinstance(source, str) and source != "auto":
+        settings["source_time"] = from_folder(source), reason
+    stem = Path(data["path"]).name.split(".")[0]
+    name = re.sub(r"[^\w+-]+", "-", stem).strip("+-_")[:60] or "ensemble"
+    lines = [
+        "# Run this with: hlt run <this file>. `hlt keys` lists every setting.",
+        "# Check each line marked ASSUMED: the data cannot show whether it is right.",
+        "ensembles:",
+        f"  {_as_yaml(name)}:",
+        "    # The path starts from this file's folder.",
+        f"    data: {_as_yaml(data)}",
+    ]
+    for key, (value, reason) in settings.items():
+        lines.append(f"    {f'{key}: {_as_yaml(value)}':<30}  # {reason}")
+    lines += [
+        f"    {'# bounds: 0.95':<30}  # bounds that assume only a positive spectrum",
+        f"    {'# closure: true':<30}  # test the errors on spectra like this one",
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,1 @@
+"""Whether the settings describe the data, and which other settings would."""

@@ -1,0 +1,125 @@
+"""Step 2: test the settings against the data, and only then find the ground state and E₀."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from hlt.analysis.ground_state import GroundState, find_ground_state
+from hlt.config.settings import MassSettings
+from hlt.diagnosis.layouts import Input, Mend
+from hlt.diagnosis.mends import find_mend
+from hlt.diagnosis.verdict import FATAL, Verdict
+from hlt.errors import HltError, collect_warnings, warn
+from hlt.statistics.correlator import Correlator
+
+_RESAMPLED = (
+    "If they are bootstrap or jackknife samples, say so with `resampled`, or the errors are far "
+    "too small."
+)
+# What to say of each symptom where no mend ends it. The first that is present leads a message.
+_ADVICE = {
+    "moved": "Give `source_time` for each: a list, or a file of `cfg t` lines.",
+    "wrap": "Set `wrap_sign: -1`, or `wrap_sign: 1` if that is right.",
+    "source": "Give its slice as `source_time`.",
+    "misfit": "None of the usual mends helps. Check `times`, `source_time`, `boundary`, `e0`, "
+    "`index` and `resampled`, and whether the chain is thermalised (`skip`).",
+    "asymmetry": "Check `boundary`, `time_extent` and `source_time`.",
+    "peak": "Give the source's slice as `source_time`.",
+    "central row": _RESAMPLED,
+    "precision": _RESAMPLED,
+    "smooth": "Check `resampled`.",
+    "oscillation": "Use every second slice, as in `times: [2, last, 2]`.",
+    "constant": "Set `remove_constant: true`.",
+    "low": "Lower `e0`.",
+    "late": "End `times` before that.",
+}
+_OTHERWISE = {
+    "peak": "If the source is at t = 0 after all, say so with `source_time: 0`.",
+    "constant": "If it is a state near E = 0, set `e0: 0` instead.",
+    "low": "If it is a constant, set `remove_constant: true` instead.",
+    "late": "If that is a lighter state, give `times` with all slices, and an `e0` below it.",
+}
+
+
+def examine(
+    correlator: Correlator, settings: MassSettings, read: Callable[[], Input]
+) -> GroundState:
+    """`read` gives the rows again. It is called only if there is a cause to find."""
+    verdict = Verdict(correlator, settings)
+    with collect_warnings() as warnings:
+        if verdict.symptoms:
+            _report(verdict, read)
+        ground = find_ground_state(correlator, settings, verdict.mass)
+    is_positive = verdict.positive_from is not None and not verdict.symptoms
+    return replace(
+        ground,
+        warnings=warnings,
+        positive_from=verdict.positive_from,
+        weight=verdict.mass.weight() if is_positive else None,
+    )
+
+
+def _report(verdict: Verdict, read: Callable[[], Input]) -> None:
+    given = None
+    with suppress(HltError), collect_warnings(pass_on=False):
+        given = read()
+    message, is_fatal = explain(verdict, find_mend(verdict, given))
+    if verdict.lacks_mass and verdict.symptoms.keys() & {"constant", "late"}:
+        raise HltError(f"`e0` needs the ground-state mass, but there is no plateau. {message}")
+    if not is_fatal and (plateau := verdict.mass.plateau) and verdict.e0 > plateau.mass:
+        raise HltError(f"`e0` is above the fitted mass, {plateau.mass:.6g}. {message}")
+    if is_fatal and verdict.settings.on_misfit == "stop":
+        raise HltError(f"{message} (`on_misfit: warn` gives numbers all the same.)")
+    warn(f"These numbers are likely wrong. {message}" if is_fatal else message)
+
+
+def explain(verdict: Verdict, change: Mend | None) -> tuple[str, bool]:
+    """The message for a verdict with symptoms, and whether they rule out a result."""
+    symptoms = verdict.symptoms
+    kinds = [kind for kind in _ADVICE if kind in symptoms]
+    if change is None:
+        # Whatever spoils the fit can cause the lesser symptoms too.
+        shown = kinds[:1] if verdict.is_fatal else kinds
+        parts = [f"{symptoms[k]} {_ADVICE[k]} {_OTHERWISE.get(k, '')}".strip() for k in shown]
+        return " ".join(parts), verdict.is_fatal
+    if "resampled" in change.settings and "misfit" not in kinds and "smooth" not in kinds:
+        lead = ["The errors are too small for the data."]
+    else:
+        shown = kinds[:1] + ["oscillation"] * ("oscillation" in kinds[1:] and _thins(change))
+        lead = [symptoms[kind] for kind in shown]
+    text = " ".join([*lead, *change.causes, advice(change), _OTHERWISE.get(kinds[0], "")])
+    # A mend that restores a broken symmetry leaves no doubt that the data were misread.
+    is_misread = "asymmetry" in kinds and change.settings.get("boundary") != "open"
+    return text.strip(), kinds[0] in FATAL or is_misread or _shrinks_errors(verdict, change)
+
+
+def _thins(change: Mend) -> bool:
+    return len(change.settings.get("times", ())) == 3
+
+
+def _shrinks_errors(verdict: Verdict, change: Mend) -> bool:
+    return "resampled" in change.settings and "central row" in verdict.symptoms
+
+
+def advice(change: Mend) -> str:
+    """The changed settings, as a config has them."""
+    given = [
+        f"`{key}: {str(value).lower()}`"
+        for key, value in change.settings.items()
+        if value is not None
+    ]
+    if change.columns is not None:
+        given.insert(0, f'`index: [":", "{as_range(change.columns)}"]` under `data`')
+    removed = [f"`{key}`" for key, value in change.settings.items() if value is None]
+    parts = [f"with {' and '.join(given)}"] * bool(given)
+    parts += [f"without {' and '.join(removed)}"] * bool(removed)
+    text = f"The data pass {', and '.join(parts)}."
+    if change.rival:
+        text += f" If a weak state lies lower, use `e0: {change.rival.settings['e0']}`."
+    if change.settings.get("resampled") == "bootstrap":
+        text += " Give the number of measurements behind the samples as `configurations`."
+    return text
+
+
+def as_range(columns: slice) -> str:
+    return f"::{columns.step}" if columns.step else f"{columns.start}:{columns.stop}"

@@ -1,0 +1,165 @@
+"""Other ways to read the same rows, in the order in which they are likely."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from hlt.arrays import Floats
+from hlt.boundaries import BOUNDARIES
+from hlt.config.settings import PrepareSettings
+from hlt.errors import collect_warnings
+from hlt.reading.raw import Raw, take_columns
+from hlt.statistics.correlator import Correlator, Symptoms
+from hlt.statistics.folding import rises_again
+from hlt.statistics.prepare import CHAIN_KEYS, as_stated, prepare
+from hlt.statistics.sources import centre
+
+_DEFAULTS = {key: item.default for key, item in PrepareSettings.model_fields.items()}
+
+
+@dataclass(frozen=True)
+class Mend:
+    """Settings to change, and why. A value of None removes a setting."""
+
+    settings: dict[str, Any] = field(default_factory=dict)
+    reasons: dict[str, str] = field(default_factory=dict)
+    """A sentence for each setting, and for `index`."""
+    columns: slice | None = None
+    """The range of `index`."""
+    rival: "Mend | None" = None
+    """A less likely mend that passes too."""
+
+    def __or__(self, other: "Mend") -> "Mend":
+        columns = other.columns or self.columns
+        return Mend(self.settings | other.settings, self.reasons | other.reasons, columns)
+
+    @property
+    def causes(self) -> list[str]:
+        return list(dict.fromkeys(filter(None, self.reasons.values())))
+
+    @property
+    def takes_as_folded(self) -> bool:
+        return bool(self.settings.get("time_extent")) and "first_time" not in self.settings
+
+    def __bool__(self) -> bool:
+        return bool(self.settings or self.columns)
+
+
+def mend(cause: str, columns: slice | None = None, **settings: Any) -> Mend:
+    return Mend(settings, dict.fromkeys(["index"] * bool(columns) + list(settings), cause), columns)
+
+
+@dataclass(frozen=True)
+class Input:
+    """The rows as they were read, with what turns them into a correlator."""
+
+    raw: Raw
+    weights: Floats | None
+    settings: PrepareSettings
+
+    def prepared(self, change: Mend) -> Correlator:
+        raw = self.raw
+        if change.columns is not None:
+            raw = replace(take_columns(raw, change.columns), time_extent=None)
+        own = {
+            key: _DEFAULTS[key] if value is None else value
+            for key, value in change.settings.items()
+            if key in _DEFAULTS
+        }
+        with collect_warnings(pass_on=False):
+            return prepare(raw, self.settings.model_copy(update=own), self.weights)
+
+
+def layouts(given: Input, symptoms: Symptoms) -> Iterator[Mend]:
+    """The first is the one that the settings state, unless the data show a better one."""
+    raw = as_stated(given.raw, given.settings)
+    for base in _columns_and_sources(raw, given.settings, symptoms):
+        values = raw.values[:, base.columns or slice(None)]
+        for boundary in _boundaries(raw.first_time or 0, values, given.settings):
+            # Folded data have no slices before the source, nor any that would show a wrong one.
+            is_moved = base.columns is None and (base or symptoms.keys() & {"source", "peak"})
+            if boundary.takes_as_folded and (is_moved or rises_again(values.mean(axis=0))):
+                continue
+            if base or "asymmetry" in symptoms or boundary.settings.get("boundary") != "open":
+                yield base | boundary
+
+
+def _columns_and_sources(raw: Raw, settings: PrepareSettings, symptoms: Symptoms) -> list[Mend]:
+    wrapped = mend("An antiperiodic lattice flips the sign before the source.", wrap_sign=-1)
+    if "wrap" in symptoms:
+        return [wrapped]
+    if "moved" in symptoms:
+        each = mend("Each row's own peak shows its source.", source_time="auto")
+        return [each, each | wrapped]
+    found = [Mend()]
+    if raw.digits is None and raw.covariance is None:
+        found = [*side_by_side(raw.values, bool(settings.time_extent)), *found]
+    if not isinstance(stated := settings.source_time or 0, int):
+        return found
+    mean, first = raw.values.mean(axis=0), raw.first_time or 0
+    for column in dict.fromkeys([centre(mean, 0), centre(mean, 1)]):
+        if (source := first + column) != max(stated, first):
+            moved = mend(f"The source seems to sit on slice {source}.", source_time=source)
+            found += [moved, moved | wrapped]
+    return found
+
+
+def side_by_side(values: Floats, has_extent: bool = False) -> Iterator[Mend]:
+    """Several correlators in one row: one after the other, or real and imaginary parts in turn."""
+    size, reset = np.abs(values.mean(axis=0)), {"time_extent": None} if has_extent else {}
+    is_zero = size < 5 * values.std(axis=0) / np.sqrt(len(values)) + 1e-12 * size.max()
+    if len(size) >= 12 and len(size) % 2 == 0 and is_zero[1::2].all() and not is_zero[:8:2].any():
+        cause = "Every second column is zero within errors, as an imaginary part is."
+        yield mend(cause, slice(0, None, 2), **reset)
+    for count in range(min(len(size) // 6, 32), 1, -1):
+        if len(size) % count:
+            continue
+        blocks = size.reshape(count, -1)
+        width = blocks.shape[1]
+        is_whole = (blocks[:, -1] > blocks[:, width // 2]).all() or size[0] > 3 * size[-1]
+        starts_anew = size[width : width + 2].max() > size[width // 2 : width - 1].min()
+        if is_whole and starts_anew and (np.argmax(blocks[:, :-1], axis=1) <= 1).all():
+            cause = f"Each row seems to hold {count} correlators of {width} slices, side by side."
+            yield mend(cause, slice(0, width), **reset)
+            return
+
+
+def _boundaries(first: int, values: Floats, settings: PrepareSettings) -> Iterator[Mend]:
+    yield Mend()
+    stated, end = settings.boundary, first + values.shape[1]
+    symmetric: dict[str, Any] = {} if BOUNDARIES[stated].mirror > 0 else {"boundary": "periodic"}
+    if symmetric:
+        yield mend("The data are symmetric about T/2.", **symmetric)
+    if stated != "antiperiodic":
+        yield mend("The data are antisymmetric about T/2.", boundary="antiperiodic")
+    if not settings.source_time:
+        for extent in (2 * (end - 1), 2 * end):
+            cause = f"The data look already folded, with T = {extent}."
+            yield mend(cause, **symmetric, time_extent=extent)
+    if first == 0 and BOUNDARIES[stated].mirror:
+        # t = 1…T − 1 and t = 0…T mirror alike. Only the latter has one slice twice.
+        ends, inner = (np.array_equal(abs(values[:, k]), abs(values[:, -1 - k])) for k in (0, 1))
+        if not ends:
+            cause = "The first column seems to be t = 1."
+            yield mend(cause, first_time=1, time_extent=end + 1, normalise_at=1)
+        elif not inner:
+            yield mend("The last column repeats t = 0.", slice(0, end - 1))
+    if stated != "open":
+        yield mend("The data do not mirror about T/2, as a baryon's do not.", boundary="open")
+
+
+def resamplings(given: Input) -> Iterator[Mend]:
+    """What else the rows may be."""
+    settings = given.settings
+    if given.raw.digits or given.raw.covariance is not None or given.weights is not None:
+        return
+    chain = {k: None for k in CHAIN_KEYS if getattr(settings, k) not in (_DEFAULTS[k], "auto")}
+    for kind in ("bootstrap", "jackknife"):
+        if kind != settings.resampled:
+            cause = f"The rows scatter as {kind} samples of the mean do."
+            yield mend(cause, resampled=kind, **chain)
+    if settings.resampled:
+        unused = {"configurations": None} if settings.configurations else {}
+        yield mend("The rows scatter as single measurements do.", resampled=None, **unused)

@@ -1,0 +1,186 @@
+"""All that speaks against one set of settings."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hlt.analysis.ground_state import MassFit, fit_mass
+from hlt.config.fields import split_quantity
+from hlt.config.settings import MassSettings
+from hlt.statistics.checks import oscillates
+from hlt.statistics.correlator import Correlator, Symptoms
+from hlt.statistics.mass import NoPlateau, Plateau, fit_plateau
+from hlt.statistics.positive import LOWEST_P, PositiveFit, fit_positive, later_starts
+from hlt.statistics.signed import SignedFit, fit_signed
+from hlt.statistics.slices import Slices
+
+REFUSED_P = 1e-6
+FATAL = ("moved", "wrap", "source", "misfit")
+"""The symptoms under which no result is right. The others are doubts."""
+_DEMANDED = 25.0
+"""The gain in χ², five errors squared, from which the data demand a further term."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    correlator: Correlator
+    settings: MassSettings
+
+    @cached_property
+    def mass(self) -> MassFit:
+        return fit_mass(self.correlator, self.settings)
+
+    @property
+    def lacks_mass(self) -> bool:
+        """Whether E₀ needs a mass that the data do not give."""
+        return self.mass.plateau is None and split_quantity(self.settings.e0)[1] == "m0"
+
+    @cached_property
+    def e0(self) -> float:
+        return 0.0 if self.lacks_mass else self.mass.e0(self.settings)
+
+    @cached_property
+    def signed(self) -> SignedFit:
+        slices = self.mass.slices
+        # A model is right as it stands, and slices without noise get an error of their own.
+        if self.correlator.label or not slices.has_noise:
+            return SignedFit(0.0, 1.0, 1.0, 0)
+        return fit_signed(slices, self.e0)
+
+    @cached_property
+    def positive(self) -> tuple[Slices, PositiveFit] | None:
+        """From the first slice that allows one, or else from the last that is tried."""
+        slices = self.mass.slices
+        if self.correlator.is_exact or not slices.has_noise:
+            return None
+        for times in later_starts(slices.times):
+            later = slices if times == slices.times else replace(slices, times=times)
+            if (fit := fit_positive(later, self.e0)).p_value > LOWEST_P:
+                break
+        return later, fit
+
+    @property
+    def positive_from(self) -> int | None:
+        found = self.positive
+        return found[0].times[0] if found and found[1].p_value > LOWEST_P else None
+
+    @cached_property
+    def symptoms(self) -> Symptoms:
+        found, signed, times = dict(self.correlator.symptoms), self.signed, self.mass.slices.times
+        if signed.p_value < REFUSED_P:
+            found["misfit"] = (
+                f"No spectrum above E₀ = {self.e0:.4g} describes the slices t = {times[0]}…"
+                f"{self.mass.last_slice} (χ² = {signed.chi2:.3g} for {len(times)})."
+            )
+        elif signed.freedom >= 4 and signed.roughness < 4:
+            # The mean is as smooth as its errors say, so the data are merely precise.
+            found.pop("precision", None)
+        is_resampled = self.correlator.kind in ("bootstrap", "jackknife")
+        if is_resampled and signed.p_smooth < 1e-5 and signed.roughness < 0.1:
+            found["smooth"] = (
+                f"The mean is {1 / math.sqrt(signed.roughness + 1e-30):.2g} times smoother than "
+                f"the errors of {self.correlator.kind} samples allow."
+            )
+        if self.correlator.label:
+            return found
+        if oscillates(self.mass.slices.correlator, times):
+            found["oscillation"] = (
+                "The correlator has a (−1)^t oscillation, as staggered data do, which no ρ(E) "
+                "describes."
+            )
+        return found or self._below_e0() or self._after_the_plateau()
+
+    def _below_e0(self) -> Symptoms:
+        """A ρ of both signs mimics a small constant or a weak low state. A positive one cannot."""
+        if self.lacks_mass:
+            return self._constant_for_a_plateau()
+        if self.positive is None or self.e0 * self.mass.last_slice < 0.3:
+            return {}
+        slices, plain = self.positive
+        demanded = _DEMANDED * slices.inflation**2
+        if plain.chi2 < demanded:
+            return {}
+        low = fit_positive(slices, 0.0, top=float(plain.energies[-1]))
+        if self._has_room_for_a_constant and (found := _constant(slices, self.e0, low)):
+            return found
+        if low.p_value > LOWEST_P and low.chi2 < plain.chi2 - demanded:
+            return {"low": f"A positive spectrum fits only with a state below E₀ = {self.e0:.4g}."}
+        return {}
+
+    def _after_the_plateau(self) -> Symptoms:
+        """Under a low E₀, states of both signs mimic a wall. Stated `times` vouch for a slice."""
+        if self.correlator.boundary != "open" or self.settings.times or self.positive is None:
+            return {}
+        if self.positive_from and not self.lacks_mass:
+            return {}
+        plateau, slices = self.early_plateau, self.mass.slices
+        if plateau is None or self.e0 > 0.8 * plateau.mass:
+            return {}
+        early = replace(slices, times=tuple(t for t in slices.times[3:] if t <= plateau.window[1]))
+        if len(early.times) < 6 or fit_positive(early, 0.9 * plateau.mass).p_value < LOWEST_P:
+            return {}
+        if fit_signed(slices, 0.9 * plateau.mass).p_value > REFUSED_P:
+            return {}
+        return {"late": f"The effective mass leaves a plateau after t = {plateau.window[1]}."}
+
+    @cached_property
+    def early_plateau(self) -> Plateau | None:
+        """The plateau, or else one that the effective mass holds for a while."""
+        draws, last = self.correlator.honest.draws, self.mass.last_slice
+        for end in () if self.mass.plateau else (3 * last // 4, last // 2):
+            with suppress(NoPlateau):
+                return fit_plateau(self.mass.effective.until(end), draws)
+        return self.mass.plateau
+
+    @property
+    def _has_room_for_a_constant(self) -> bool:
+        return not self.settings.remove_constant and self.correlator.boundary != "antiperiodic"
+
+    def _constant_for_a_plateau(self) -> Symptoms:
+        if not self._has_room_for_a_constant or len(self.mass.slices.times) < 5:
+            return {}
+        other = Verdict(self.correlator, self.settings.model_copy(update={"remove_constant": True}))
+        if other.lacks_mass or other.positive_from is None:
+            return {}
+        times = tuple(t for t in self.mass.slices.times if t >= other.positive_from)
+        slices = replace(self.mass.slices, times=times)
+        return _constant(slices, other.e0, fit_positive(slices, 0.0))
+
+    @property
+    def is_fatal(self) -> bool:
+        return any(kind in FATAL for kind in self.symptoms)
+
+    def passes(self, allowed: tuple[str, ...] = ()) -> bool:
+        """With room to spare, and with no symptoms but the allowed ones."""
+        if set(self.correlator.symptoms) - {"precision", *allowed} or self.signed.p_value < 1e-3:
+            return False
+        is_below = self.mass.plateau is None or self.e0 <= self.mass.plateau.mass
+        return is_below and set(self.symptoms) <= {"precision", *allowed}
+
+    def errors_are_too_large(self) -> bool:
+        """Large errors let anything pass. They then drown C, or make part of it look too smooth."""
+        slices = self.mass.slices
+        if not slices.has_noise or (np.abs(slices.mean) < 5 * slices.errors).all():
+            return True
+        half = max(len(slices.times) // 2, 8)
+        parts = (replace(slices, times=own) for own in (slices.times[:half], slices.times[-half:]))
+        fits = [self.signed, *(fit_signed(part, self.e0) for part in parts)]
+        return any(fit.p_smooth < 3e-3 and fit.roughness < 0.15 for fit in fits)
+
+
+def _constant(slices: Slices, e0: float, low: PositiveFit) -> Symptoms:
+    """A constant must fit far better than a somewhat lower E₀, and as well as `low`, with none."""
+    fit, unit = fit_positive(slices, e0, free=0.0), slices.inflation**2
+    if fit.p_value < LOWEST_P or fit.chi2 > low.chi2 + 9 * unit:
+        return {}
+    if fit.chi2 > fit_positive(slices, 0.7 * e0).chi2 - _DEMANDED * unit:
+        return {}
+    # An ordinary state of negative weight bends the correlator much as a negative constant does.
+    for energy in e0 * np.geomspace(1, 5, 8) if fit.free_part < 0 else ():
+        if fit_positive(slices, e0, free=energy).chi2 < fit.chi2 + 9 * unit:
+            return {}
+    size = np.format_float_scientific(fit.free_part, 1, exp_digits=1)
+    return {"constant": f"The correlator levels off at a constant of about {size}."}

@@ -1,0 +1,109 @@
+"""Find from the data where the source sits, for all rows or for each."""
+
+import numpy as np
+
+from hlt.arrays import Floats, Integers
+from hlt.errors import HltError
+
+_CLEARLY = 6.0
+
+
+def find_sources(values: Floats, mirror: int) -> Integers:
+    """The column of each row's source, or one for all."""
+    shifts = relative_shifts(values)
+    if shifts is None:
+        return np.array([centre(values.mean(axis=0), mirror)])
+    if (shifts < 0).any():
+        raise HltError(
+            f"`source_time: auto` cannot tell where the source of measurement "
+            f"{np.argmax(shifts < 0) + 1} is. Give a list, or a file of `cfg t` lines."
+        )
+    return (shifts + centre(_rolled(values, shifts).mean(axis=0), mirror)) % values.shape[1]
+
+
+def centre(mean: Floats, mirror: int) -> int:
+    """The column about which the data are (anti)symmetric, or else that of their peak."""
+    size, peak = len(mean), int(np.argmax(np.abs(mean)))
+    if not mirror or not mean.any():
+        return peak
+    # The source is at the peak, or beside it where C(0) is small or zero.
+    near, steps = (peak + np.array([0, -1, 1, -2, 2, -3, 3])) % size, np.arange(1, size // 4 + 2)
+    after, before = (np.abs(mean[(near[:, None] + s * steps) % size] / mean[peak]) for s in (1, -1))
+    return int(near[np.argmin(((after - before) ** 2).sum(axis=1))])
+
+
+def relative_shifts(values: Floats) -> Integers | None:
+    """How far each row is rolled against a common shape, or −1 where that is ambiguous.
+
+    None if one position of the source describes all rows.
+    """
+    count, size = values.shape
+    peaks = np.argmax(np.abs(values), axis=1)
+    usual = int(np.bincount(peaks).argmax())
+    if count < 4 or (peaks == usual).all():
+        return None
+    # Sizes alone, so that a sign on the slices that wrap around makes no difference.
+    heights = np.abs(values[np.arange(count), peaks, None]) + 1e-300
+    shapes = np.abs((values / heights).astype(np.float32))
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-30
+    transforms, best = np.fft.rfft(shapes), peaks
+    for _ in range(2):
+        template = np.median(_rolled(shapes[:2000], best[:2000]), axis=0)
+        template /= np.linalg.norm(template) + 1e-30
+        distances = 1 - np.fft.irfft(transforms * np.fft.rfft(template).conj(), size)
+        best = np.argmin(distances, axis=1)
+    least = distances.min(axis=1)
+    noise = np.percentile(least, 75) + 1e-5
+
+    # Noise moves the best match of some rows by a slice. A position counts if a row demands it.
+    places = [int(np.bincount(best).argmax())]
+    while True:
+        unexplained = distances[:, places].min(axis=1) > _CLEARLY * np.maximum(least, noise)
+        if not (unexplained := unexplained & (least < _CLEARLY * noise)).any():
+            break
+        places.append(int(np.bincount(best[unexplained]).argmax()))
+    if len(places) == 1:
+        return None
+    shifts = np.array(places)[np.argmin(distances[:, places], axis=1)]
+    if not _stand_out(values, shifts, places[0]):
+        return None
+    ranked = np.sort(distances[:, places], axis=1)
+    is_clear = (ranked[:, 1] > 1.5 * ranked[:, 0]) & (ranked[:, 0] < 2 * np.maximum(least, noise))
+    return np.where(is_clear, shifts, -1)
+
+
+def _stand_out(values: Floats, shifts: Integers, usual: int) -> bool:
+    """Whether the shifted rows, left unshifted, would be far outside the scatter of the rows.
+
+    Where C is small against its noise, a row can look like a shifted one by chance.
+    """
+    aligned = np.abs(_rolled(values[:2000], shifts[:2000]))
+    low, middle, high = np.percentile(aligned, [10, 50, 90], axis=0)
+    unshifted = np.abs(np.roll(values[np.flatnonzero(shifts != usual)[:2000]], -usual, axis=1))
+    is_far = np.abs(unshifted - middle) > 3 * (high - low) + 0.1 * middle.max()
+    return bool(np.mean(is_far.any(axis=1)) > 0.5)
+
+
+def _rolled(values: Floats, shifts: Integers) -> Floats:
+    size = values.shape[1]
+    return np.take_along_axis(values, (np.arange(size) + shifts[:, None]) % size, axis=1)
+
+
+def flips_at_the_end(values: Floats, sources: Integers) -> bool:
+    """Whether rows change sign from the file's last column to its first, and not beside them."""
+    size = values.shape[1]
+    rows = values[np.broadcast_to((sources > 1) & (sources < size - 1), len(values))]
+    if len(rows) < 10 or size < 8:
+        return False
+    before, last, first, after = (rows[:, k] for k in (-2, -1, 0, 1))
+
+    def roughness(sign: int) -> Floats:
+        return abs(before - 2 * last + sign * first) + abs(last - sign * (2 * first - after))
+
+    def votes(one: Floats, two: Floats) -> float:
+        return float((np.sign(one) * np.sign(two)).sum() / np.sqrt(len(rows)))
+
+    is_steady = min(votes(before, last), votes(first, after)) > 3
+    # A correlator that passes through zero there does so smoothly.
+    is_abrupt = bool(np.mean(roughness(-1) < roughness(1)) > 0.6)
+    return is_steady and is_abrupt and votes(last, first) < -3
