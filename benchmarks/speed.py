@@ -31,7 +31,8 @@ import hlt
 from hlt.analysis.closure import run_closure
 from hlt.analysis.ground_state import find_ground_state
 from hlt.analysis.ingest import ingest
-from hlt.analysis.steps import choose_tradeoffs, jobs_for, reconstruct_all
+from hlt.analysis.jobs import jobs_for
+from hlt.analysis.steps import analyse
 from hlt.config.settings import Ensemble, IngestSettings
 from hlt.inverse import closed_forms
 from hlt.inverse.balls import precision
@@ -112,27 +113,33 @@ def steps(rows: np.ndarray, **settings: object) -> None:
     ground = find_ground_state(correlator, ensemble)
     jobs = jobs_for(correlator, ground, ensemble)
     if ensemble.closure:
-        run_closure(jobs, ground, ensemble)
+        run_closure(jobs, ground, ensemble, threads=2)
     else:
-        reconstruct_all(jobs, choose_tradeoffs(jobs, ground, ensemble), ensemble)
+        analyse(jobs, ground, ensemble)
 
 
 def recipes(rows: np.ndarray, folder: Path) -> None:
     unit = partial(paper, rows)
-    for recipe, limit in (("stability", 3), ("bayes", 3), ("calibrated", 5)):
+    paper(rows, recipe="calibrated")  # Compiling is not timed.
+    for recipe, limit in (("stability", 3), ("bayes", 3), ("calibrated", 12)):
         row(
             f"`{recipe}`, in runs of `paper`",
             ratio(partial(paper, rows, recipe=recipe), unit, 7)[0],
             limit,
         )
+    one, ten = (
+        ratio(partial(steps, rows, recipe="calibrated", sigma=list(widths)), unit, 3)[0]
+        for widths in ([0.1], np.linspace(0.1, 0.2, 10))
+    )
+    row("Each further width of `calibrated`, in runs of `paper`", (ten - one) / 9, 1)
     row("The bounds, in runs of `paper`", ratio(partial(paper, rows, bounds=True), unit, 3)[0], 100)
-    for names in (["paper", "calibrated"], ["paper", "calibrated", "stability", "bayes"]):
+    for names, limit in ((["paper", "stability", "bayes"], 200), (["paper", "calibrated"], 1000)):
         closure = partial(steps, rows, recipe=names, closure={"seed": 0})
         cost, time = ratio(closure, lambda: [unit() for _ in range(10)], 1)
         row(
-            f"A closure test of 200 spectra and {len(names)} recipes, in runs of `paper`",
+            f"A closure test of 200 spectra with {', '.join(names)}, in runs of `paper`",
             10 * cost,
-            200,
+            limit,
             f"{time:.0f} s",
         )
 

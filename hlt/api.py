@@ -10,10 +10,9 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from hlt.analysis.crosschecks import cross_check
 from hlt.analysis.ingest import load_weights
-from hlt.analysis.spectrum import Spectrum
-from hlt.analysis.steps import choose_tradeoffs, combine_errors, jobs_for, reconstruct_all
+from hlt.analysis.jobs import jobs_for
+from hlt.analysis.steps import analyse, combine
 from hlt.config.project import check_size
 from hlt.config.settings import AnalysisSettings
 from hlt.diagnosis.examine import examine
@@ -24,9 +23,10 @@ from hlt.reading import exact, pyerrors_json
 from hlt.reading.raw import Raw
 from hlt.reading.source import checked, from_measurements
 from hlt.recipes.bounds import find_bounds
+from hlt.spectrum import Spectrum
 from hlt.statistics.prepare import prepare
 from hlt.storage import outdated
-from hlt.storage.records import read_records
+from hlt.storage.results import read_results
 
 __all__ = ["Spectrum", "load", "load_all", "reconstruct"]
 
@@ -63,11 +63,9 @@ def _analyse(raw: Raw, settings: AnalysisSettings) -> Spectrum:
     correlator = prepare(raw, settings, weights)
     ground = examine(correlator, settings, lambda: Input(raw, weights, settings))
     jobs = jobs_for(correlator, ground, settings)
-    choices = choose_tradeoffs(jobs, ground, settings)
-    (reconstruction,) = reconstruct_all(jobs, choices, settings, ground)
+    results = analyse(jobs, ground, settings)
     bounds = [find_bounds(jobs[0][1], settings.bounds)] if settings.bounds else []
-    spectrum = combine_errors(reconstruction, correlator, ground, settings.lattice_spacing, bounds)
-    return cross_check([spectrum], correlator, ground)[0]
+    return Spectrum._of(combine(results, correlator, ground, settings.lattice_spacing, bounds)[0])
 
 
 def _as_raw(measurements: Any) -> Raw:
@@ -120,7 +118,7 @@ def load_all(path: str | os.PathLike[str]) -> list[Spectrum]:
 
 def _read(path: Path) -> list[Spectrum]:
     file = path if path.suffix == ".h5" else path / "spectrum.h5"
-    spectra = read_records(file, Spectrum)
+    spectra = list(map(Spectrum._of, read_results(file)))
     if (reason := outdated.reason(file.parent)) is None:
         return spectra
     message = f"{file} is from an earlier run, and may not match the settings or data. {reason}"

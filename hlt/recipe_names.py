@@ -1,6 +1,13 @@
-"""The table of recipes: each is the module of that name in `hlt.recipes`.
+"""The table of recipes. Each is `RECIPE` in the module of its name in `hlt.recipes`.
 
 It holds names alone, so that reading a config imports no solver.
 """
 
-RECIPES = ("paper", "calibrated", "stability", "bayes", "backus-gilbert")
+RECIPES = {
+    "paper": "tradeoff",
+    "calibrated": "posterior",
+    "stability": "tradeoff",
+    "bayes": "tradeoff",
+    "backus-gilbert": "tradeoff",
+}
+"""Each recipe, with the step that prepares it."""

@@ -85,7 +85,7 @@ def clean(rng, tau=0.5, count=None):
     rows = correlator(states, boundary, extent) + size * noise(rng, count, extent, tau)
     settings = {
         "boundary": boundary,
-        "e0": [0.9 * mass, "0.9 m0", 0][rng.choice(3, p=[0.45, 0.45, 0.1])],
+        "e0": [0.9 * mass, None, 0][rng.choice(3, p=[0.45, 0.45, 0.1])],
         "energies": list(mass * np.linspace(1, 4, 9)),
         "sigma": mass * rng.uniform(0.3, 0.8),
         "normalise_at": int(np.argmax(np.abs(rows.mean(axis=0)[:3]))),
@@ -310,5 +310,6 @@ def stat_over_exact(rng, count, tau, kind, recipe="paper"):
 # What the model test, the symptoms, the chain and the cross-checks say.
 ALARM = re.compile(
     "on_misfit|data pass|not symmetric|autocorrelation|oscillation|constant of|resampled|"
-    "source_time|below E₀ =|leaves a plateau|ground state alone|differ by up to|after `times`"
+    "source_time|below E₀ =|was lowered|leaves a plateau|ground state alone|differ by up to|"
+    "after `times`"
 )

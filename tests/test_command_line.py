@@ -97,3 +97,10 @@ def test_a_flag_beats_the_guess_of_init(tmp_path):
     done = invoke("init", tmp_path / "c.txt", "--source-time", 4, "--boundary", "open", "-o", "-")
     (settings,) = yaml.safe_load(done.stdout)["ensembles"].values()
     assert (settings["source_time"], settings["boundary"]) == (4, "open")
+
+
+def test_init_leaves_a_small_c0_to_the_user(tmp_path):
+    np.savetxt(tmp_path / "c.txt", measurements(boundary="open") * np.r_[0.05, np.ones(31)])
+    done = invoke("init", tmp_path / "c.txt", "-o", "-")
+    assert "peaks at t = 1" in done.stderr
+    assert not {"source_time", "e0"} & set(*yaml.safe_load(done.stdout)["ensembles"].values())

@@ -11,6 +11,7 @@ import hlt
 from hlt.comparing.compare import compare
 from hlt.comparing.difference import subtract
 from hlt.comparing.matching import Member, derived, select
+from hlt.comparing.width import zero_width
 from hlt.config.comparisons import Comparison
 from hlt.config.settings import PrepareSettings
 from hlt.errors import collect_warnings
@@ -116,6 +117,26 @@ def test_the_width_limit_uses_the_kernels_series_and_carries_the_errors(kernel, 
     assert limit.stat[0] == pytest.approx(0.01, rel=0.05)
     (limit,), _ = run("zero-width", series(function, kernel, syst=0.05))
     assert limit.syst[0] >= 0.05 * (1 - 1e-9)
+
+
+def test_the_width_limit_of_a_posterior_is_that_of_its_draws():
+    """A shift that is linear in σ² leaves the limit alone, if it is known to be one shift."""
+    widths = [0.1, 0.15, 0.2, 0.25]
+    template = hlt.reconstruct(measurements(), boundary="periodic", energies=[0.5], sigma=0.1)
+    samples, one = np.random.default_rng(0).normal(1, 1e-4, (50, 1)), np.ones(1)
+    errors = {}
+    for relation in ("same", "paired"):
+        spectra = [
+            replace(
+                derived(template, one, samples, np.full((1, 1), sigma**2), one),
+                sigma=sigma,
+                across_widths=relation,
+            )
+            for sigma in widths
+        ]
+        comparison = Comparison.parse({"kind": "zero-width", "of": ["a"]})
+        errors[relation] = zero_width(Member("a", spectra, Provenance("", {})), comparison).syst[0]
+    assert errors["same"] < 1e-6 < 0.01 < errors["paired"]
 
 
 def test_a_poor_fit_in_the_width_is_flagged():

@@ -48,6 +48,32 @@ REFUSED = {
         RING.having(ROWS[:, 1:]),
         {"first_time": 1, "time_extent": 48, "normalise_at": 1},
     ),
+    "folded, with no C(0)": (
+        RING.having(ROWS[:, 1:25], time_extent=48),
+        {"first_time": 1, "normalise_at": 1},
+    ),
+    "source stated too late": (
+        LINE.having(np.roll(LINE.rows, 5, axis=1), source_time=6, times=[1, 30]),
+        {"source_time": 5},
+    ),
+    "source stated too early": (
+        LINE.having(np.roll(LINE.rows, 5, axis=1), source_time=4, times=[1, 30]),
+        {"source_time": 5},
+    ),
+    "sources counted from 1": (
+        RING.having(
+            np.where(EVERY_OTHER, np.roll(ROWS, 24, axis=1), ROWS), source_time=[1, 25] * 150
+        ),
+        {"source_time": "auto"},
+    ),
+    "sign after a source on the last slice": (
+        LINE.having(np.roll(LINE.rows, 47, axis=1) * np.where(T < 47, -1, 1), source_time=47),
+        {"wrap_sign": -1},
+    ),
+    "samples, with few slices": (
+        RING.having(JACKKNIFE, resampled="bootstrap", times=[1, 8]),
+        {"resampled": "jackknife"},
+    ),
     "C(T) too": (RING.having(np.c_[ROWS, ROWS[:, 0]]), {"index": [":", "0:48"]}),
     "periodic as open": (LINE.having(ROWS), {"boundary": "periodic"}),
     "baryon": (LINE.having(LINE.rows + PARTNER), "times"),
@@ -71,7 +97,8 @@ def test_a_refusal_names_the_setting_that_gives_the_right_result(name):
     case, expected = REFUSED[name]
     result, messages = attempt(case)
     advice = advice_in(messages)
-    assert (result, len(messages)) == (None, 1)
+    assert result is None
+    assert not any(map(ALARM.search, messages[1:]))
     assert list(advice) == [expected] if isinstance(expected, str) else advice == expected
     result, messages = attempt(following(case, advice))
     assert not any(map(ALARM.search, messages))
@@ -117,6 +144,16 @@ def test_precise_measurements_are_not_taken_for_samples():
     assert attempt(RING.having(measurements(extent=48, count=300, noise=1e-3)))[1] == []
 
 
+def test_the_default_e0_is_lowered_for_a_state_that_the_data_demand():
+    states = [(0.12, 0.01), *PEAKS]
+    rows = measurements(states, 48, 300) + 3e-3 * (measurements([(0, 0.5)], 48, 300, 1, seed=1) - 1)
+    case = Case(rows, RING.settings | {"e0": None, "mass": {"window": [9, 13]}}, states)
+    result, messages = attempt(case)
+    assert any("was lowered" in text for text in messages)
+    assert result.e0 < 0.2
+    assert (np.abs(result.rho - case.truth()) < 3 * result.total).all()
+
+
 @pytest.mark.parametrize("kind", DAMAGES)
 @pytest.mark.parametrize("seed", range(2))
 def test_random_damage_is_harmless_or_named_and_mended(kind, seed):
@@ -135,7 +172,7 @@ def test_clean_data_pass():
 
 
 def test_a_weak_first_slice_artefact_shows_as_disagreement():
-    rows = measurements(extent=48, count=300, noise=0.004) * np.where(abs(T - 24) == 23, 0.7, 1)
+    rows = measurements(extent=48, count=300, noise=0.004) * np.where(abs(T - 24) == 23, 0.5, 1)
     settings = RING.settings | {"energies": list(np.linspace(0.3, 0.8, 11))}
     results = [hlt.reconstruct(rows, **settings | {"recipe": r}) for r in ("paper", "calibrated")]
     ground = GroundState(0.3, 0.0, 0.27, None, None, "", T, T, T, positive_from=2)

@@ -29,6 +29,13 @@ def test_the_source_becomes_t_0(boundary, sources):
         assert result.warnings == []
 
 
+def test_data_that_start_after_their_source_keep_their_times():
+    rows = measurements(boundary="open")[:, 1:]
+    settings = BASE | {"boundary": "open", "first_time": 1, "normalise_at": 1}
+    found, stated = (hlt.reconstruct(rows, **settings, source_time=s).rho for s in ("auto", 0))
+    np.testing.assert_array_equal(found, stated)
+
+
 def test_sources_are_matched_by_configuration_number(tmp_path):
     (tmp_path / "c").write_text("\n".join(labelled(rolled(ROWS, SOURCES), " ")) + "\n")
     np.savetxt(tmp_path / "t", np.c_[numbers_of(ROWS), SOURCES][::-1], "%d")

@@ -1,5 +1,8 @@
 """Rows are matched by what they are: configuration numbers, replicas and slices."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from formats import WRITERS, as_corr, labelled, numbers_of, row_lines
@@ -132,3 +135,15 @@ def test_nested_brackets_are_axes(separator, tmp_path):
         opened(saved(tmp_path / "c", arrays))
     with pytest.raises(hlt.HltError, match="line 1: its brackets"):
         opened(saved(tmp_path / "c", ["pion [[1.5, 2.5], [3.5]]"] * 3))
+
+
+def test_hirep_folders_and_suffixes_are_no_part_of_a_run(tmp_path):
+    log = Path(hirep_log(tmp_path / "out", range(59, -1, -1)))
+    log.write_text(re.sub(r"cnfg/(\S+n(\d+))$", r"/job\2/\1.lime", log.read_text(), flags=re.M))
+    np.testing.assert_array_equal(opened(str(log), skip=5).rows, ROWS[5:])
+
+
+def test_hirep_runs_that_take_turns_keep_the_order_of_the_log(tmp_path):
+    parts = [Path(hirep_log(tmp_path / "out", [k], f"run{k % 2}")).read_text() for k in range(60)]
+    (tmp_path / "out").write_text("".join(parts))
+    np.testing.assert_allclose(opened(str(tmp_path / "out"), weights=WEIGHTS).mean, REWEIGHTED)

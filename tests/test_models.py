@@ -8,8 +8,9 @@ import pytest
 from scipy.integrate import quad
 from support import REFERENCE, gaussian, read
 
+from hlt.analysis import steps
 from hlt.analysis.ground_state import find_ground_state
-from hlt.analysis.steps import choose_tradeoffs, jobs_for, reconstruct_all
+from hlt.analysis.jobs import jobs_for
 from hlt.config.settings import AnalysisSettings
 from hlt.models import toy
 
@@ -19,7 +20,7 @@ def analyse(data, boundary, extent, **settings):
     parsed = AnalysisSettings.parse({"boundary": boundary} | settings)
     ground = find_ground_state(correlator, parsed)
     jobs = jobs_for(correlator, ground, parsed)
-    return correlator, reconstruct_all(jobs, choose_tradeoffs(jobs, ground, parsed), parsed)[0]
+    return correlator, steps.analyse(jobs, ground, parsed)[0]
 
 
 @pytest.mark.parametrize("case", REFERENCE["toy_model_exact"], ids=lambda case: f"L={case['L']}")

@@ -13,10 +13,11 @@ from support import ROOT, run_config, table
 
 import hlt
 from hlt.analysis.ground_state import GroundState
-from hlt.analysis.spectrum import Choice, Reconstruction
 from hlt.publishing.latex import value_error
+from hlt.recipes.contract import Tradeoff
 from hlt.statistics.correlator import Correlator
 from hlt.storage.records import read_json_record, read_records
+from hlt.storage.results import UNCOMBINED, read_results
 
 pytestmark = pytest.mark.xdist_group("publishing")
 NAME, TITLE = "b5.3_β-2", "50% of #1 & $x_{ <script>document.title='run'</script> ~^\\ π 中"
@@ -150,10 +151,14 @@ def test_files_of_format_version_1_open_whole(tmp_path):
             item.name for item in dataclasses.fields(hlt.Spectrum)
         }
     assert read_records(folder / "correlator.h5", Correlator)[0].rows.shape == (40, 9)
-    assert read_records(folder / "tradeoff.h5", Choice)[1].recipe == "calibrated"
-    np.testing.assert_array_equal(
-        read_records(folder / "reconstruction.h5", Reconstruction)[0].samples, spectra[0].samples
-    )
+    assert read_records(folder / "tradeoff.h5", Tradeoff)[1].recipe == "calibrated"
+    for stored, spectrum in zip(
+        read_results(folder / "reconstruction.h5", UNCOMBINED), spectra, strict=True
+    ):
+        np.testing.assert_array_equal(stored.samples, spectrum.samples)
+        np.testing.assert_allclose(stored.total, spectrum.total)
+    flags = np.concatenate([spectrum.poor_match for spectrum in spectra])
+    np.testing.assert_array_equal(flags, columns["poor_match"])
     assert read_json_record(folder / "mass.json", GroundState)[0].mass == spectra[0].mass
 
     later = shutil.copy(folder / "spectrum.h5", tmp_path)

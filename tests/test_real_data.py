@@ -149,3 +149,16 @@ def test_recipes_that_disagree_name_the_first_slice(tmp_path):
 def test_init_obeys_its_flags_and_shows_what_it_assumes():
     assert initialised("f_A.json.gz", "--boundary", "open")[1]["boundary"] == "open"
     assert re.search("first_time: 0 +# ASSUMED", initialised("etab.h5", "--select", "1s0.ll")[0])
+
+
+def test_calibrated_agrees_with_the_published_fit_of_the_eta_b():
+    result = hlt.reconstruct(
+        rows_of("etab.h5", select="1s0.ll"),
+        boundary="open",
+        first_time=1,
+        normalise_at=1,
+        recipe="calibrated",
+        sigma=0.2,
+        energies=[0.256, 0.5, 0.787, 1.0],
+    )
+    assert (np.abs(result.rho - [0.578, 0.360, 0.411, 0.460]) < 2 * result.total).all()

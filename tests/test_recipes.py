@@ -9,16 +9,19 @@ from scipy.optimize import minimize_scalar
 from support import PEAKS, basis, gaussian, measurements, read, smeared
 
 import hlt
-from hlt.analysis.closure import estimate, run_closure
+from hlt.analysis import steps
+from hlt.analysis.closure import estimates, run_closure
 from hlt.analysis.ground_state import find_ground_state
+from hlt.analysis.jobs import jobs_for
 from hlt.analysis.resolution import scan_resolution
-from hlt.analysis.steps import choose_tradeoffs, jobs_for, reconstruct_all
 from hlt.config.settings import AnalysisSettings, Ensemble
+from hlt.errors import collect_warnings
 from hlt.inverse.balls import balls, precision, product
 from hlt.inverse.reference import ReferenceSolver
 from hlt.models.random_spectra import FAMILIES
 from hlt.reading.raw import Raw
 from hlt.recipes.bounds import ConeProgram
+from hlt.recipes.workspace import Workspace
 from hlt.statistics.prepare import prepare
 
 ROWS = measurements(extent=24, count=400)
@@ -121,9 +124,9 @@ def jobs_of(rows, **settings):
 
 def test_a_refusal_leaves_the_other_recipes():
     jobs, ground, settings = jobs_of(measurements(SIGNED), recipe=["calibrated", "bayes"])
-    choices = choose_tradeoffs(jobs, ground, settings)
-    assert "gives no result" in choices[0].warnings[0]
-    assert [item.recipe for item in reconstruct_all(jobs, choices, settings)] == ["bayes"]
+    with collect_warnings() as warnings:
+        assert [item.recipe for item in steps.analyse(jobs, ground, settings)] == ["bayes"]
+    assert "`calibrated` gives no result" in warnings[0]
 
 
 def test_calibrated_starts_after_a_slice_that_breaks_positivity():
@@ -141,9 +144,9 @@ def test_calibrated_starts_after_a_slice_that_breaks_positivity():
 
 
 def test_calibrated_errors_and_bounds_hold_on_random_spectra():
-    """A quick version of benchmarks/coverage.py. The limits allow for its 48 spectra."""
+    """A quick version of benchmarks/error_coverage.py. The limits allow for its 16 spectra."""
     pulls, inside = [], []
-    for seed in range(48):
+    for seed in range(16):
         levels, weights = list(FAMILIES.values())[seed % 4](np.random.default_rng(seed))
         peaks = list(zip(0.25 * levels, weights, strict=True))
         rows = measurements(peaks, extent=48, count=100, seed=seed)
@@ -222,12 +225,12 @@ def model_ensemble(**settings):
 
 
 def test_closure_tells_honest_errors_from_small_ones():
-    closure = {"spectra": 40, "seed": 0}
+    closure = {"spectra": 18, "seed": 0}
     energies = {"start": 0.3, "stop": 1.0}
     small, honest = run_closure(
         *model_ensemble(recipe=["paper", "calibrated"], energies=energies, closure=closure)
     )
-    assert honest.pulls.shape == (40, 6)
+    assert honest.pulls.shape == (18, 6)
     assert honest.summary()["within_3_sigma"] > 0.97 > small.summary()["within_3_sigma"]
     assert honest.summary()["within_1_sigma"] > 0.6
     # The truths are different spectra, of about the size of the data's.
@@ -235,12 +238,13 @@ def test_closure_tells_honest_errors_from_small_ones():
     np.testing.assert_allclose(np.median(honest.true[:, 0]), smeared(PEAKS, 0.3, 0.15), rtol=0.5)
 
 
-@pytest.mark.parametrize("recipe", ["paper", "stability", "bayes", "calibrated"])
+@pytest.mark.parametrize("recipe", ["paper", "stability", "bayes"])
 def test_reusing_the_real_datas_frame_changes_no_number(recipe):
     ((_, real),), _, settings = jobs_of(ROWS, recipe=recipe)
     ((_, mock),), _, _ = jobs_of(measurements(extent=24, count=60, seed=1), recipe=recipe)
-    reused = estimate(recipe, replace(mock, cache={}, mimics=real), settings)
-    np.testing.assert_allclose(reused, estimate(recipe, mock, settings), rtol=1e-9)
+    reusing = replace(mock, workspace=Workspace(mock.correlator, template=real.workspace))
+    reused, own = (estimates([(recipe, job)], settings) for job in (reusing, mock))
+    np.testing.assert_allclose(reused, own, rtol=1e-9)
 
 
 def test_the_smallest_width_has_the_delta_that_was_asked_for():

@@ -160,7 +160,7 @@ NO_PLATEAU = measurements([(0.02 * k, k) for k in range(1, 60)], boundary="open"
         (ROWS, {"energies": {"points": 2000}, "bootstrap": {"samples": 100_000}}, "limit"),
         (ROWS[:, :17], {}, "time_extent: 32"),
         (ROWS, {"e_max": 0.25, "energies": [0.2]}, "the ground state"),
-        (ROWS, {"recipe": "calibrated", "times": [1, 3]}, "too few"),
+        (ROWS, {"recipe": "calibrated", "energies": [12]}, "prior ends"),
         (np.c_[np.arange(len(ROWS)), ROWS], {}, "configuration numbers"),
         (ROWS[:1], {}, "single measurement"),
         (ROWS.T, {}, "transpose"),

@@ -12,15 +12,36 @@ from hlt.cli.plan import _UNUSED
 
 LAYERS = [
     *("version", "errors", "arrays", "limits", "boundaries", "recipe_names", "text"),
-    *("inverse", "config", "reading", "statistics", "models", "recipes", "analysis", "diagnosis"),
-    *("storage", "comparing", "plots", "publishing", "paper", "api", "cli", "__main__", "__init__"),
+    *(
+        "inverse",
+        "config",
+        "reading",
+        "statistics",
+        "models",
+        "posterior",
+        "recipes",
+        "analysis",
+        "diagnosis",
+    ),
+    *(
+        "storage",
+        "comparing",
+        "plots",
+        "publishing",
+        "paper",
+        "spectrum",
+        "api",
+        "cli",
+        "__main__",
+        "__init__",
+    ),
 ]
 
 
 def test_imports_point_one_way():
     for path in (ROOT / "hlt").rglob("*.py"):
         own = path.relative_to(ROOT / "hlt").parts[0].removesuffix(".py")
-        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "hlt":
                 for used in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
                     assert LAYERS.index(used) <= LAYERS.index(own), f"{path} imports {used}"
@@ -32,6 +53,7 @@ def test_a_step_does_not_import_what_its_code_hash_leaves_out(step):
     modules = subprocess.check_output(
         [sys.executable, "-c", code, ROOT / f"workflow/scripts/{step}.py"], text=True
     )
+    assert "numba" not in modules.split()
     assert not {f"hlt.{part}" for part in _UNUSED[step]} & set(modules.split())
 
 

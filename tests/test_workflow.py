@@ -137,6 +137,7 @@ def test_a_setting_reruns_only_the_steps_that_read_it(folder):
         "one": set(LATER),
         "two": set(LATER[1:]),
     }
+    assert "posterior" not in planned(folder, one={"sigma": 0.3, "kernel": "step"})["one"]
     assert planned(folder, two={"e0": 0.1}) == {"two": {"mass", "plot_data", *LATER}}
     assert planned(folder, one={"bounds": False}, two={"title": "New"}) == {
         "one": set(LATER[2:]),
@@ -149,7 +150,7 @@ def test_older_data_and_an_edited_kernel_rerun_what_depends_on_them(folder):
     os.utime(folder / "one {1}.txt", (1e9, 1e9))
     (folder / "kernels.py").write_text(KERNEL.replace("4", "6"))
     assert planned(folder) == {
-        "one": {"ingest", "mass", "bounds", "plot_data", *LATER},
+        "one": {"ingest", "mass", "posterior", "bounds", "plot_data", *LATER},
         "two": set(LATER),
     }
 

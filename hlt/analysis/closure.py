@@ -1,20 +1,25 @@
 """A closure test: how often do a recipe's errors hold, for data like this ensemble's?"""
 
 import logging
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from hlt.analysis.ground_state import GroundState
-from hlt.analysis.jobs import in_lattice_units, recipe_named
-from hlt.analysis.steps import Jobs
+from hlt.analysis.jobs import Jobs, in_lattice_units
 from hlt.arrays import Floats, Integers
 from hlt.config.settings import ClosureSettings, TradeoffSettings
 from hlt.errors import HltError, Refusal, collect_warnings, warn
-from hlt.models.random_spectra import FAMILIES, States
+from hlt.inverse.balls import precision
+from hlt.models.random_spectra import FAMILIES, WEAK_FAMILIES, States
+from hlt.posterior.draws import Posterior
+from hlt.recipe_names import RECIPES
+from hlt.recipes.contract import Tradeoff, recipe_named
 from hlt.recipes.job import Job
+from hlt.recipes.workspace import Workspace
 from hlt.statistics.correlator import Correlator, split_covariance
 from hlt.statistics.covariance import regularised
 
@@ -57,21 +62,31 @@ class Trials:
         }
 
 
-def estimate(name: str, job: Job, settings: TradeoffSettings) -> tuple[Floats, Floats]:
-    """ρ and its total error, by the workflow's own code but with the exact `stat`."""
-    recipe, job = recipe_named(name), replace(job, diagnostics=False)
-    with collect_warnings(pass_on=False):
-        try:
-            tradeoff = recipe.choose(job, settings)
-        except Refusal:
-            return np.full(len(job.energies), np.nan), np.full(len(job.energies), np.nan)
-        fit = recipe.reconstruct(job, tradeoff)
-    syst = recipe.CONVENTIONS.syst_weight * np.linalg.norm(fit.shifts, axis=0)
-    total = np.hypot(job.starting_at(fit.first_slice).stat(fit.coefficients), syst)
-    return fit.rho + 0 * tradeoff.values, total + 0 * tradeoff.values
+def estimates(jobs: Jobs, settings: TradeoffSettings) -> list[tuple[Floats, Floats]]:
+    """Each job's ρ and total error, by the workflow's own code but with the exact `stat`."""
+    shared: dict[str, Tradeoff | Posterior] = {}
+    results = []
+    for name, job in jobs:
+        recipe, job = recipe_named(name), replace(job, diagnostics=False)
+        # The sampler needs no ball arithmetic, so it alone can run beside other threads.
+        is_sampled = RECIPES[name] == "posterior"
+        with collect_warnings(pass_on=False), nullcontext() if is_sampled else precision(53):
+            try:
+                if not (is_sampled and name in shared):
+                    shared[name] = recipe.prepare(job, settings)
+                found = recipe.estimate(job, shared[name])
+            except Refusal:
+                results.append((np.nan * job.energies, np.nan * job.energies))
+                continue
+        syst = recipe.syst_weight * np.linalg.norm(found.shifts, axis=0)
+        total = np.hypot(job.starting_at(found.times[0]).stat(found.coefficients), syst)
+        results.append((found.rho, total + 0 * found.rho))
+    return results
 
 
-def run_closure(jobs: Jobs, ground: GroundState, settings: ClosureSettings) -> list[Trials]:
+def run_closure(
+    jobs: Jobs, ground: GroundState, settings: ClosureSettings, threads: int = 1
+) -> list[Trials]:
     test, correlator = settings.closure, jobs[0][1].correlator
     assert test is not None
     if correlator.is_exact:
@@ -81,36 +96,36 @@ def run_closure(jobs: Jobs, ground: GroundState, settings: ClosureSettings) -> l
     jobs = [
         (name, job.at(job.spread_energies(test.points)))
         for name, job in jobs
-        if recipe_named(name).CONVENTIONS.has_target
+        if recipe_named(name).has_target
     ]
     if not jobs:
         raise HltError("`closure` needs a recipe other than `backus-gilbert`.")
-    rng = np.random.default_rng(test.seed)
     root = correlator.error[:, None] * np.linalg.cholesky(
         regularised(correlator.correlation, correlator.draws)
     )
-    families = [list(FAMILIES)[k % len(FAMILIES)] for k in range(test.spectra)]
+    names, real = [*FAMILIES, *WEAK_FAMILIES], jobs[0][1]
+    families = [names[k % len(names)] for k in range(test.spectra)]
+    whole = replace(real.basis, times=tuple(correlator.times.tolist()))
+
+    def test_one(family: str, rng: Generator) -> list[tuple[Floats, Floats, Floats]]:
+        energies, weights = _draw_truth(family, real, masses, rng)
+        mock = _measure(whole.values(energies) @ weights, root, correlator, rng)
+        workspace = Workspace(mock, template=real.workspace)
+        found = estimates(
+            [(name, replace(job, workspace=workspace)) for name, job in jobs], choices
+        )
+        return [
+            (job.targets(energies) @ weights, *own)
+            for (_, job), own in zip(jobs, found, strict=True)
+        ]
+
     results = []
-    for done, family in enumerate(families):
-        if done % 20 == 0:
-            _progress.info("closure test, %d of %d spectra", done, len(families))
-        energies, weights = _draw_truth(family, jobs[0][1], masses, rng)
-        whole = replace(jobs[0][1].basis, times=tuple(correlator.times.tolist()))
-        mock, cache = (
-            _measure(whole.values(energies) @ weights, root, correlator, rng),
-            dict[Any, Any](),
-        )
-        results.append(
-            [
-                (
-                    job.targets(energies) @ weights,
-                    *estimate(
-                        name, replace(job, correlator=mock, cache=cache, mimics=job), choices
-                    ),
-                )
-                for name, job in jobs
-            ]
-        )
+    with ThreadPoolExecutor(threads) as pool:
+        generators = np.random.default_rng(test.seed).spawn(len(families))
+        for done, result in enumerate(pool.map(test_one, families, generators)):
+            if done % 20 == 0:
+                _progress.info("closure test, %d of %d spectra", done, len(families))
+            results.append(result)
     tables = np.array(results).transpose(1, 2, 0, 3)
     trials = [
         Trials(name, job.targets.sigma, job.energies, families, *table)
@@ -141,8 +156,8 @@ def _lowest_energies(ground: GroundState, job: Job) -> tuple[float, float]:
 def _draw_truth(family: str, job: Job, masses: tuple[float, float], rng: Generator) -> States:
     """Of a few random spectra with the ensemble's ground state, the one most like its data.
 
-    Only the overall size and a power of E are adjusted. Nothing here is a fit of the kind that
-    `calibrated` makes, so the test does not favour it.
+    Only the overall size and a power of E are adjusted. None is drawn from the prior of
+    `calibrated`, so the test does not favour it.
     """
     size, errors = np.abs(job.mean), job.correlator.error[job.correlator.columns(job.basis.times)]
     seen = size > 3 * errors
@@ -150,9 +165,9 @@ def _draw_truth(family: str, job: Job, masses: tuple[float, float], rng: Generat
     powers = np.linspace(-2, 3, 21)
     best: tuple[float, States] | None = None
     for _ in range(_CANDIDATES):
-        levels, weights = FAMILIES[family](rng)
+        levels, weights = (FAMILIES | WEAK_FAMILIES)[family](rng)
         mass = rng.uniform(*masses) if masses[0] < masses[1] else masses[0]
-        inside = levels * mass <= job.measure.e_max
+        inside = (levels * mass >= job.floor) & (levels * mass <= job.measure.e_max)
         levels, tilted = levels[inside], weights[inside, None] * levels[inside, None] ** powers
         ratios = np.log(
             size[seen, None] / (job.basis.values(levels * mass)[seen] @ tilted + 1e-300)

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from hlt.analysis.ground_state import GroundState
-from hlt.analysis.spectrum import Spectrum
+from hlt.analysis.result import Result
 from hlt.arrays import Flags, Floats
 from hlt.errors import listing, warn
 from hlt.recipes.job import Job
@@ -33,15 +33,13 @@ def ground_share(job: Job, ground: GroundState) -> Floats | None:
     return np.where(has_negative_part, np.nan, share)
 
 
-def disagreement(one: Spectrum, two: Spectrum) -> Floats:
+def disagreement(one: Result, two: Result) -> Floats:
     """The difference in units of both errors, where it is too large, and otherwise 0."""
     pulls = np.abs(one.rho - two.rho) / (np.hypot(one.total, two.total) + 1e-300)
     return np.where((pulls > _DISAGREEMENT) & ~one.poor_match & ~two.poor_match, pulls, 0)
 
 
-def cross_check(
-    spectra: list[Spectrum], correlator: Correlator, ground: GroundState
-) -> list[Spectrum]:
+def cross_check(spectra: list[Result], correlator: Correlator, ground: GroundState) -> list[Result]:
     """Flag the energies that fail, and warn of them. A poor match has its own flag already."""
     disagrees = [np.zeros(len(spectrum.rho), bool) for spectrum in spectra]
     messages: list[list[str]] = [[] for _ in spectra]
@@ -83,11 +81,11 @@ def cross_check(
     return checked
 
 
-def _where(spectrum: Spectrum, failed: Flags) -> str:
+def _where(spectrum: Result, failed: Flags) -> str:
     return f"at E⋆ = {listing(spectrum.energy[failed], 3)}, for σ = {spectrum.sigma:.3g}"
 
 
-def _advice(correlator: Correlator, ground: GroundState, *spectra: Spectrum) -> str:
+def _advice(correlator: Correlator, ground: GroundState, *spectra: Result) -> str:
     first = ground.positive_from
     if first is not None and any(spectrum.times[0] < first for spectrum in spectra):
         return f"No positive spectrum fits the first slices: start `times` at {first}."

@@ -24,6 +24,8 @@ from hlt.statistics.signed import fit_signed
 from hlt.statistics.slices import Slices, choose_slices
 
 _log = logging.getLogger(__name__)
+FLOOR = 0.3
+"""Unless `e0` is stated, a posterior allows for states down to this share of the mass."""
 _LOWER = "States below E₀ would spoil the result without a sign. Lower `e0`."
 
 
@@ -40,6 +42,8 @@ class GroundState:
     effective_mass: Floats
     effective_error: Floats
     warnings: list[str] = field(default_factory=list)
+    floor: float | None = None
+    """Where `e0` is not stated: the lowest energy that a posterior allows for."""
     effective_step: int = 1
     last_slice: int | None = None
     """The end of `times`."""
@@ -67,7 +71,7 @@ class MassFit:
 
     def e0(self, settings: MassSettings) -> float:
         mass = self.plateau.mass if self.plateau else None
-        return Units(mass, settings.lattice_spacing, self.failure)(settings.e0, "e0")
+        return Units(mass, settings.lattice_spacing, self.failure)(settings.e0_in_use, "e0")
 
     def weight(self) -> list[float] | None:
         """C(t)/b(t, m) at the start of the plateau, and its error from those of C and m."""
@@ -105,6 +109,8 @@ def fit_mass(correlator: Correlator, settings: MassSettings) -> MassFit:
     if later and not plateau:
         _log.info("`times` ends before the plateau, so the mass is from the sound slices after.")
         plateau, failure = later, ""
+    if "still falling" in failure and not settings.remove_constant:
+        failure += " A constant in C(t) would do that: see `remove_constant`."
     return MassFit(slices, effective, plateau, failure, later)
 
 
@@ -144,6 +150,7 @@ def find_ground_state(
         effective_mass=effective.values,
         effective_error=effective.errors,
         warnings=warnings,
+        floor=FLOOR * plateau.mass if plateau and settings.e0 is None else None,
         effective_step=effective.step,
         last_slice=fit.last_slice,
     )

@@ -1,55 +1,61 @@
 """Turn settings into jobs: one for each recipe and width, with everything in lattice units."""
 
-import importlib
 import math
 import runpy
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
+from hlt.analysis.ground_state import GroundState
 from hlt.arrays import Floats
-from hlt.config.settings import EnergyGrid, KernelFile, ProblemSettings, TradeoffSettings
+from hlt.config.settings import (
+    EnergyGrid,
+    KernelFile,
+    ProblemSettings,
+    SetupSettings,
+    TradeoffSettings,
+)
 from hlt.config.units import Units
 from hlt.errors import HltError, suggest, warn
 from hlt.inverse.basis import Basis
 from hlt.inverse.kernels import KERNELS, Kernel, user_kernel
 from hlt.inverse.measure import Measure
 from hlt.inverse.quadrature import Targets
-from hlt.recipes.job import Conventions, Fit, Job, Tradeoff
+from hlt.recipes.contract import recipe_named
+from hlt.recipes.job import Job, Setup
+from hlt.recipes.workspace import Workspace
 from hlt.statistics.correlator import Correlator
 from hlt.statistics.covariance import normalisation
 from hlt.statistics.slices import choose_slices
 from hlt.text import require_file
 
-
-class Recipe(Protocol):
-    CONVENTIONS: Conventions
-
-    def choose(self, job: Job, settings: TradeoffSettings) -> Tradeoff:
-        """λ for each energy. It raises `Refusal` where the recipe does not apply."""
-
-    def reconstruct(self, job: Job, tradeoff: Tradeoff) -> Fit:
-        """ρ at that λ, with its systematic shifts."""
+Jobs = list[tuple[str, Job]]
+"""Each recipe's name with each of its jobs, in the order of the results."""
 
 
-def recipe_named(name: str) -> Recipe:
-    return importlib.import_module(f"hlt.recipes.{name.replace('-', '_')}")
-
-
-def make_jobs(
-    correlator: Correlator, e0: float, units: Units, settings: ProblemSettings
-) -> list[tuple[str, Job]]:
-    """Each recipe's name with each of its jobs, in the order of the results."""
+def make_setup(correlator: Correlator, ground: GroundState, settings: SetupSettings) -> Setup:
     correlator, times = choose_slices(correlator, settings)
-    basis = Basis(
-        correlator.boundary, times, correlator.time_extent, settings.weight, correlator.reference
-    )
+    units = ground.units(settings.lattice_spacing)
     e_max = math.inf if settings.e_max is None else units(settings.e_max, "e_max")
-    if e_max <= (lowest := max(e0, units.mass or 0.0)):
+    if e_max <= (lowest := max(ground.e0, ground.mass or 0.0)):
         raise HltError(
             f"`e_max` = {e_max:.6g} must be above `e0` and the ground state, {lowest:.6g}."
         )
+    return Setup(
+        Workspace(correlator),
+        Basis(correlator.boundary, times, correlator.time_extent, reference=correlator.reference),
+        Measure(ground.e0, 0.0, e_max),
+        ground.e0 if ground.floor is None else ground.floor,
+        ground.mass,
+    )
+
+
+def jobs_for(correlator: Correlator, ground: GroundState, settings: ProblemSettings) -> Jobs:
+    setup, units = make_setup(correlator, ground, settings), ground.units(settings.lattice_spacing)
+    basis, correlator = replace(setup.basis, weight=settings.weight), setup.correlator
+    e0, e_max = ground.e0, setup.measure.e_max
     if math.isinf(e_max) and settings.alpha >= 2 * basis.times[0]:
         raise HltError(f"`alpha` must be below {2 * basis.times[0]}, twice the first slice.")
     if e0 == 0 and (settings.weight > 0 or not settings.weight.is_integer()):
@@ -66,16 +72,16 @@ def make_jobs(
         )
     norm = 1.0 if correlator.is_exact else normalisation(correlator, settings.normalise_at)
 
-    jobs, cache = [], dict[Any, Any]()
+    jobs = []
     for name in settings.recipe:
-        defaults = recipe_named(name).CONVENTIONS
+        defaults = recipe_named(name)
         constrained = settings.area_constraint
         if constrained is None:
             is_plain = kernel.name == "gaussian" and not basis.weight
             constrained = defaults.area_constraint and is_plain
         for sigma in widths if defaults.has_target else widths[:1]:
             job = Job(
-                correlator=correlator,
+                workspace=setup.workspace,
                 basis=basis,
                 measure=Measure(e0, settings.alpha, e_max),
                 targets=Targets(kernel, energies, sigma),
@@ -83,7 +89,8 @@ def make_jobs(
                 form=settings.covariance.form or defaults.form,
                 area_constraint=constrained,
                 norm=norm,
-                cache=cache,
+                floor=setup.floor,
+                mass=setup.mass,
             )
             jobs.append((name, job))
     return jobs

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hlt.analysis.ground_state import GroundState
-from hlt.analysis.jobs import in_lattice_units, recipe_named
-from hlt.analysis.steps import Jobs
+from hlt.analysis.jobs import Jobs, in_lattice_units
 from hlt.arrays import Floats
 from hlt.config.settings import ResolutionSettings, TradeoffSettings
 from hlt.errors import HltError, Refusal, collect_warnings, listing, warn
+from hlt.recipe_names import RECIPES
+from hlt.recipes.contract import recipe_named
 from hlt.recipes.job import Job
+from hlt.recipes.workspace import Workspace
 
 _STEP = 1.4
 _STEPS = 20
@@ -32,7 +34,11 @@ def scan_resolution(jobs: Jobs, ground: GroundState, settings: ResolutionSetting
     scan = settings.resolution
     assert scan is not None
     choices = in_lattice_units(settings, ground.units(settings.lattice_spacing))
-    usable = [(name, job) for name, job in jobs if name in ("paper", "stability", "bayes")]
+    usable = [
+        (name, job)
+        for name, job in jobs
+        if RECIPES[name] == "tradeoff" and recipe_named(name).has_target
+    ]
     if not usable:
         raise HltError("`resolution` needs one of the recipes `paper`, `stability` and `bayes`.")
     name, job = usable[0]
@@ -44,7 +50,7 @@ def scan_resolution(jobs: Jobs, ground: GroundState, settings: ResolutionSetting
                 f"`resolution.last_slices`: {last} is not one of `times`, after the first."
             )
         basis = replace(job.basis, times=times[: times.index(last) + 1])
-        shorter = replace(job, basis=basis, diagnostics=False, cache={})
+        shorter = replace(job, basis=basis, diagnostics=False, workspace=Workspace(job.correlator))
         sigma = [_smallest(name, shorter.at(np.array([e])), choices, scan.delta) for e in energies]
         scans.append(Scan(name, last, scan.delta, energies, np.array(sigma)))
         if np.isnan(sigma).any():
@@ -61,10 +67,10 @@ def _smallest(name: str, job: Job, settings: TradeoffSettings, limit: float) -> 
         trial = replace(job, targets=replace(job.targets, sigma=sigma))
         with collect_warnings(pass_on=False):
             try:
-                tradeoff = recipe.choose(trial, settings)
+                tradeoff = recipe.prepare(trial, settings)
             except Refusal:
                 return False
-            return bool(recipe.reconstruct(trial, tradeoff).delta[0] <= limit)
+            return bool(recipe.estimate(trial, tradeoff).delta[0] <= limit)
 
     widths = max(2 * float(job.energies[0]), 0.1) * _STEP ** np.arange(-_STEPS, 1.0)
     good = next(filter(passes, widths.tolist()), np.nan)

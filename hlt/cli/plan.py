@@ -18,15 +18,18 @@ from hlt.config.sources import FileSource
 from hlt.config.yamlfile import read_yaml
 from hlt.errors import HltError
 from hlt.reading.paths import expand
+from hlt.recipe_names import RECIPES
 
 PACKAGE = Path(__file__).resolve().parent.parent
 ROOT = Path(hlt.snakefile()).parent
 CHECKED_BY_HLT_RUN = "checked_by_hlt_run"
 
+STUDIES = ("closure", "resolution")
 _GROUPS: dict[str, type[Section]] = {
     "ingest": groups.IngestSettings,
     "mass": groups.MassSettings,
     "tradeoff": groups.TradeoffSettings,
+    "posterior": groups.SetupSettings,
     "reconstruct": groups.ReconstructSettings,
     "bounds": groups.BoundsSettings,
     "combine": groups.UnitSettings,
@@ -39,8 +42,8 @@ _GROUPS: dict[str, type[Section]] = {
 # The subpackages that a step never uses. Any other change to the library reruns it.
 _LATE = ("plots", "paper", "comparing", "publishing")
 _UNUSED = {
-    **dict.fromkeys(("ingest", "mass"), (*_LATE, "recipes")),
-    **dict.fromkeys(("tradeoff", "reconstruct", "bounds", "closure", "resolution"), _LATE),
+    **dict.fromkeys(("ingest", "mass"), (*_LATE, "recipes", "posterior")),
+    **dict.fromkeys(("tradeoff", "posterior", "reconstruct", "bounds", *STUDIES), _LATE),
     "combine": ("plots", "paper", "comparing"),
     **dict.fromkeys(("plot_data", "plot_spectrum", "plot_study"), ("paper", "publishing")),
     "compare": ("paper",),
@@ -50,7 +53,6 @@ _UPSTREAM = {
     **dict.fromkeys(("closure", "resolution"), ("ingest", "mass")),
 }
 _HASHED_BYTES = 4 * 2**20
-STUDIES = ("closure", "resolution")
 
 
 def command(
@@ -181,6 +183,10 @@ class Plan:
         wanted = self.project.ensembles[wildcards.name].bounds
         return [f"results/{wildcards.name}/bounds.h5"] if wanted else []
 
+    def posterior(self, wildcards: Any) -> list[str]:
+        steps = [RECIPES[recipe] for recipe in self.project.ensembles[wildcards.name].recipe]
+        return [f"results/{wildcards.name}/posterior.h5"] if "posterior" in steps else []
+
     def members(self, wildcards: Any) -> list[str]:
         """A comparison's inputs. An earlier comparison is known by its table."""
         comparison = self.project.comparisons[wildcards.name]
@@ -265,7 +271,9 @@ class Plan:
                 "resolution": 100,
                 "bounds": 20,
             }.get(step, 1)
-            return memory, 2 + data / 100 + repeats * solve
+            # A sampler's run takes seconds, and its first one half a minute to compile.
+            sampling = 1 + repeats / 20 if step in ("posterior", "closure") else 0
+            return memory + 400 * bool(sampling), 2 + data / 100 + repeats * solve + sampling
 
         def scaled(which: int) -> Callable[..., int]:
             return lambda wildcards, attempt: int(

@@ -23,7 +23,7 @@ def describe(found: Survey) -> list[tuple[str, str]]:
         lines.append(("replicas", " + ".join(map(str, raw.replicas))))
     boundary = f"{correlator.boundary}, T = {correlator.time_extent}"
     lines.append(("symmetry", f"{found.symmetry}; read as {boundary}"))
-    if (source := found.settings["source_time"][0]) != 0:
+    if (source := found.settings.get("source_time", (0, ""))[0]) != 0:
         lines.append(("source", "on several slices" if source == "auto" else f"at {source}"))
     if correlator.kind == "measurements":
         tau = correlator.slowest
@@ -53,7 +53,7 @@ def config_text(found: Survey, data: dict[str, Any], folder: Path) -> str:
     data, settings = data | {"path": from_folder(data["path"])}, dict(found.settings)
     if found.columns is not None:
         data["index"] = [":", as_range(found.columns)]
-    source, reason = settings["source_time"]
+    source, reason = settings.get("source_time", (0, ""))
     if isinstance(source, str) and source != "auto":
         settings["source_time"] = from_folder(source), reason
     stem = Path(data["path"]).name.split(".")[0]

@@ -27,13 +27,14 @@ from hlt.storage.records import (
 
 if TYPE_CHECKING:
     from hlt.analysis.ground_state import GroundState
-    from hlt.analysis.steps import Jobs
+    from hlt.analysis.jobs import Jobs
+    from hlt.analysis.result import Result
 
 Settings = TypeVar("Settings", bound=Section)
 Record = TypeVar("Record")
 _log = logging.getLogger("hlt")
 _LAST_STEPS = ("combine", "compare")
-_TOWARDS_RESULT = ("ingest", "mass", "tradeoff", "reconstruct", "bounds", *_LAST_STEPS)
+_TOWARDS_RESULT = ("ingest", "mass", "tradeoff", "posterior", "reconstruct", "bounds", *_LAST_STEPS)
 
 
 @dataclass
@@ -67,10 +68,20 @@ class Step(Generic[Settings]):
         self._earlier.append(provenance)
         return records
 
+    def results(self, file_name: str) -> list["Result"]:
+        """Of spectrum.h5 or reconstruction.h5."""
+        from hlt.analysis.result import Result
+        from hlt.storage.results import UNCOMBINED, read_results
+
+        path = self.input(file_name)
+        assert path is not None
+        self._earlier.append(read_provenance(path))
+        return read_results(path, Result.KIND if path.stem == "spectrum" else UNCOMBINED)
+
     def jobs(self, settings: ProblemSettings) -> tuple["Jobs", "GroundState"]:
         """The inverse problems of correlator.h5 and mass.json under these settings."""
         from hlt.analysis.ground_state import GroundState
-        from hlt.analysis.steps import jobs_for
+        from hlt.analysis.jobs import jobs_for
         from hlt.statistics.correlator import Correlator
 
         (correlator,) = self.read("correlator.h5", Correlator)
@@ -83,15 +94,15 @@ class Step(Generic[Settings]):
         warnings = [line for item in self._earlier for line in item.warnings] + self.warnings
         return Provenance(
             self.input_hash or self._earlier[0].input_hash,
-            settings | self.settings.model_dump(mode="json", exclude_none=True),
+            settings | self.settings.recorded(),
             list(dict.fromkeys(warnings)),
         )
 
-    def write(self, file_name: str, records: Sequence[Any]) -> None:
+    def write(self, file_name: str, records: Sequence[Any], kind: str = "") -> None:
         if file_name.endswith(".json"):
             write_json_record(self.folder / file_name, records[0], self.provenance)
         else:
-            write_records(self.folder / file_name, records, self.provenance)
+            write_records(self.folder / file_name, records, self.provenance, kind)
 
 
 def run_step(work: Callable[[Step[Settings]], None], group: type[Settings]) -> None:

@@ -100,7 +100,7 @@ def _warnings(plan: Plan, name: str, failed: bool) -> list[str]:
     def lines(path: Path) -> list[str]:
         return path.read_text(encoding="utf-8").splitlines() if path.is_file() else []
 
-    steps = ["ingest"] if failed else plan.studies(name)
+    steps = ["ingest", "mass"] if failed else plan.studies(name)
     logged = [line for step in steps for line in lines(folder / "logs" / f"{step}.log")]
     kept = [] if failed else lines(folder / "warnings.txt")
     return list(dict.fromkeys(kept + [line[8:] for line in logged if line.startswith("WARNING ")]))

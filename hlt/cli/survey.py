@@ -74,6 +74,8 @@ def survey(source: FileSource, flags: dict[str, Any]) -> Survey:
     for key in {"time_extent", "source_time"} & set(change.settings) & set(settings):
         if not _shows_source(chosen, correlator):
             settings[key] = settings[key][0], f"ASSUMED: {settings[key][1]}"
+    if "peak" in verdict.symptoms:
+        del settings["source_time"]  # Stating it would silence the doubt.
     settings |= _slices(verdict, settings)
     ordered = {key: settings[key] for key in _ORDER if key in settings}
     analysis = _analysis(ground, verdict, settings.get("e0"))
@@ -89,8 +91,9 @@ def _as_comment(sentence: str) -> str:
 
 
 def _is_a_guess(change: Mend, verdict: Verdict) -> bool:
-    """Errors that are merely too large may be meant so. The user is told, and decides."""
-    return "resampled" in change.settings and "smooth" in verdict.symptoms
+    """Large errors, or a small C(0), may be meant so. The user is told, and decides."""
+    is_smooth = "resampled" in change.settings and "smooth" in verdict.symptoms
+    return is_smooth or ("peak" in verdict.symptoms and change.settings.get("source_time") == 1)
 
 
 def _guess_boundary(raw: Raw, stated: PrepareSettings, is_given: bool) -> tuple[Reasoned, str]:
@@ -161,9 +164,9 @@ def _slices(verdict: Verdict, settings: Reasoned) -> Reasoned:
 
 def _analysis(ground: GroundState, verdict: Verdict, e0: tuple[Any, str] | None) -> Reasoned:
     if ground.mass is not None:
-        reason = f"ASSUMED: no state lies lower; m0 is fitted, now {ground.mass:.4g}"
+        reason = f"the default, with m0 fitted as {ground.mass:.4g}; state it only if it is a fact"
         settings: Reasoned = {
-            "e0": e0 or ("0.9 m0", reason),
+            "# e0": (e0[0], f"{e0[1]}, so a run lowers it") if e0 else ("0.9 m0", reason),
             "energies": ({"start": "0.5 m0", "stop": "4 m0", "points": 100}, "or a list"),
             "sigma": ("0.5 m0", "the smearing width; a number in lattice units, or a list"),
         }

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hlt.analysis.ground_state import GroundState
-from hlt.analysis.spectrum import Spectrum
+from hlt.analysis.result import Result
 from hlt.comparing.difference import difference
 from hlt.comparing.matching import Member, in_mev
 from hlt.comparing.volume import infinite_volume
@@ -29,7 +29,7 @@ def compare(
     members: list[Member],
     correlators: list[Correlator],
     grounds: list[GroundState],
-) -> list[Spectrum]:
+) -> list[Result]:
     """The new results of a comparison. An overlay has none."""
     if comparison.kind == "overlay":
         return []
@@ -63,7 +63,7 @@ def provenance_of(comparison: Comparison, members: list[Member], warnings: list[
     )
 
 
-def poor_fit(spectrum: Spectrum) -> Any:
+def poor_fit(spectrum: Result) -> Any:
     return (
         np.zeros(len(spectrum.rho), bool)
         if spectrum.p_value is None
@@ -71,7 +71,7 @@ def poor_fit(spectrum: Spectrum) -> Any:
     )
 
 
-def _true_limit(result: Spectrum, members: list[Member]) -> Any:
+def _true_limit(result: Result, members: list[Member]) -> Any:
     """The exact answer, where the data are the three-scalar model and nothing rescales them."""
     for settings in (member.provenance.settings for member in members):
         if settings.get("data", {}).get("model") != "toy" or settings["factor"] != 1:
@@ -88,7 +88,7 @@ def _true_limit(result: Spectrum, members: list[Member]) -> Any:
     return toy.density(result.energy) * (result.energy < cutoff) if is_peak else None
 
 
-def table(name: str, spectrum: Spectrum) -> dict[str, Any]:
+def table(name: str, spectrum: Result) -> dict[str, Any]:
     return {
         "name": name,
         "recipe": spectrum.recipe,

@@ -10,11 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from hlt.analysis.ground_state import GroundState
-from hlt.analysis.spectrum import Spectrum
-from hlt.analysis.steps import choose_tradeoffs, combine_errors, jobs_for, reconstruct_all
+from hlt.analysis.jobs import jobs_for
+from hlt.analysis.result import Result
+from hlt.analysis.steps import analyse, combine
 from hlt.comparing.matching import Member
 from hlt.config.settings import AnalysisSettings
 from hlt.errors import HltError, warn
+from hlt.recipes.workspace import Workspace
 from hlt.statistics.autocorrelation import History
 from hlt.statistics.binning import stretch
 from hlt.statistics.correlator import Correlator, moments
@@ -70,19 +72,19 @@ def subtract(first: Correlator, second: Correlator) -> Correlator:
 
 def difference(
     member: Member, correlators: list[Correlator], grounds: list[GroundState]
-) -> list[Spectrum]:
+) -> list[Result]:
     """With the settings of the first member, and the lower of the two E₀."""
     recipe = {"recipe": member.spectra[0].recipe}
     settings = AnalysisSettings.pick(member.provenance.settings | recipe)
     first, change = correlators[0], subtract(*correlators)
     e0 = min(item.e0 for item in grounds)
-    ground = replace(grounds[0], e0=e0, warnings=[])
+    floor = min(item.e0 if item.floor is None else item.floor for item in grounds)
+    ground = replace(grounds[0], e0=e0, floor=floor, weight=None, warnings=[])
     # The difference may vanish at t = 0, so B is normalised by C(0) times its typical share of C.
     sizes = np.hypot(change.mean, change.error) / (np.hypot(first.mean, first.error) + 1e-300)
-    chosen, _ = choose_slices(change, settings)
+    workspace = Workspace(choose_slices(change, settings)[0])
     jobs = [
-        (name, replace(job, correlator=chosen, norm=job.norm * float(np.median(sizes))))
+        (name, replace(job, workspace=workspace, norm=job.norm * float(np.median(sizes))))
         for name, job in jobs_for(first, ground, settings)
     ]
-    results = reconstruct_all(jobs, choose_tradeoffs(jobs, ground, settings), settings)
-    return [combine_errors(item, change, ground, settings.lattice_spacing, []) for item in results]
+    return combine(analyse(jobs, ground, settings), change, ground, settings.lattice_spacing)

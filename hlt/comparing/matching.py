@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hlt.analysis.spectrum import Spectrum, error_fields
+from hlt.analysis.result import Result, error_fields
 from hlt.arrays import Floats
 from hlt.config.comparisons import Comparison
 from hlt.config.units import inverse_spacing
@@ -17,7 +17,7 @@ class Member:
     """An ensemble or an earlier comparison, with one recipe's results in order of σ."""
 
     name: str
-    spectra: list[Spectrum]
+    spectra: list[Result]
     provenance: Provenance
 
 
@@ -39,20 +39,22 @@ def select(members: list[Member], comparison: Comparison) -> list[Member]:
     return chosen
 
 
-def _convert(spectrum: Spectrum, name: str, comparison: Comparison) -> Spectrum:
+def _convert(spectrum: Result, name: str, comparison: Comparison) -> Result:
     if comparison.units == "lattice" or spectrum.units == "MeV":
         return spectrum
     return in_mev(spectrum, name, comparison.dimension or 0.0)
 
 
-def in_mev(spectrum: Spectrum, name: str, dimension: float) -> Spectrum:
+def in_mev(spectrum: Result, name: str, dimension: float) -> Result:
     scale = inverse_spacing(spectrum.lattice_spacing)
     if scale is None:
         raise HltError(f"`units: physical` needs the `lattice_spacing` of '{name}'.")
     powers = dict.fromkeys(("energy", "sigma", "e0", "mass", "mass_error"), 1.0)
     for key in ("rho", "stat", "syst", "total", "samples", "shifts", "true", "lower", "upper"):
         powers[key] = dimension
-    powers |= dict.fromkeys(("numerical_error", "coefficients", "ground_share"), dimension)
+    powers |= dict.fromkeys(
+        ("numerical_error", "coefficients", "ground_share", "intervals"), dimension
+    )
     powers["covariance"] = 2 * dimension
     scaled = {
         key: value * scale**power
@@ -97,8 +99,8 @@ def _describe_kernel(member: Member) -> str:
 
 
 def derived(
-    template: Spectrum, rho: Floats, samples: Floats, shifts: Floats, p_value: Floats
-) -> Spectrum:
+    template: Result, rho: Floats, samples: Floats, shifts: Floats, p_value: Floats
+) -> Result:
     """A result that was computed from others. `shifts` count in full towards its total error."""
     return replace(
         template,
@@ -112,6 +114,7 @@ def derived(
         confidence=None,
         true=None,
         ground_share=None,
+        intervals=None,
         disagrees=None,
         below_ground_state=None,
         details={},
@@ -119,7 +122,7 @@ def derived(
     )
 
 
-def weighted_shifts(spectrum: Spectrum) -> Floats:
+def weighted_shifts(spectrum: Result) -> Floats:
     """The shifts as they enter `total`: the `paper` recipe counts 0.68 of its own."""
     share = np.sqrt(np.maximum(spectrum.total**2 - spectrum.stat**2, 0))
     return spectrum.shifts * share / np.where(spectrum.syst > 0, spectrum.syst, 1)

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import erf, erfc
 
-from hlt.analysis.spectrum import Spectrum
+from hlt.analysis.result import Result
 from hlt.comparing.matching import Member, derived, weighted_shifts
 from hlt.config.comparisons import Comparison
 from hlt.config.units import inverse_spacing
@@ -20,7 +20,7 @@ from hlt.errors import HltError
 _TINY = np.finfo(float).tiny
 
 
-def infinite_volume(members: list[Member], comparison: Comparison) -> list[Spectrum]:
+def infinite_volume(members: list[Member], comparison: Comparison) -> list[Result]:
     own = [member.spectra[0].volume for member in members]
     volumes = list(comparison.volumes or own)
     sizes = []
@@ -34,7 +34,7 @@ def infinite_volume(members: list[Member], comparison: Comparison) -> list[Spect
     return [_limit(*pair) for pair in zip(largest, smaller, strict=True)]
 
 
-def _limit(largest: Spectrum, smaller: Spectrum) -> Spectrum:
+def _limit(largest: Result, smaller: Result) -> Result:
     step = largest.rho - smaller.rho
     with np.errstate(over="ignore"):
         pull = np.abs(step) / (np.hypot(largest.stat, smaller.stat) + _TINY)

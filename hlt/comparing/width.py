@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
-from hlt.analysis.spectrum import Spectrum
+from hlt.analysis.result import Result
 from hlt.arrays import Floats
 from hlt.comparing.matching import Member, derived, weighted_shifts
 from hlt.config.comparisons import Comparison
@@ -13,7 +13,7 @@ from hlt.errors import HltError
 from hlt.inverse.kernels import KERNELS
 
 
-def _series(spectra: list[Spectrum], comparison: Comparison) -> tuple[list[float], list[float]]:
+def _series(spectra: list[Result], comparison: Comparison) -> tuple[list[float], list[float]]:
     """The powers to fit, and those of the neighbouring fit that measures the truncation."""
     kernel = KERNELS.get(spectra[0].kernel)
     known: list[float] = list(comparison.powers or (kernel.series if kernel else ()))
@@ -34,12 +34,14 @@ def _fit(widths: Floats, powers: list[float], whitening: Floats) -> Floats:
     return np.linalg.pinv(whitening @ widths[:, None] ** [0, *powers]) @ whitening
 
 
-def zero_width(member: Member, comparison: Comparison) -> Spectrum:
+def zero_width(member: Member, comparison: Comparison) -> Result:
     """The fit is linear, so it is applied to every bootstrap sample and every shift.
 
     It weights the widths by their bootstrap covariance, with the systematic errors added on the
-    diagonal. The limit's systematic error takes these as independent or as moving together,
-    whichever gives more, and adds the change from one more power of σ.
+    diagonal: with their correlations, the weights would lean on differences between widths that a
+    short series cannot follow. The limit's error does use those correlations, where the shifts
+    are the same draws at every width. Otherwise it takes them as independent or as moving
+    together, whichever gives more. The change from one more power of σ is a further error.
     """
     spectra = member.spectra
     powers, neighbour = _series(spectra, comparison)
@@ -48,8 +50,8 @@ def zero_width(member: Member, comparison: Comparison) -> Spectrum:
     rho, samples = (np.stack([getattr(s, key) for s in spectra], -1) for key in ("rho", "samples"))
     shifts = [weighted_shifts(spectrum) for spectrum in spectra]
     syst = np.stack([np.linalg.norm(rows, axis=0) for rows in shifts], axis=-1)
-    # The rows of `bayes` belong to a quadrature of each width's own, so they cannot be paired.
-    paired = spectra[0].recipe != "bayes" and len({rows.shape for rows in shifts}) == 1
+    relation = spectra[0].across_widths if len({rows.shape for rows in shifts}) == 1 else ""
+    paired = relation in ("paired", "same")
     together = np.stack(shifts, axis=-1) if paired else syst[None]
 
     count = len(rho)
@@ -65,14 +67,15 @@ def zero_width(member: Member, comparison: Comparison) -> Spectrum:
         p_value[k] = chdtrc(len(widths) - len(powers) - 1, residual @ residual)
         truncation[k] = _fit(widths, neighbour, whitening)[0] @ rho[k] - parameters[k, 0]
 
-    carried = np.maximum(
-        np.linalg.norm(weights * syst, axis=1), np.linalg.norm((together * weights).sum(-1), axis=0)
-    )
+    carried = (together * weights).sum(-1)
+    if relation != "same":
+        independent = np.linalg.norm(weights * syst, axis=1)
+        carried = np.maximum(independent, np.linalg.norm(carried, axis=0))
     limit = derived(
         spectra[0],
         parameters[:, 0],
         (samples * weights).sum(-1),
-        np.stack([carried, truncation]),
+        np.vstack([carried, truncation]),
         p_value,
     )
     # The widths of one recipe share their slices, so their coefficients combine as ρ does.
@@ -92,6 +95,7 @@ def zero_width(member: Member, comparison: Comparison) -> Spectrum:
         A=undefined,
         B=undefined,
         mismatch=spectra[-1].mismatch,
+        unresolved=spectra[-1].unresolved,
         details={
             "powers": np.array([0, *powers], float),
             "series": parameters / scale ** np.array([0, *powers]),

@@ -67,6 +67,10 @@ class Section(BaseModel):
         except ValidationError as error:
             raise HltError(_describe(error.errors()[0])) from None
 
+    def recorded(self) -> dict[str, Any]:
+        """As an output file records them."""
+        return self.model_dump(mode="json", exclude_none=True)
+
     @classmethod
     def pick(cls, settings: Mapping[str, Any]) -> Self:
         """From settings that hold those of other groups too."""

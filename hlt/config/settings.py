@@ -257,13 +257,26 @@ class SliceSettings(UnitSettings):
 
 class MassSettings(SliceSettings):
     mass: MassFit = Field(default_factory=MassFit)
-    e0: Energy = "0.9 m0"
-    """E₀, where the norm starts. It must lie below the lowest state."""
+    e0: Energy | None = None
+    """E₀, where the norm starts. It must lie below the lowest state, and a stated one is taken as
+    a fact. By default it is `0.9 m0`, and `calibrated` allows for states down to `0.3 m0`."""
     on_misfit: Annotated[str, choice(("stop", "warn"))] = "stop"
     """`warn` gives numbers even where the settings do not describe the data."""
 
+    @property
+    def e0_in_use(self) -> float | str:
+        return "0.9 m0" if self.e0 is None else self.e0
 
-class ProblemSettings(SliceSettings):
+    def recorded(self) -> dict[str, Any]:
+        return super().recorded() | {"e0": self.e0_in_use}
+
+
+class SetupSettings(SliceSettings):
+    e_max: Width | None = None
+    """End the norm here. Only for a ρ that is negligible above."""
+
+
+class ProblemSettings(SetupSettings):
     energies: Annotated[
         Annotated[EnergyGrid, Tag("<mapping>")]
         | Annotated[
@@ -287,8 +300,6 @@ class ProblemSettings(SliceSettings):
     """Smear E^weight·ρ(E). An R-ratio takes −2."""
     alpha: Annotated[Number, Field(ge=-50, le=50)] = 0.0
     """The norm is weighted by exp(αE). α must be below twice the first slice."""
-    e_max: Width | None = None
-    """End the norm here. Only for a ρ that is negligible above."""
     area_constraint: bool | None = None
     """Give the built function the target's area. By default on for an unweighted `gaussian`
     under `paper`, and otherwise off."""

@@ -24,8 +24,7 @@ class Units:
                 raise HltError(
                     f"`{key}` ({energy}) needs the ground-state mass, but {self.no_mass_because} "
                     "Choose the slices with `mass: {window: [first, last]}`, or give `e0`, "
-                    "`energies` and `sigma` in lattice units. If C(t) has a constant, set "
-                    "`remove_constant: true`."
+                    "`energies` and `sigma` in lattice units."
                 )
             return number * self.mass
         if not unit:

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from hlt.analysis.ground_state import GroundState, find_ground_state
+from hlt.analysis.ground_state import FLOOR, GroundState, find_ground_state
 from hlt.config.settings import MassSettings
 from hlt.diagnosis.layouts import Input, Mend
-from hlt.diagnosis.mends import find_mend
+from hlt.diagnosis.mends import changed, find_mend
 from hlt.diagnosis.verdict import FATAL, Verdict
 from hlt.errors import HltError, collect_warnings, warn
 from hlt.statistics.correlator import Correlator
@@ -48,8 +48,10 @@ def examine(
     verdict = Verdict(correlator, settings)
     with collect_warnings() as warnings:
         if verdict.symptoms:
-            _report(verdict, read)
-        ground = find_ground_state(correlator, settings, verdict.mass)
+            verdict = _resolved(verdict, read)
+        ground = find_ground_state(correlator, verdict.settings, verdict.mass)
+    if settings.e0 is None and ground.mass is not None:
+        ground = replace(ground, floor=min(ground.e0, FLOOR * ground.mass))
     is_positive = verdict.positive_from is not None and not verdict.symptoms
     return replace(
         ground,
@@ -59,18 +61,29 @@ def examine(
     )
 
 
-def _report(verdict: Verdict, read: Callable[[], Input]) -> None:
+def _resolved(verdict: Verdict, read: Callable[[], Input]) -> Verdict:
+    """Stop, or warn and go on. An E₀ that the user left open is lowered if the data demand it."""
     given = None
     with suppress(HltError), collect_warnings(pass_on=False):
         given = read()
-    message, is_fatal = explain(verdict, find_mend(verdict, given))
+    change = find_mend(verdict, given)
+    if change and list(change.reasons) == ["e0"] and verdict.settings.e0 is None and verdict.e0:
+        e0 = change.settings["e0"]
+        warn(
+            f"The data need a state below the default E₀ of {verdict.e0:.4g}, so E₀ was lowered to "
+            f"{e0}. Confirm that with `e0: {e0}`, or give the lowest energy if you know it."
+        )
+        return Verdict(verdict.correlator, changed(verdict.settings, change))
+    message, is_fatal = explain(verdict, change)
     if verdict.lacks_mass and verdict.symptoms.keys() & {"constant", "late"}:
         raise HltError(f"`e0` needs the ground-state mass, but there is no plateau. {message}")
     if not is_fatal and (plateau := verdict.mass.plateau) and verdict.e0 > plateau.mass:
-        raise HltError(f"`e0` is above the fitted mass, {plateau.mass:.6g}. {message}")
+        above = f"`e0` is above the fitted mass, {plateau.mass:.6g}."
+        raise HltError(message if above in message else f"{above} {message}")
     if is_fatal and verdict.settings.on_misfit == "stop":
         raise HltError(f"{message} (`on_misfit: warn` gives numbers all the same.)")
     warn(f"These numbers are likely wrong. {message}" if is_fatal else message)
+    return verdict
 
 
 def explain(verdict: Verdict, change: Mend | None) -> tuple[str, bool]:

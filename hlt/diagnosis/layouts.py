@@ -12,7 +12,7 @@ from hlt.config.settings import PrepareSettings
 from hlt.errors import collect_warnings
 from hlt.reading.raw import Raw, take_columns
 from hlt.statistics.correlator import Correlator, Symptoms
-from hlt.statistics.folding import rises_again
+from hlt.statistics.folding import mirror_pairs, rises_again
 from hlt.statistics.prepare import CHAIN_KEYS, as_stated, prepare
 from hlt.statistics.sources import centre
 
@@ -90,14 +90,14 @@ def _columns_and_sources(raw: Raw, settings: PrepareSettings, symptoms: Symptoms
     wrapped = mend("An antiperiodic lattice flips the sign before the source.", wrap_sign=-1)
     if "wrap" in symptoms:
         return [wrapped]
+    each = mend("Each row's own peak shows its source.", source_time="auto")
     if "moved" in symptoms:
-        each = mend("Each row's own peak shows its source.", source_time="auto")
         return [each, each | wrapped]
     found = [Mend()]
     if raw.digits is None and raw.covariance is None:
         found = [*side_by_side(raw.values, bool(settings.time_extent)), *found]
     if not isinstance(stated := settings.source_time or 0, int):
-        return found
+        return [*found, each]
     mean, first = raw.values.mean(axis=0), raw.first_time or 0
     for column in dict.fromkeys([centre(mean, 0), centre(mean, 1)]):
         if (source := first + column) != max(stated, first):
@@ -134,9 +134,12 @@ def _boundaries(first: int, values: Floats, settings: PrepareSettings) -> Iterat
         yield mend("The data are symmetric about T/2.", **symmetric)
     if stated != "antiperiodic":
         yield mend("The data are antisymmetric about T/2.", boundary="antiperiodic")
+    if first == 0 and 2 * end == settings.time_extent:
+        cause = f"The first column seems to be t = 1. If it is t = 0, then T is {2 * end - 2}."
+        yield mend(cause, first_time=1, normalise_at=1)
     if not settings.source_time:
         for extent in (2 * (end - 1), 2 * end):
-            cause = f"The data look already folded, with T = {extent}."
+            cause = f"The data look already folded, with T = {extent} if they start at t = {first}."
             yield mend(cause, **symmetric, time_extent=extent)
     if first == 0 and BOUNDARIES[stated].mirror:
         # t = 1…T − 1 and t = 0…T mirror alike. Only the latter has one slice twice.
@@ -146,7 +149,9 @@ def _boundaries(first: int, values: Floats, settings: PrepareSettings) -> Iterat
             yield mend(cause, first_time=1, time_extent=end + 1, normalise_at=1)
         elif not inner:
             yield mend("The last column repeats t = 0.", slice(0, end - 1))
-    if stated != "open":
+    size = np.abs(values.mean(axis=0)) + 1e-300
+    early, late = (size[columns] for columns in mirror_pairs(np.arange(first, end), end))
+    if stated != "open" and len(early) and np.median(abs(early - late) / (early + late)) > 0.03:
         yield mend("The data do not mirror about T/2, as a baryon's do not.", boundary="open")
 
 

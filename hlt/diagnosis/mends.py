@@ -60,7 +60,7 @@ def _trials(
                     correlator = given.prepared(change)
                     change |= _within(correlator, verdict.settings)
                     trial = _tried(correlator, verdict.settings, change)
-                    if "resampled" not in change.settings or _errors_fit(trial, verdict):
+                    if "resampled" not in change.settings or _errors_fit(trial):
                         yield change, trial
 
     kinds = list(resamplings(given)) if given and verdict.symptoms.keys() & _OF_ERRORS else []
@@ -89,11 +89,11 @@ def _trials(
     yield from read_as(layout | kind for layout in others if layout for kind in kinds)
 
 
-def _errors_fit(trial: Verdict, before: Verdict) -> bool:
+def _errors_fit(trial: Verdict) -> bool:
     """Larger errors let anything pass, so their size must be seen to be right."""
-    looks_so = {"precision", "central row"} & set(before.correlator.symptoms)
-    is_testable = trial.signed.freedom >= 3 or bool(looks_so)
-    return trial.passes() and is_testable and not trial.errors_are_too_large()
+    test = trial.testing_errors
+    is_testable = test.signed.freedom >= 3 and test.signed.p_value > 1e-3
+    return trial.passes() and is_testable and not test.errors_are_too_large()
 
 
 def _within(correlator: Correlator, settings: MassSettings) -> Mend:

@@ -36,7 +36,7 @@ class Verdict:
     @property
     def lacks_mass(self) -> bool:
         """Whether E₀ needs a mass that the data do not give."""
-        return self.mass.plateau is None and split_quantity(self.settings.e0)[1] == "m0"
+        return self.mass.plateau is None and split_quantity(self.settings.e0_in_use)[1] == "m0"
 
     @cached_property
     def e0(self) -> float:
@@ -49,6 +49,15 @@ class Verdict:
         if self.correlator.label or not slices.has_noise:
             return SignedFit(0.0, 1.0, 1.0, 0)
         return fit_signed(slices, self.e0)
+
+    @cached_property
+    def testing_errors(self) -> "Verdict":
+        """This, or with all later slices where those of `times` are too few to judge errors by."""
+        times, last = self.settings.times, int(self.correlator.usable_times[-1])
+        if times is None or self.signed.freedom >= 6:
+            return self
+        longer = times.model_copy(update={"stop": last})
+        return Verdict(self.correlator, self.settings.model_copy(update={"times": longer}))
 
     @cached_property
     def positive(self) -> tuple[Slices, PositiveFit] | None:
@@ -71,13 +80,16 @@ class Verdict:
     def symptoms(self) -> Symptoms:
         found, signed, times = dict(self.correlator.symptoms), self.signed, self.mass.slices.times
         if signed.p_value < REFUSED_P:
+            above = f" above E₀ = {self.e0:.4g}" if self.e0 else ""
             found["misfit"] = (
-                f"No spectrum above E₀ = {self.e0:.4g} describes the slices t = {times[0]}…"
+                f"No spectrum{above} describes the slices t = {times[0]}…"
                 f"{self.mass.last_slice} (χ² = {signed.chi2:.3g} for {len(times)})."
             )
-        elif signed.freedom >= 4 and signed.roughness < 4:
-            # The mean is as smooth as its errors say, so the data are merely precise.
-            found.pop("precision", None)
+        elif "precision" in found:
+            # If the mean is as smooth as its errors say, the data are merely precise.
+            test = self.testing_errors.signed
+            if test.freedom >= 4 and test.roughness < 4:
+                del found["precision"]
         is_resampled = self.correlator.kind in ("bootstrap", "jackknife")
         if is_resampled and signed.p_smooth < 1e-5 and signed.roughness < 0.1:
             found["smooth"] = (

@@ -15,8 +15,8 @@ _REFINEMENTS = 8
 
 
 @dataclass(frozen=True)
-class Solution:
-    """Certified minima, a row or an entry for each centre."""
+class CertifiedMinimum:
+    """The minimum of W, with a row or an entry for each centre."""
 
     space: Space
     exact_coefficients: Balls
@@ -76,7 +76,9 @@ class Problem:
         row, area = map(doubles, self._constraint)
         return Filter(modes.variances, target, floor, row @ modes.vectors, area)
 
-    def solve(self, tradeoff: Floats, correlator: Balls, tolerance: Floats | None) -> Solution:
+    def solve(
+        self, tradeoff: Floats, correlator: Balls, tolerance: Floats | None
+    ) -> CertifiedMinimum:
         """Filter in doubles, then refine in ball arithmetic until ρ is within `tolerance`.
 
         `tradeoff` is μ = λ/(1 − λ). Without a tolerance, ρ is taken to the accuracy of a double.
@@ -97,20 +99,20 @@ class Problem:
                 wanted = 1e-15 * np.abs(doubles(rho)) if tolerance is None else tolerance
                 if ((distance * reach <= wanted) & (distance <= 1e-9 * np.sqrt(start.a))).all():
                     error = (distance + self.projection.uncertainty) * reach + radii(rho)
-                    return self._solution(z, noise_z, doubles(rho), error)
+                    return self._minimum(z, noise_z, doubles(rho), error)
                 step, multiplier_step = self._correction(residual, shortfall, tradeoff)
                 z, multiplier = z + balls(step), multiplier + balls(multiplier_step)
         sharper = replace(self.space, least_bits=2 * frame.bits, like=None)
         return replace(self, space=sharper).solve(tradeoff, correlator, tolerance)
 
-    def _solution(self, z: Balls, noise_z: Balls, rho: Floats, error: Floats) -> Solution:
+    def _minimum(self, z: Balls, noise_z: Balls, rho: Floats, error: Floats) -> CertifiedMinimum:
         frame = self.space.frame
         b = doubles((z * noise_z).sum(axis=1))
         misfit = doubles(z - self.projection.overlaps)
         a = self.projection.floor + (misfit**2).sum(axis=1) - frame.ridge * b
         # The factor covers the rounding of the bound's own few operations in doubles.
         error = 1.001 * error + np.spacing(np.abs(rho)) / 2
-        return Solution(self.space, product(z, frame.transform.T), rho, error, a, b)
+        return CertifiedMinimum(self.space, product(z, frame.transform.T), rho, error, a, b)
 
     def _residual(
         self, z: Balls, noise_z: Balls, multiplier: Balls, tradeoff: Floats

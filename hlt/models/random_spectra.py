@@ -67,6 +67,22 @@ def crowding_levels(rng: Generator) -> States:
     return _joined((np.ones(1), np.ones(1)), (levels, weights))
 
 
+def weak_excited_states(rng: Generator) -> States:
+    """As a smeared source gives: one to three states of 10⁻⁴ to 10⁻¹ of the ground state."""
+    gaps = rng.uniform(0.6, 3, rng.integers(1, 4))
+    return np.cumsum([1, *gaps]), np.array([1, *_log_uniform(rng, 1e-4, 1e-1, len(gaps))])
+
+
+def weak_low_state(rng: Generator) -> States:
+    """As in a vector channel: a state of 10⁻⁴ to 3·10⁻² at 0.4 to 0.8 of the apparent mass."""
+    rest = (isolated_peaks if rng.random() < 0.5 else pole_and_continuum)(rng)
+    return _joined((rng.uniform(0.4, 0.8, 1), _log_uniform(rng, 1e-4, 3e-2, 1)), rest)
+
+
+WEAK_FAMILIES: dict[str, Callable[[Generator], States]] = {
+    "weak excited states": weak_excited_states,
+    "weak low state": weak_low_state,
+}
 FAMILIES: dict[str, Callable[[Generator], States]] = {
     "isolated peaks": isolated_peaks,
     "pole and continuum": pole_and_continuum,

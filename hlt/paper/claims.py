@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hlt.analysis.spectrum import Spectrum
+from hlt.analysis.result import Result
 from hlt.arrays import Floats
 from hlt.errors import listing
 from hlt.models.toy import M_PI
@@ -37,12 +37,12 @@ def _agreement(
     return Claim(figure, claim, f"68% within the {within}", f"{share:.0%}", share >= 0.68)
 
 
-def _gap(spectrum: Spectrum) -> Floats:
+def _gap(spectrum: Result) -> Floats:
     assert spectrum.true is not None
     return spectrum.rho - spectrum.true
 
 
-def _largest_gap(spectrum: Spectrum) -> float:
+def _largest_gap(spectrum: Result) -> float:
     return float(np.abs(_gap(spectrum)).max() / np.abs(spectrum.rho).max())
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hlt.analysis.spectrum import Spectrum
+from hlt.analysis.result import Result
 from hlt.models import toy
 from hlt.paper.results import NOISE_LEVELS, T_MAX, VOLUMES, Results, infinite_volume
 from hlt.plots.chart import DENSITY, ENERGY, TIME, Chart, Curve, Panel, limits
@@ -79,7 +79,7 @@ def w_of_lambda(results: Results) -> Chart:
     )
 
 
-def _labelled(name: str, spectrum: Spectrum) -> str:
+def _labelled(name: str, spectrum: Result) -> str:
     return f"{name} ({spectrum.label})" if spectrum.label else name
 
 
@@ -97,7 +97,7 @@ def exact_data(results: Results) -> Chart:
     return Chart(panels, 1, rf"{_TOY}, exact data, $a\sigma$ = 0.1, {_t_max(30)}", _WIDE)
 
 
-def _toy_panel(spectrum: Spectrum, title: str) -> Panel:
+def _toy_panel(spectrum: Result, title: str) -> Panel:
     x = spectrum.energy / toy.M_PI
     curves = result_curves(spectrum, x) + truth_curves(spectrum, x)
     return Panel(_IN_PION_MASSES, DENSITY, curves, title, marked=(POOR, x, spectrum.poor_match))

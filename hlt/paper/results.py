@@ -6,13 +6,14 @@ from pathlib import Path
 
 from hlt.analysis.ground_state import GroundState
 from hlt.analysis.resolution import Scan
-from hlt.analysis.spectrum import Spectrum
+from hlt.analysis.result import Result
 from hlt.arrays import Floats
 from hlt.errors import HltError
 from hlt.inverse.balls import doubles
 from hlt.inverse.kernels import KERNELS
 from hlt.models import toy
 from hlt.storage.records import read_json_record, read_provenance, read_records
+from hlt.storage.results import read_results
 
 T_MAX = (10, 20, 30)
 VOLUMES = (24, 30, 36, 48)
@@ -23,9 +24,9 @@ NOISE_LEVELS = ("low", "medium", "high")
 class Results:
     folder: Path
 
-    def spectrum(self, name: str, recipe: str = "paper", sigma: float | None = None) -> Spectrum:
+    def spectrum(self, name: str, recipe: str = "paper", sigma: float | None = None) -> Result:
         """The first result of this recipe, and of this width if one is named."""
-        for spectrum in read_records(self.folder / name / "spectrum.h5", Spectrum):
+        for spectrum in read_results(self.folder / name / "spectrum.h5"):
             if spectrum.recipe == recipe and (sigma is None or math.isclose(spectrum.sigma, sigma)):
                 return spectrum
         raise HltError(
@@ -47,7 +48,7 @@ class Results:
         return read_records(self.folder / "smallest-width" / "resolution.h5", Scan)
 
 
-def infinite_volume(spectrum: Spectrum) -> Floats:
+def infinite_volume(spectrum: Result) -> Floats:
     """The toy model's smeared density at L = ∞, with the cutoff of its finite volumes."""
     energies, weights = map(doubles, toy.infinite_volume_states(1.25))
     return KERNELS["gaussian"](energies, spectrum.energy, spectrum.sigma) @ weights

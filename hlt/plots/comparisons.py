@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hlt.analysis.spectrum import Spectrum
+from hlt.analysis.result import Result
 from hlt.comparing.compare import poor_fit
 from hlt.comparing.matching import Member
 from hlt.config.comparisons import Comparison
@@ -19,12 +19,10 @@ from hlt.plots.spectra import (
 )
 
 
-def comparison_chart(
-    comparison: Comparison, members: list[Member], results: list[Spectrum]
-) -> Chart:
+def comparison_chart(comparison: Comparison, members: list[Member], results: list[Result]) -> Chart:
     if comparison.units == "lattice":
         # So that the axes are in the units of the table.
-        def plain(spectra: list[Spectrum]) -> list[Spectrum]:
+        def plain(spectra: list[Result]) -> list[Result]:
             return [replace(spectrum, lattice_spacing=None) for spectrum in spectra]
 
         members = [replace(member, spectra=plain(member.spectra)) for member in members]
@@ -51,13 +49,13 @@ def comparison_chart(
     return grid(panels)
 
 
-def _limit_panel(result: Spectrum, fault: str) -> Panel:
+def _limit_panel(result: Result, fault: str) -> Panel:
     panel, x = spectrum_panel(result), energy_axis(result)[1]
     title = panel.title + (r", $L\to\infty$" if result.volume == np.inf else "")
     return replace(panel, title=title, marked=(fault, x, poor_fit(result)))
 
 
-def _fits_panel(member: Member, result: Spectrum) -> Panel:
+def _fits_panel(member: Member, result: Result) -> Panel:
     """ρ against σ at a few energies, with the fitted series and its limit."""
     widths = np.array([spectrum.sigma for spectrum in member.spectra])
     sigma, curves = np.linspace(0, 1.03 * widths.max(), 60), []

@@ -90,4 +90,5 @@ def autocorrelation_chart(correlator: Correlator) -> Chart | None:
             Curve("used to judge the bins", ends, [planned] * 2, kind="dashed", colour="C1")
         )
     title = f"bins of {correlator.bin}, which leave {correlator.count} measurements"
+    title += ", with errors corrected" * correlator.is_stretched
     return Chart([Panel(TIME, r"$\tau_\mathrm{int}$ [measurements]", curves, title)])

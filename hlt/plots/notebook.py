@@ -2,13 +2,13 @@
 
 from matplotlib.axes import Axes
 
-from hlt.analysis.spectrum import Spectrum
+from hlt.analysis.result import Result
 from hlt.plots.chart import Chart
 from hlt.plots.drawing import draw, draw_panel, render, styled
 from hlt.plots.spectra import spectrum_panel
 
 
-def plot_spectrum(spectrum: Spectrum, ax: Axes | None) -> Axes:
+def plot_spectrum(spectrum: Result, ax: Axes | None) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -20,6 +20,6 @@ def plot_spectrum(spectrum: Spectrum, ax: Axes | None) -> Axes:
     return ax
 
 
-def spectrum_png(spectrum: Spectrum) -> bytes:
+def spectrum_png(spectrum: Result) -> bytes:
     with styled():
         return render(draw(Chart([spectrum_panel(spectrum)], title=spectrum.label)), "png")

@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from hlt.analysis.spectrum import Spectrum
+from hlt.analysis.result import Result
 from hlt.arrays import Floats
 from hlt.config.units import inverse_spacing
 from hlt.plots.chart import DENSITY, ENERGY, Chart, Curve, Kind, Panel, as_text, grid, limits
 
 POOR = "poor match to the kernel"
+PRIOR = "the prior decides"
 _FEWEST_FOR_A_BAND = 12
 
 
-def describe(spectrum: Spectrum, recipe: bool = True) -> str:
+def describe(spectrum: Result, recipe: bool = True) -> str:
     """The recipe, the kernel and the width, for a panel's title."""
     if spectrum.kernel == "own":
         return spectrum.recipe
@@ -31,13 +32,13 @@ def describe(spectrum: Spectrum, recipe: bool = True) -> str:
     )
 
 
-def energy_axis(spectrum: Spectrum) -> tuple[str, Floats]:
+def energy_axis(spectrum: Result) -> tuple[str, Floats]:
     scale = 1.0 if spectrum.units == "MeV" else inverse_spacing(spectrum.lattice_spacing)
     return (r"$E_*$ [MeV]", spectrum.energy * scale) if scale else (ENERGY, spectrum.energy)
 
 
 def result_curves(
-    spectrum: Spectrum, x: Floats, label: str = "", colour: str = "C0", marker: str = "o"
+    spectrum: Result, x: Floats, label: str = "", colour: str = "C0", marker: str = "o"
 ) -> list[Curve]:
     """ρ with its total error under a label, or without one with its statistical error too."""
     order = np.argsort(x)
@@ -57,7 +58,7 @@ def result_curves(
     return curves if label or not len(spectrum.samples) else [curves[0], inner, *curves[1:]]
 
 
-def truth_curves(spectrum: Spectrum, x: Floats, label: str = "exact") -> list[Curve]:
+def truth_curves(spectrum: Result, x: Floats, label: str = "exact") -> list[Curve]:
     if spectrum.true is None:
         return []
     order, few = np.argsort(x), len(x) < _FEWEST_FOR_A_BAND
@@ -65,7 +66,7 @@ def truth_curves(spectrum: Spectrum, x: Floats, label: str = "exact") -> list[Cu
     return [Curve(label, x[order], spectrum.true[order], None, kind, "k", "x")]
 
 
-def bound_curves(spectrum: Spectrum, x: Floats) -> list[Curve]:
+def bound_curves(spectrum: Result, x: Floats) -> list[Curve]:
     if spectrum.lower is None or spectrum.upper is None:
         return []
     order, label = np.argsort(x), rf"{spectrum.confidence:.0%} bounds for $\rho\geq0$"
@@ -76,7 +77,7 @@ def bound_curves(spectrum: Spectrum, x: Floats) -> list[Curve]:
     ]
 
 
-def density_limits(spectra: list[Spectrum]) -> tuple[float, float] | None:
+def density_limits(spectra: list[Result]) -> tuple[float, float] | None:
     """Below E₀ the paper's error can be enormous. It may leave the frame."""
     parts: list[Floats] = [np.zeros(1)]
     for spectrum in spectra:
@@ -87,12 +88,12 @@ def density_limits(spectra: list[Spectrum]) -> tuple[float, float] | None:
     return limits(*parts)
 
 
-def density_label(spectrum: Spectrum) -> str:
+def density_label(spectrum: Result) -> str:
     label = DENSITY if spectrum.sigma != 0 else r"$\rho(E_*)$ [lattice units]"
     return label.replace("lattice", "physical") if spectrum.units == "MeV" else label
 
 
-def spectrum_panel(spectrum: Spectrum) -> Panel:
+def spectrum_panel(spectrum: Result) -> Panel:
     xlabel, x = energy_axis(spectrum)
     curves = bound_curves(spectrum, x) + result_curves(spectrum, x) + truth_curves(spectrum, x)
     return Panel(
@@ -101,16 +102,16 @@ def spectrum_panel(spectrum: Spectrum) -> Panel:
         curves,
         describe(spectrum),
         ylim=density_limits([spectrum]),
-        marked=(POOR, x, spectrum.poor_match),
+        marked=(POOR if spectrum.unresolved is None else PRIOR, x, spectrum.poor_match),
     )
 
 
-def spectrum_chart(spectra: list[Spectrum]) -> Chart:
+def spectrum_chart(spectra: list[Result]) -> Chart:
     widths = len({spectrum.sigma for spectrum in spectra if spectrum.kernel != "own"})
     return grid(list(map(spectrum_panel, spectra)), 3 if widths % 3 == 0 else 2)
 
 
-def overlay_panel(labelled: dict[str, Spectrum], title: str) -> Panel:
+def overlay_panel(labelled: dict[str, Result], title: str) -> Panel:
     spectra = list(labelled.values())
     xlabel, x = energy_axis(spectra[0])
     curves = bound_curves(spectra[0], x)
@@ -120,7 +121,7 @@ def overlay_panel(labelled: dict[str, Spectrum], title: str) -> Panel:
     return Panel(xlabel, density_label(spectra[0]), curves, title, ylim=density_limits(spectra))
 
 
-def recipes_chart(spectra: list[Spectrum]) -> Chart | None:
+def recipes_chart(spectra: list[Result]) -> Chart | None:
     """For each width, the recipes on top of each other, and beside them their errors."""
     if len({spectrum.recipe for spectrum in spectra}) < 2:
         return None
@@ -148,7 +149,7 @@ def recipes_chart(spectra: list[Spectrum]) -> Chart | None:
     return Chart(panels, 2, size=(4.3, 3.2))
 
 
-def smearing_panel(spectrum: Spectrum) -> Panel:
+def smearing_panel(spectrum: Result) -> Panel:
     details = spectrum.details
     energies, x = details["smearing_energy"], details["smearing_grid"]
     curves = []
@@ -162,5 +163,5 @@ def smearing_panel(spectrum: Spectrum) -> Panel:
     return Panel("$aE$", r"$\bar\Delta(E_*,E)$ [lattice units]", curves, describe(spectrum))
 
 
-def smearing_chart(spectra: list[Spectrum]) -> Chart:
+def smearing_chart(spectra: list[Result]) -> Chart:
     return grid(list(map(smearing_panel, spectra)), spectrum_chart(spectra).columns)

@@ -1,15 +1,16 @@
-"""Figures that show how each recipe chose λ."""
+"""Figures that show how each recipe came to its result."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from hlt.analysis.spectrum import Spectrum
-from hlt.plots.chart import DENSITY, Chart, Curve, Panel, grid, limits
-from hlt.plots.spectra import describe
+from hlt.analysis.result import Result
+from hlt.plots.chart import DENSITY, TIME, Chart, Curve, Panel, grid, limits
+from hlt.plots.spectra import PRIOR, density_limits, describe, energy_axis
+from hlt.recipes.calibrated import UNRESOLVED
 
 
-def w_panels(spectrum: Spectrum) -> list[Panel]:
+def w_panels(spectrum: Result) -> list[Panel]:
     """W(λ) over its maximum, so that several energies share one scale."""
     details = spectrum.details
     peaks, used = details["w_peak"], details["w_used"]
@@ -29,7 +30,7 @@ def w_panels(spectrum: Spectrum) -> list[Panel]:
     return [Panel(r"$\lambda$", r"$W(\lambda)/W(\lambda_*)$", curves, describe(spectrum), scale)]
 
 
-def stability_panels(spectrum: Spectrum) -> list[Panel]:
+def stability_panels(spectrum: Result) -> list[Panel]:
     details, panels = spectrum.details, []
     for k, energy in enumerate(details["stability_energy"]):
         row = int(np.argmin(np.abs(spectrum.energy - energy)))
@@ -53,7 +54,7 @@ def stability_panels(spectrum: Spectrum) -> list[Panel]:
     return panels
 
 
-def likelihood_panels(spectrum: Spectrum) -> list[Panel]:
+def likelihood_panels(spectrum: Result) -> list[Panel]:
     variance, curve = (spectrum.details[f"likelihood_{key}"] for key in ("variance", "curve"))
     curves = [
         Curve("likelihood", variance, curve),
@@ -63,45 +64,59 @@ def likelihood_panels(spectrum: Spectrum) -> list[Panel]:
     return [Panel(xlabel, ylabel, curves, "bayes", "log", ylim=(-1, 20))]
 
 
-def calibration_panels(spectrum: Spectrum) -> list[Panel]:
-    details, panels = spectrum.details, []
-    tradeoff = details["calibration_tradeoff"]
-    for k, energy in enumerate(details["calibration_energy"]):
-        stat, syst, total = details["calibration_curve"][..., k]
-        used = spectrum.lambda_[np.argmin(np.abs(spectrum.energy - energy))]
-        best = int(np.argmin(np.abs(tradeoff / (1 + tradeoff) - used)))
-        near = slice(max(best - 20, 0), best + 21)
-        curves = [
-            Curve("statistical error", tradeoff[near], stat[near], kind="dashed", colour="C4"),
-            Curve(
-                "uncertainty of the bias", tradeoff[near], syst[near], kind="dotted", colour="C2"
-            ),
-            Curve("total", tradeoff[near], total[near]),
-            Curve("chosen", tradeoff[best], total[best], None, "star", "w", "*"),
-        ]
-        title = rf"$aE_*$ = {energy:.3g}, {describe(spectrum, recipe=False)}"
-        ylim = (total[best] / 30, total[best] * 30) if total[best] > 0 else None
-        xlabel = r"$\lambda/(1-\lambda)$"
-        panels.append(
-            Panel(xlabel, "error [lattice units]", curves, title, "log", "log", ylim=ylim)
-        )
-    return panels
+def posterior_panels(spectrum: Result) -> list[Panel]:
+    """Does the fit describe the correlator, and where do the data decide the result?"""
+    details, (xlabel, x) = spectrum.details, energy_axis(spectrum)
+    t, (pulls, spread, whitened) = details["fit_times"], details["fit_pulls"]
+    fit = [
+        Curve("spread of the fits", t, 0 * t, spread, "band", "C2"),
+        Curve("data", t, pulls, 1 + 0 * t, "points", "k"),
+    ]
+    decorrelated = [
+        Curve("", t, 0 * t, 2 + 0 * t, "band", "0.7"),
+        Curve("data", t, whitened, None, "points", "k"),
+    ]
+    order, hatched = np.argsort(x), (PRIOR, x, spectrum.poor_match)
+    assert spectrum.intervals is not None
+    low, high, lowest, highest = spectrum.intervals[:, order]
+    density = [
+        Curve("95% interval", x[order], (lowest + highest) / 2, (highest - lowest) / 2, "band"),
+        Curve("68% interval", x[order], (low + high) / 2, (high - low) / 2, "dark band"),
+        *(
+            Curve("single draws", x[order], draw[order], kind="dotted", colour="0.25")
+            for draw in details["posterior_draws"]
+        ),
+    ]
+    size = details["posterior_size"][order] + 1e-300
+    shares = [
+        Curve("stat: noise of the data", x[order], spectrum.stat[order] / size, colour="C4"),
+        Curve("syst: left to the prior", x[order], spectrum.syst[order] / size, colour="C3"),
+        Curve("limit for hatching", x[order], UNRESOLVED + 0 * size, kind="dashed", colour="C3"),
+    ]
+    title = describe(spectrum, recipe=False)
+    chi2 = rf"$\chi^2$ = {whitened @ whitened:.1f} for {len(t)} slices"
+    return [
+        Panel(TIME, "(data − fit)/error", fit, "residuals, which are correlated"),
+        Panel(TIME, "decorrelated residual", decorrelated, chi2),
+        Panel(xlabel, DENSITY, density, title, ylim=density_limits([spectrum]), marked=hatched),
+        Panel(xlabel, r"error/size of $\hat\rho$", shares, title, yscale="log", marked=hatched),
+    ]
 
 
 # Each figure's name, the detail that marks a result as having it, and its panels.
-_FIGURES: dict[str, tuple[str, Callable[[Spectrum], list[Panel]]]] = {
+_FIGURES: dict[str, tuple[str, Callable[[Result], list[Panel]]]] = {
     "tradeoff": ("w_curve", w_panels),
     "stability": ("stability_curve", stability_panels),
     "likelihood": ("likelihood_curve", likelihood_panels),
-    "calibration": ("calibration_curve", calibration_panels),
+    "calibration": ("fit_pulls", posterior_panels),
 }
 
 
-def tradeoff_charts(spectra: list[Spectrum]) -> dict[str, Chart | None]:
+def tradeoff_charts(spectra: list[Result]) -> dict[str, Chart | None]:
     charts: dict[str, Chart | None] = {}
     for name, (detail, panels_of) in _FIGURES.items():
         having = [spectrum for spectrum in spectra if detail in spectrum.details]
-        # The likelihood does not depend on the width, and the bias has the same shape for all.
+        # The likelihood and the fit do not depend on the width.
         having = having[:1] if name in ("likelihood", "calibration") else having
         panels = [panel for spectrum in having for panel in panels_of(spectrum)]
         charts[name] = grid(panels, 4 if len(panels) > 8 else 2) if panels else None

@@ -2,14 +2,17 @@
 
 CAPTIONS = {
     "spectrum": "The smeared spectral density, with its statistical and total errors. Where it is "
-    "hatched, the kernel is poorly matched: do not read a wiggle there as a state.",
+    "hatched, the data do not decide it: do not read a wiggle there as a state.",
     "recipes": "The recipes side by side, and the size of their errors.",
-    "smearing": "The smearing functions that were built, against their targets.",
+    "smearing": "The smearing functions that were built, against their targets. For "
+    "calibrated the two are the same, since its spectra are smeared with the kernel itself.",
     "tradeoff": "W(λ) for the paper's recipe. Its maximum λ⋆ balances the match against the noise.",
     "stability": "ρ against the distance d(g) from the kernel. Towards small d it should settle, "
     "for every α, inside the band of the result.",
     "likelihood": "The likelihood of the data against the variance of the prior.",
-    "calibration": "The statistical error, and the uncertainty of the bias, against λ.",
+    "calibration": "The posterior of calibrated. Above: its fit to the correlator, whose "
+    "decorrelated residuals should scatter within ±2. Below: its intervals, and how much of the "
+    "error is left to the prior.",
     "closure": "The closure test: how the errors hold on known spectra with this ensemble's noise.",
     "resolution": "The smallest width at which the built function meets the kernel's peak.",
     "correlator": "The correlator after folding and binning, and its relative error.",

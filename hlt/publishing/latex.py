@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from hlt.analysis.spectrum import Spectrum
+from hlt.analysis.result import Result
 
 _ESCAPES = str.maketrans(
     {character: f"\\{character}" for character in "#$%&_{}"}
@@ -140,7 +140,7 @@ def _key(number: float) -> str:
     return f"{number:.6g}"
 
 
-def spectrum_tables(name: str, spectra: list[Spectrum]) -> str:
+def spectrum_tables(name: str, spectra: list[Result]) -> str:
     tables = []
     for s in spectra:
         in_mev = s.units == "MeV"
@@ -166,7 +166,7 @@ def spectrum_tables(name: str, spectra: list[Spectrum]) -> str:
     return "% A dagger marks a poor match to the kernel.\n" + "\n".join(tables)
 
 
-def macros(name: str, spectra: list[Spectrum]) -> str:
+def macros(name: str, spectra: list[Result]) -> str:
     r"""\hltNameMass, \hltNameEZero, and \hltNameRho{recipe}{σ}{E⋆} with the keys of the tables."""
     prefix, first = macro_name(name), spectra[0]
     lines = [rf"\newcommand{{\{prefix}Name}}{{{escape(name)}}}"]

@@ -4,13 +4,13 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from hlt.analysis.spectrum import Spectrum
+from hlt.analysis.result import Result
 from hlt.publishing import latex
 from hlt.storage.files import write_file
 from hlt.storage.records import Provenance, write_records
 
 
-def write_result(folder: Path, name: str, spectra: list[Spectrum], provenance: Provenance) -> None:
+def write_result(folder: Path, name: str, spectra: list[Result], provenance: Provenance) -> None:
     write_records(folder / "spectrum.h5", spectra, provenance)
     write_file(folder / "spectrum.tex", latex.spectrum_tables(name, spectra))
     write_file(folder / "macros.tex", latex.macros(name, spectra))

@@ -21,7 +21,7 @@ from hlt.text import open_text
 
 _LINE = re.compile(r"conf\s+#(\d{1,15})\s+mass=(\S+)\s+([^=]+?)\s*=(.*)", re.DOTALL)
 _CONFIGURATION = re.compile(r"Configuration\s+from\s+(.*)")
-_RUN_AND_NUMBER = re.compile(r"(.*)n(\d{1,15})")
+_RUN_AND_NUMBER = re.compile(r"(?:.*/)?([^/]*)n(\d{1,15})(?:\.[A-Za-z]\w*)?")
 _SEARCHED_CHARACTERS = 2**21
 _log = logging.getLogger(__name__)
 
@@ -81,12 +81,16 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
 
 
 def by_run(raw: Raw, runs: list[str]) -> Raw:
-    """A replica for each run, given the run of each row. A restarted job repeats some rows."""
+    """Given the run of each row: a replica for each, unless they take turns.
+
+    A restarted job repeats some rows.
+    """
     assert raw.numbers is not None
-    rows: dict[str, dict[tuple[int, bytes], int]] = {run: {} for run in runs}
+    first: dict[tuple[str, int, bytes], int] = {}
     for row, run in enumerate(runs):
-        rows[run].setdefault((int(raw.numbers[row]), raw.values[row].tobytes()), row)
-    kept = np.array([row for own in rows.values() for row in own.values()])
-    if len(kept) < len(runs):
-        _log.info("Dropped %d measurements that repeat earlier ones.", len(runs) - len(kept))
-    return with_replicas(take_rows(raw, kept), [runs[row] for row in kept])
+        first.setdefault((run, int(raw.numbers[row]), raw.values[row].tobytes()), row)
+    if len(first) < len(runs):
+        _log.info("Dropped %d measurements that repeat earlier ones.", len(runs) - len(first))
+    raw = take_rows(raw, np.array(list(first.values())))
+    grouped = with_replicas(raw, [run for run, _, _ in first])
+    return grouped if len(grouped.replicas or ()) == len(set(runs)) else raw

@@ -124,7 +124,7 @@ def _on_slices(raw: Raw, first: int, extent: int) -> Raw:
     return replace(
         raw,
         values=kept,
-        first_time=first + int(defined[0]) or None,
+        first_time=first + int(defined[0]),
         time_extent=extent if kept.shape[1] < extent else None,
         axes_known=True,
     )

@@ -175,11 +175,11 @@ def _join_logs(logs: list[Raw], names: list[str]) -> Raw:
     """Jobs share out a chain in any order, and their logs say which part each has."""
     runs = np.concatenate([np.repeat(log.replica_names or (), log.replicas or ()) for log in logs])
     raw = _join(logs, names, as_replicas=False)
-    assert raw.numbers is not None
-    order = np.lexsort((raw.numbers, runs))
+    order = np.argsort(runs, kind="stable")
     raw = take_rows(replace(raw, replicas=None, replica_names=None), order)
     raw = hirep.by_run(raw, runs[order].tolist())
-    return replace(raw, replicas_shuffled=not in_numeric_order(raw.replica_names or ()))
+    is_moved = bool((np.diff(order) < 0).any())
+    return replace(raw, replicas_shuffled=is_moved or not in_numeric_order(raw.replica_names or ()))
 
 
 def _join(parts: list[Raw], names: list[str], as_replicas: bool) -> Raw:

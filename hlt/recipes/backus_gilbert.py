@@ -14,10 +14,11 @@ from hlt.errors import Refusal
 from hlt.inverse.frame import RIDGE
 from hlt.inverse.measure import Measure
 from hlt.inverse.problem import Problem
-from hlt.recipes.job import Conventions, Fit, Job, Tradeoff, plot_grid
+from hlt.recipes.contract import Estimate, Recipe, Tradeoff
+from hlt.recipes.job import Job
+from hlt.recipes.linear import checked, solve
 from hlt.recipes.paper import apply_setting, ridge_for
-
-CONVENTIONS = Conventions("measurements", "diagonal", area_constraint=True, has_target=False)
+from hlt.recipes.smearing import plot_grid
 
 
 def _problems(job: Job, ridge: float = RIDGE) -> list[Problem]:
@@ -27,25 +28,26 @@ def _problems(job: Job, ridge: float = RIDGE) -> list[Problem]:
     return [Problem(job.space(ridge, float(energy)), None, np.ones(1)) for energy in job.energies]
 
 
-def choose(job: Job, settings: TradeoffSettings) -> Tradeoff:
+def prepare(job: Job, settings: TradeoffSettings) -> Tradeoff:
     def balance(where: Job) -> Floats:
         return np.concatenate([problem.filter.balance() for problem in _problems(where)])
 
     return Tradeoff(apply_setting(replace(job, measure=Measure()), settings.lambda_, balance))
 
 
-def reconstruct(job: Job, tradeoff: Tradeoff) -> Fit:
+def estimate(job: Job, tradeoff: Tradeoff) -> Estimate:
     job, values = replace(job, measure=Measure()), tradeoff.values
     problems = _problems(job, ridge_for(values))
-    solutions = [job.solve(problem, values[k : k + 1]) for k, problem in enumerate(problems)]
+    solutions = [solve(job, problem, values[k : k + 1]) for k, problem in enumerate(problems)]
     shown, grid = job.shown(values), plot_grid(job)
 
     def gathered(name: str) -> Floats:
         return np.concatenate([getattr(solution, name) for solution in solutions])
 
-    return Fit(
-        first_slice=job.basis.times[0],
-        rho=gathered("rho"),
+    found = Estimate(
+        times=job.basis.times,
+        rho=gathered("rho") + 0 * values,
+        lambda_=values / (1 + values),
         coefficients=gathered("coefficients"),
         a=gathered("a"),
         b=gathered("b"),
@@ -59,3 +61,14 @@ def reconstruct(job: Job, tradeoff: Tradeoff) -> Fit:
             "smearing_built": np.vstack([solutions[k].built(grid) for k in shown]),
         },
     )
+    return checked(job, found)
+
+
+RECIPE = Recipe(
+    prepare=prepare,
+    estimate=estimate,
+    of="measurements",
+    form="diagonal",
+    area_constraint=True,
+    has_target=False,
+)

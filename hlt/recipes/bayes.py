@@ -14,12 +14,12 @@ from hlt.errors import Refusal
 from hlt.inverse import quadrature
 from hlt.inverse.filters import TRADEOFF_RANGE, rising_root
 from hlt.inverse.problem import Problem
-from hlt.recipes.job import Conventions, Fit, Job, Tradeoff, measure_fit
+from hlt.recipes.contract import Estimate, Recipe, Tradeoff
+from hlt.recipes.job import Job
+from hlt.recipes.linear import linear_estimate
 
-CONVENTIONS = Conventions("mean", "full", area_constraint=False)
 
-
-def choose(job: Job, settings: TradeoffSettings) -> Tradeoff:
+def prepare(job: Job, settings: TradeoffSettings) -> Tradeoff:
     job.require_noise()
     if job.area_constraint:
         raise Refusal("The posterior mean has no area constraint: remove `area_constraint`.")
@@ -47,12 +47,12 @@ def choose(job: Job, settings: TradeoffSettings) -> Tradeoff:
         "likelihood_variance": job.norm**2 / scan,
         "likelihood_curve": minus_log_likelihood(scan) - minus_log_likelihood(root),
     }
-    return Tradeoff(np.repeat(root, len(job.energies)), details)
+    return Tradeoff(np.repeat(root, len(job.energies)), details=details)
 
 
-def reconstruct(job: Job, tradeoff: Tradeoff) -> Fit:
+def estimate(job: Job, tradeoff: Tradeoff) -> Estimate:
     problem = job.problem()
-    fit, _ = measure_fit(job, problem, tradeoff.values)
+    fit = linear_estimate(job, problem, tradeoff.values)
     syst = job.norm * np.sqrt(fit.a / tradeoff.values)
     directions = _directions(job, problem, tradeoff.values) if job.diagnostics else np.ones((1, 1))
     return replace(fit, shifts=directions * syst)
@@ -68,3 +68,6 @@ def _directions(job: Job, problem: Problem, tradeoff: Floats) -> Floats:
     misfit = (built - job.targets.weighted(nodes, job.measure.alpha).T) * np.sqrt(weights)[:, None]
     directions = np.linalg.qr(misfit, mode="r")
     return directions / np.maximum(np.linalg.norm(directions, axis=0), np.finfo(float).tiny)
+
+
+RECIPE = Recipe(prepare=prepare, estimate=estimate, across_widths="unrelated")

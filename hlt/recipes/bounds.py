@@ -14,7 +14,9 @@ from hlt.arrays import Floats, Integers
 from hlt.errors import Refusal, collect_warnings, warn
 from hlt.recipes.job import Job
 from hlt.recipes.majorants import Majorants
-from hlt.recipes.positive_fits import PositiveFitter, later_jobs, require_fast_decay
+from hlt.recipes.positivity import highest_energy, require_fast_decay
+from hlt.recipes.workspace import Workspace
+from hlt.statistics.positive import later_starts, least_chi2
 
 
 @dataclass(frozen=True)
@@ -75,14 +77,16 @@ class ConeProgram:
         job.require_noise()
         job = replace(job, of="mean", form="full", measure=replace(job.measure, alpha=0.0))
         if job.correlator.honest is not job.correlator:
-            job = replace(job, correlator=job.correlator.honest, cache={})
-        for start in later_jobs(job):
-            attempt = _thinned(start)
+            job = replace(job, workspace=Workspace(job.correlator.honest))
+        top = highest_energy(job.targets, job.measure)
+        for later in later_starts(job.basis.times):
+            attempt = _thinned(job.starting_at(later[0]))
             require_fast_decay(attempt.targets, attempt.basis, attempt.measure)
             noise, times = attempt.space().noise, attempt.basis.times
             assert noise is not None
             radius = _radius(len(times), job.correlator.draws, confidence)
-            if PositiveFitter(attempt, noise.whitening().T / job.norm).central[1] < radius**2:
+            whitening = noise.whitening().T / job.norm
+            if least_chi2(attempt.basis, whitening, attempt.mean, job.measure.e0, top) < radius**2:
                 if times[0] != job.basis.times[0]:
                     warn(f"The bounds start from t = {times[0]}: no ρ ≥ 0 fits the slices before.")
                 return cls(attempt, radius)

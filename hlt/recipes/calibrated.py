@@ -1,131 +1,193 @@
-"""For ρ ≥ 0: estimate the bias from positive fits, subtract it, and quote what is left.
+"""For ρ ≥ 0: the mean of the posterior over positive spectra.
 
-The bias of any g is ∫ρ·(Δ̄ − Δ). It is evaluated on many positive spectra that fit resampled
-data. Its mean over the fits is subtracted from g·C, and its variance, with a margin, is the
-systematic error. λ makes the total error least.
+That mean responds to the data with g = Cov_posterior(ρ̂, C)·Cov⁻¹, exactly. So g gives the
+statistical error, and the rest of the posterior's spread is the systematic one.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from hlt.arrays import Floats
+from hlt.arrays import Flags, Floats
 from hlt.config.settings import TradeoffSettings
-from hlt.errors import Refusal, warn
-from hlt.recipes.job import Conventions, Fit, Job, Tradeoff, measure_fit
-from hlt.recipes.positive_fits import PositiveFitter, later_jobs, require_fast_decay
-from hlt.statistics.banded import banded_correlation, error_inflation
-from hlt.statistics.correlator import matrix_root
-from hlt.statistics.positive import LOWEST_P, fit_positive, p_value
-from hlt.statistics.slices import Slices
+from hlt.errors import Refusal, listing, warn
+from hlt.inverse import quadrature
+from hlt.posterior.draws import Posterior, effective_draws
+from hlt.recipes.contract import Estimate, Recipe
+from hlt.recipes.job import Job, Setup
+from hlt.recipes.positivity import outlasts_basis, require_fast_decay
+from hlt.recipes.smearing import probes, smearing_curves
+from hlt.statistics.covariance import require_fluctuations
+from hlt.statistics.positive import LOWEST_P, fit_positive, later_starts
+from hlt.statistics.slices import REACH, Slices
 
-CONVENTIONS = Conventions("mean", "banded", area_constraint=False)
-
-_RESAMPLES = 40
-# These two were tuned for coverage on the tuning families of benchmarks/coverage.py.
-_SHARP_SHARE = 0.25
-_MARGIN = 1.4
-_FLAT = 1.01
-_TRADEOFFS = np.geomspace(1e-12, 1e12, 97)
-
-
-@dataclass(frozen=True)
-class _Fits:
-    first_slice: int
-    energies: Floats
-    weights: Floats
-    """A row for each fit."""
-    shares: Floats
-    inflation: float
-    root: Floats
-    """A matrix F with FFᵀ the covariance of the mean."""
-    note: str
+UNRESOLVED = 0.2
+"""The prior decides ρ where `syst` is above this share of its size nearby."""
+_FEWEST_DRAWS = 16
+"""Effective ones. With fewer, the sampler's own error is above a quarter of the posterior's."""
+_ROWS = 400
+_SHOWN_DRAWS = 6
 
 
-def _fits(job: Job) -> _Fits:
-    """Positive fits from the first slice that allows one."""
+def prepare(setup: Setup, settings: TradeoffSettings | None = None) -> Posterior:
+    """Draws from the first slice at which a positive spectrum fits."""
+    setup.require_noise()
+    require_fluctuations(setup.correlator, setup.basis.times)
+    # No state below this decays enough to be told from one at E = 0.
+    floor = max(setup.floor, 0.03 / setup.basis.times[-1])
+    top = min(max(floor + REACH, 9 * (setup.mass or 0)), setup.measure.e_max)
     rejected = []
-    for attempt in later_jobs(job):
-        require_fast_decay(attempt.targets, attempt.basis, attempt.measure)
-        correlator, columns = job.correlator, job.correlator.columns(attempt.basis.times)
-        errors, sample = correlator.error[columns], correlator.correlation[np.ix_(columns, columns)]
-        banded, order = banded_correlation(sample, correlator.draws)
-        inflation = error_inflation(order, correlator.draws)
-        decorrelate = np.linalg.inv(np.linalg.cholesky(banded))
-        fitter = PositiveFitter(attempt, decorrelate / errors)
-        # The band only sets the weights. The noise itself keeps all its correlations.
-        root = matrix_root(sample)
-        whitened = inflation * decorrelate @ root
-        chi2, first = fitter.central[1], attempt.basis.times[0]
-        chance = p_value(chi2, whitened)
-        if correlator.honest is not correlator:
-            chance = fit_positive(Slices(correlator, attempt.basis.times), job.measure.e0).p_value
-        if chance > LOWEST_P:
+    for times in later_starts(setup.basis.times):
+        slices = Slices(setup.correlator, times)
+        if (fit := fit_positive(slices, setup.floor, top)).p_value > LOWEST_P:
             break
-        rejected.append(f"χ² = {chi2:.3g} for {len(columns)} slices from t = {first}")
+        rejected.append(f"χ² = {fit.chi2:.3g} for {len(times)} slices from t = {times[0]}")
     else:
         raise Refusal(
-            f"No positive spectrum above E₀ fits the data: {rejected[0]}, and {rejected[-1]}. "
-            "For a ρ of both signs use `stability` or `bayes`; otherwise check `e0`, `times`, "
-            "`time_extent`, `bin` and the sign (`factor`)."
+            f"No positive spectrum above E = {setup.floor:.4g} fits the data: {rejected[0]}, and "
+            f"{rejected[-1]}. For a ρ of both signs use `stability` or `bayes`; otherwise check "
+            "`e0`, `times`, `time_extent` and the sign (`factor`)."
         )
-    # A fixed seed: these draws are part of the estimator, like the nodes of a quadrature.
-    rng = np.random.default_rng(0)
-    draws = rng.standard_normal((_RESAMPLES // 2, len(columns)))
-    sharp, smooth = fitter.sharp_and_smooth(np.vstack([draws, -draws]) @ whitened.T, rng)
-    note = (
-        f"No positive spectrum fits the first slices ({rejected[0]}), as is usual for lattice "
-        f"artefacts. This recipe starts from t = {first}: start `times` there for all."
-        if rejected
-        else ""
+    if rejected:
+        warn(
+            f"No positive spectrum fits the first slices ({rejected[0]}), as is usual for lattice "
+            f"artefacts. This recipe starts from t = {times[0]}: start `times` there for all."
+        )
+    from hlt.posterior.sampling import sample_posterior
+
+    return sample_posterior(slices, min(floor, top / 2), min(top, 600 / times[0]))
+
+
+def estimate(job: Job, posterior: Posterior) -> Estimate:
+    job = job.starting_at(int(posterior.times[0]))
+    require_fast_decay(job.targets, job.basis, job.measure)
+    by_chain = _smeared(job, posterior, job.energies)
+    draws = by_chain.reshape(-1, len(job.energies))
+    rho, unit = draws.mean(axis=0), np.abs(draws).max(axis=0) + 1e-300
+    # In units of the largest draw, so that no square of a small value is taken.
+    deviations = (draws - rho) / unit
+    fits = posterior.fits.reshape(len(draws), -1)
+    fits = fits - fits.mean(axis=0)
+
+    response = deviations.T @ fits / len(draws)
+    # ρ scales with C. That fixes the response along the data, where the draws know it worst.
+    data = posterior.whitening @ job.mean
+    response += np.outer(rho / unit - response @ data, data) / (data @ data + 1e-300)
+    coefficients = response @ posterior.whitening
+    stat = job.stat(coefficients)
+
+    effective = effective_draws(by_chain)
+    total = _holding_error(deviations) * np.sqrt(1 + 1 / effective)
+    shifts = _compressed(deviations - fits @ response.T)
+    syst = np.sqrt(np.maximum(total**2 - stat**2, 0.01 * total**2))
+    shifts *= syst / (np.linalg.norm(shifts, axis=0) + 1e-300)
+
+    size = np.maximum(rho, _nearby(job, posterior))
+    unresolved = syst * unit > UNRESOLVED * np.abs(size)
+    is_beyond = _beyond_the_prior(job, posterior)
+    if (unsettled := (effective < _FEWEST_DRAWS) & ~unresolved & ~is_beyond).any():
+        warn(
+            f"The sampler's chains still disagree at E⋆ = {listing(job.energies[unsettled], 4)}, "
+            "so the error there is itself uncertain. Use a wider `sigma`, or check with `bounds`."
+        )
+    lowest = np.where((job.targets(posterior.grid.energies) < 0).any(axis=1), -np.inf, 0)
+    coefficients *= unit[:, None]
+    found = Estimate(
+        times=job.basis.times,
+        rho=np.where(is_beyond, np.nan, rho),
+        coefficients=coefficients,
+        shifts=shifts * unit,
+        lambda_=np.full(len(rho), np.nan),
+        b=(stat * unit / job.norm) ** 2,
+        numerical_error=deviations.std(axis=0) * unit / np.sqrt(effective),
+        unresolved=unresolved,
+        intervals=np.maximum(np.percentile(draws, [15.87, 84.13, 2.5, 97.5], axis=0), lowest),
+        **_match(job, coefficients),
     )
-    shares = np.repeat([_SHARP_SHARE, 1 - _SHARP_SHARE], _RESAMPLES) / _RESAMPLES
-    weights = np.vstack([sharp, smooth])
-    return _Fits(first, fitter.energies, weights, shares, inflation, errors[:, None] * root, note)
+    return (
+        replace(found, details=_curves(job, posterior, found, draws, size))
+        if job.diagnostics
+        else found
+    )
 
 
-def _own_conventions(job: Job) -> Job:
-    """The error only holds with the covariance of the mean, whatever the other recipes use."""
-    return replace(job, of=CONVENTIONS.of, form=CONVENTIONS.form)
+def _smeared(job: Job, posterior: Posterior, centres: Floats) -> Floats:
+    energies = posterior.grid.energies
+    return posterior.integrals(
+        job.at(centres).targets.weighted(energies, 0) * energies**job.basis.weight
+    )
 
 
-def choose(job: Job, settings: TradeoffSettings) -> Tradeoff:
-    job.require_noise()
-    job = _own_conventions(job)
-    job.space()  # Refuses slices without noise, before they are divided by.
-    fits = _fits(job)
-    if fits.note:
-        warn(fits.note)
-    job = job.starting_at(fits.first_slice)
-    problem = job.problem()
-    modes = problem.space.mode_coefficients
-    components = problem.filter(np.outer(_TRADEOFFS, np.ones(len(job.energies)))).components
-    fitted = modes.T @ job.basis.values(fits.energies) @ fits.weights.T
-    bias = components @ fitted - job.targets(fits.energies) @ fits.weights.T
-    noise = components @ (modes.T @ fits.root)
-    mean_bias = bias @ fits.shares
-    spread = (bias - mean_bias[..., None]) * np.sqrt(_MARGIN * fits.shares)
-    stat, syst = np.linalg.norm(noise, axis=-1), np.linalg.norm(spread, axis=-1)
-    total = np.hypot(fits.inflation * stat, syst)
+def _nearby(job: Job, posterior: Posterior) -> Floats:
+    """The larger of |ρ| at E⋆ ± σ, so that a valley is judged by the peaks beside it."""
+    centres = np.maximum(job.energies + job.targets.sigma * np.array([[-1], [1]]), 0).ravel()
+    energies = posterior.grid.energies
+    kernel = job.at(centres).targets.weighted(energies, 0) * energies**job.basis.weight
+    return np.abs(kernel @ posterior.mean_weights).reshape(2, -1).max(axis=0)
 
-    # The minimum is flat. Its side of small λ leans more on the data and less on the fits.
-    best = np.argmax(total <= _FLAT * total.min(axis=0), axis=0), np.arange(len(job.energies))
-    shifts = spread[best], noise[best] * np.sqrt(fits.inflation**2 - 1)
-    tradeoff, shown = _TRADEOFFS[best[0]], job.shown(_TRADEOFFS[best[0]])
-    details = {
-        "first_slice": np.array([fits.first_slice]),
-        "bias": mean_bias[best],
-        "bias_shifts": np.hstack(shifts).T,
-        "calibration_energy": job.energies[shown],
-        "calibration_tradeoff": _TRADEOFFS,
-        "calibration_curve": np.stack([stat, syst, total])[:, :, shown],
+
+def _holding_error(deviations: Floats) -> Floats:
+    """The standard deviation, or more where the tails are heavier than a Gaussian's.
+
+    A state that the data merely allow makes such a tail. 99% of the draws lie within 2.58 of this.
+    """
+    return np.maximum(deviations.std(axis=0), np.percentile(np.abs(deviations), 99, axis=0) / 2.576)
+
+
+def _compressed(rows: Floats) -> Floats:
+    """Fewer rows with about the same covariance. Every width gets the same sums of draws."""
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(rows), 1))
+    return (signs * rows).reshape(-1, _ROWS, rows.shape[1]).sum(axis=0)
+
+
+def _beyond_the_prior(job: Job, posterior: Posterior) -> Flags:
+    top = float(posterior.grid.energies[-3])
+    is_beyond = outlasts_basis(job.targets, job.basis, job.measure, top)
+    message = f"The prior ends at aE = {top:.3g}, and the kernel reaches further"
+    if is_beyond.all():
+        raise Refusal(f"{message}. Lower `energies` or `sigma`, or set `e_max`.")
+    if is_beyond.any():
+        warn(f"{message} from E⋆ = {job.energies[is_beyond].min():.4g} on. Lower `energies`.")
+    return is_beyond
+
+
+def _match(job: Job, coefficients: Floats) -> dict[str, Any]:
+    """How near Σ g·b comes to the kernel. It need not, where the prior has no states."""
+    edges = quadrature.basis_edges(job.basis, job.measure)
+    nodes, weights = quadrature.gauss_rule(
+        quadrature.kernel_edges(edges, job.targets, job.basis, job.measure), 12
+    )
+    target = job.targets.weighted(nodes, job.measure.alpha)
+    built = coefficients @ job.basis.values(nodes) * np.exp(job.measure.alpha * nodes / 2)
+    places, heights = probes(job.targets)
+    a = (built - target) ** 2 @ weights
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return {
+            "a": a,
+            "mismatch": np.sqrt(a / (target**2 @ weights)),
+            "delta": 1 - (coefficients * job.basis.values(places).T).sum(axis=1) / heights,
+        }
+
+
+def _curves(
+    job: Job, posterior: Posterior, found: Estimate, draws: Floats, size: Floats
+) -> dict[str, Floats]:
+    slices = Slices(job.correlator, job.basis.times)
+    functions = replace(job.basis, weight=0.0).values(posterior.grid.energies)
+    fitted = posterior.integrals(functions).reshape(len(draws), -1)
+    residual = slices.mean - fitted.mean(axis=0)
+    whitened = slices.whitening @ residual / slices.inflation
+    # The draws are smeared with the kernel itself.
+    curves = smearing_curves(job, found.rho, lambda grid, rows: job.targets(grid)[rows])
+    return curves | {
+        "fit_times": np.array(job.basis.times, float),
+        "fit_pulls": np.stack(
+            [residual / slices.errors, fitted.std(axis=0) / slices.errors, whitened]
+        ),
+        "posterior_draws": draws[:: len(draws) // _SHOWN_DRAWS + 1],
+        "posterior_size": size,
     }
-    return Tradeoff(tradeoff, details)
 
 
-def reconstruct(job: Job, tradeoff: Tradeoff) -> Fit:
-    job = _own_conventions(job).starting_at(int(tradeoff.details["first_slice"][0]))
-    fit, _ = measure_fit(job, job.problem(), tradeoff.values)
-    return replace(
-        fit, rho=fit.rho - tradeoff.details["bias"], shifts=tradeoff.details["bias_shifts"]
-    )
+RECIPE = Recipe(prepare=prepare, estimate=estimate, across_widths="same")

@@ -9,12 +9,12 @@ from hlt.arrays import Floats
 from hlt.config.settings import Lambda, TradeoffSettings
 from hlt.errors import HltError
 from hlt.inverse.frame import RIDGE
-from hlt.recipes.job import Conventions, Fit, Job, Tradeoff, measure_fit, report_missing_roots
+from hlt.recipes.contract import Estimate, Recipe, Tradeoff
+from hlt.recipes.job import Job
+from hlt.recipes.linear import linear_estimate, report_missing_roots
 
-CONVENTIONS = Conventions("measurements", "diagonal", area_constraint=True, syst_weight=0.68)
 
-
-def choose(job: Job, settings: TradeoffSettings) -> Tradeoff:
+def prepare(job: Job, settings: TradeoffSettings) -> Tradeoff:
     """W is concave with dW/dλ = B − A, so its maximum is the one root of A = B."""
     tradeoff = apply_setting(job, settings.lambda_, lambda at: at.problem().filter.balance())
     if job.correlator.is_exact or not job.diagnostics:
@@ -39,7 +39,7 @@ def choose(job: Job, settings: TradeoffSettings) -> Tradeoff:
         "w_peak": np.stack([peak / (1 + peak), w(peak / (1 + peak))]),
         "w_used": np.stack([used, w(used)]),
     }
-    return Tradeoff(tradeoff, details)
+    return Tradeoff(tradeoff, details=details)
 
 
 def apply_setting(job: Job, setting: Lambda, balance: Callable[[Job], Floats]) -> Floats:
@@ -68,6 +68,16 @@ def ridge_for(tradeoff: Floats) -> float:
     return min(RIDGE, 1e-15 * float(np.nanmin(tradeoff)))
 
 
-def reconstruct(job: Job, tradeoff: Tradeoff) -> Fit:
-    fit, _ = measure_fit(job, job.problem(ridge_for(tradeoff.values)), tradeoff.values)
+def estimate(job: Job, tradeoff: Tradeoff) -> Estimate:
+    fit = linear_estimate(job, job.problem(ridge_for(tradeoff.values)), tradeoff.values)
     return replace(fit, shifts=(fit.delta * fit.rho)[None, :])
+
+
+RECIPE = Recipe(
+    prepare=prepare,
+    estimate=estimate,
+    of="measurements",
+    form="diagonal",
+    area_constraint=True,
+    syst_weight=0.68,
+)

@@ -13,13 +13,14 @@ from scipy.special import erf
 from hlt.arrays import Floats
 from hlt.config.settings import TradeoffSettings
 from hlt.errors import HltError
-from hlt.recipes.job import Conventions, Fit, Job, Tradeoff, measure_fit, report_missing_roots
+from hlt.recipes.contract import Estimate, Recipe, Tradeoff
+from hlt.recipes.job import Job
+from hlt.recipes.linear import linear_estimate, report_missing_roots, solve
 
-CONVENTIONS = Conventions("mean", "full", area_constraint=False)
 _PLOTTED_ALPHAS = (0.0, 0.5, 1.99)
 
 
-def choose(job: Job, settings: TradeoffSettings) -> Tradeoff:
+def prepare(job: Job, settings: TradeoffSettings) -> Tradeoff:
     job.require_noise()
     problem = job.problem()
     ratio = settings.kappa * problem.projection.norm
@@ -27,13 +28,13 @@ def choose(job: Job, settings: TradeoffSettings) -> Tradeoff:
     first = np.where(np.isnan(second), np.nan, first)
     advice = "Keep to energies above `e0`, use more `times`, or change `kappa`."
     report_missing_roots(first, job.energies, "The condition A/A₀ = κB", advice)
-    details = {"second_tradeoff": second}
+    details = {}
     if job.diagnostics:
         shown = job.shown(first)
         # The curves need the norm at α = 0, which a kernel that grows with E may not have.
         with suppress(HltError):
-            details |= _scan(job.at(job.energies[shown]), first[shown], second[shown])
-    return Tradeoff(first, details)
+            details = _scan(job.at(job.energies[shown]), first[shown], second[shown])
+    return Tradeoff(first, second, details)
 
 
 def _scan(job: Job, first: Floats, second: Floats) -> dict[str, Floats]:
@@ -66,10 +67,14 @@ def _scan(job: Job, first: Floats, second: Floats) -> dict[str, Floats]:
     }
 
 
-def reconstruct(job: Job, tradeoff: Tradeoff) -> Fit:
+def estimate(job: Job, tradeoff: Tradeoff) -> Estimate:
     problem = job.problem()
-    fit, _ = measure_fit(job, problem, tradeoff.values)
-    second = job.solve(problem, tradeoff.details["second_tradeoff"])
+    fit = linear_estimate(job, problem, tradeoff.values)
+    assert tradeoff.second is not None
+    second = solve(job, problem, tradeoff.second)
     difference = fit.rho - second.rho
     pull = difference / np.maximum(job.stat(second.coefficients), np.finfo(float).tiny)
     return replace(fit, shifts=(difference * erf(np.abs(pull) / np.sqrt(2)))[None, :])
+
+
+RECIPE = Recipe(prepare=prepare, estimate=estimate)

@@ -55,8 +55,15 @@ def symptoms(
         _check_imaginary(values, imaginary, times, scatter)
     if BOUNDARIES[settings.boundary].mirror:
         return _asymmetry(values, times, settings.boundary, extent, scatter)
-    is_assumed = settings.source_time is None and settings.direction == "forward"
-    return _cusp(values, times, scatter) if is_assumed else {}
+    if settings.direction == "backward":
+        return {}
+    found = _cusp(values, times, scatter)
+    if "peak" not in found or settings.source_time is None:
+        return found
+    # A stated source may have a small C(0), but not one that is lost among the slices before it.
+    size = np.abs(values.mean(axis=0))
+    is_lost = settings.source_time != 0 and 0 < size[0] < 0.02 * size.max()
+    return {"source": found["peak"]} if is_lost or np.argmax(size) > 2 else {}
 
 
 def _asymmetry(

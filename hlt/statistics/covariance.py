@@ -5,7 +5,6 @@ import numpy as np
 from hlt.arrays import Floats
 from hlt.errors import HltError, Refusal, listing, warn
 from hlt.inverse.frame import Noise
-from hlt.statistics.banded import banded_correlation
 from hlt.statistics.correlator import Correlator
 
 _SMALLEST_EIGENVALUE = 1e-12
@@ -27,19 +26,23 @@ def normalisation(correlator: Correlator, t: int) -> float:
     return value
 
 
+def require_fluctuations(correlator: Correlator, times: tuple[int, ...], norm: float = 1) -> None:
+    if (fixed := ~(correlator.error[correlator.columns(times)] / norm > 1e-290)).any():
+        raise HltError(
+            f"The data do not fluctuate at t = {listing(np.array(times)[fixed])}. Leave "
+            "those slices out with `times`. For data without noise, set `exact: true` under `data`."
+        )
+
+
 def noise_matrix(
     correlator: Correlator, times: tuple[int, ...], of: str, form: str, norm: float
 ) -> Noise | None:
-    """Cov/C(0)² of the `measurements` or the `mean`, `diagonal`, `banded` or `full`."""
+    """Cov/C(0)² of the `measurements` or the `mean`, `diagonal` or `full`."""
     if correlator.is_exact:
         return None
     columns = correlator.columns(times)
+    require_fluctuations(correlator, times, norm)
     errors = correlator.error[columns] / norm
-    if not (errors > 1e-290).all():
-        raise HltError(
-            f"The data do not fluctuate at t = {listing(np.array(times)[errors <= 1e-290])}. Leave "
-            "those slices out with `times`. For data without noise, set `exact: true` under `data`."
-        )
     if of == "measurements":
         if correlator.count is None:
             raise Refusal(
@@ -50,8 +53,6 @@ def noise_matrix(
     if form == "diagonal":
         return Noise(errors, np.eye(len(times)))
     correlation = correlator.correlation[np.ix_(columns, columns)]
-    if form == "banded":
-        return Noise(errors, banded_correlation(correlation, correlator.draws)[0])
     return Noise(errors, regularised(correlation, correlator.draws))
 
 

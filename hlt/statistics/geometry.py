@@ -19,7 +19,9 @@ def source_slices(raw: Raw, settings: PrepareSettings) -> Integers:
     """The slice of the file at which each row's source sits, or one for all."""
     given, first = settings.source_time, raw.first_time or 0
     if given == "auto":
-        return first + find_sources(raw.values, BOUNDARIES[settings.boundary].mirror)
+        columns = find_sources(raw.values, BOUNDARIES[settings.boundary].mirror)
+        # Data that start after their source peak in their first column too.
+        return first + columns if columns.any() else columns
     if given is None or isinstance(given, int):
         sources = np.array([given or 0], float)
     else:

@@ -49,11 +49,20 @@ def fit_positive(
     def weights_at(energies: Floats) -> Floats:
         return solve(energies)[0][: len(energies)]
 
-    energies = adapted_grid(slices.basis, e0, top or e0 + REACH, weights_at)
+    energies = _adapted_grid(slices.basis, e0, top or e0 + REACH, weights_at)
     weights, chi2 = solve(energies)
     size = 0.0 if free is None else float((weights[-2] - weights[-1]) * state[-1, 0])
-    chance = p_value(chi2, slices.inflation * slices.noise)
+    chance = _p_value(chi2, slices.inflation * slices.noise)
     return PositiveFit(energies, weights[: len(energies)], chi2, chance, size)
+
+
+def least_chi2(basis: Basis, whitening: Floats, mean: Floats, e0: float, top: float) -> float:
+    """Of a positive spectrum, under any weights."""
+
+    def solve(energies: Floats) -> tuple[Floats, float]:
+        return least_squares(whitening @ basis.values(energies), whitening @ mean)
+
+    return solve(_adapted_grid(basis, e0, top, lambda energies: solve(energies)[0]))[1]
 
 
 def least_squares(design: Floats, data: Floats) -> tuple[Floats, float]:
@@ -66,7 +75,7 @@ def least_squares(design: Floats, data: Floats) -> tuple[Floats, float]:
     return weights / lengths, residual**2
 
 
-def adapted_grid(
+def _adapted_grid(
     basis: Basis, e0: float, top: float, weights_at: Callable[[Floats], Floats]
 ) -> Floats:
     """Even in log E, and finer where the data want a peak: finest at the ground state."""
@@ -77,21 +86,21 @@ def adapted_grid(
         weights = weights_at(grid)
         peaks = grid[weights > 0]
         if level > 2:
-            peaks = peaks[peaks < 1.1 * late_energy(basis, grid, weights)]
+            peaks = peaks[peaks < 1.1 * _late_energy(basis, grid, weights)]
         new = np.outer(peaks, np.exp(_SPACING / 3**level * np.array([-2, -1, 1, 2]))).ravel()
         grid = np.union1d(grid, new[(new > e0) & (new < top)])
         grid = grid[np.diff(grid, prepend=-1) > 1e-9]
     return grid
 
 
-def late_energy(basis: Basis, energies: Floats, weights: Floats) -> float:
+def _late_energy(basis: Basis, energies: Floats, weights: Floats) -> float:
     """The mean energy that the later slices see."""
     values = basis.values(energies)
     seen = weights * values[2 * len(values) // 3]
     return float(seen @ energies / seen.sum()) if seen.any() else float(energies[1])
 
 
-def p_value(chi2: float, whitened_root: Floats) -> float:
+def _p_value(chi2: float, whitened_root: Floats) -> float:
     """For noise that the weights do not whiten exactly: a χ² with the same mean and variance."""
     from scipy.special import chdtrc
 

@@ -21,7 +21,7 @@ from hlt.statistics.digits import last_places
 from hlt.statistics.folding import find_extent, fold, mirror_pairs
 from hlt.statistics.geometry import from_source, source_slices
 from hlt.statistics.measurements import from_measurements, require_several
-from hlt.statistics.sources import flips_at_the_end, relative_shifts
+from hlt.statistics.sources import flips_at_the_end, relative_shifts, rises_before
 
 _log = logging.getLogger(__name__)
 CHAIN_KEYS = ("skip", "stride", "bin", "replicas", "weights")
@@ -75,8 +75,11 @@ def _arranged(raw: Raw, settings: PrepareSettings, trusted: bool) -> tuple[Raw, 
     """With the source at t = 0, and the signs that it is not."""
     raw, symptoms = as_stated(raw, settings), Symptoms()
     sources = source_slices(raw, settings)
-    if settings.wrap_sign is None and flips_at_the_end(raw.values, sources - (raw.first_time or 0)):
+    columns, is_open = sources - (raw.first_time or 0), settings.boundary == "open"
+    if settings.wrap_sign is None and flips_at_the_end(raw.values, columns, is_open):
         symptoms["wrap"] = "The correlator changes sign from the file's last slice to its first."
+    if rises_before(raw.values, columns):
+        symptoms["source"] = "The correlator is larger before `source_time` than on it."
     raw = from_source(raw, sources, settings)
     if not trusted and relative_shifts(raw.values) is not None:
         symptoms["moved"] = "The source is not on the same slice in every measurement."

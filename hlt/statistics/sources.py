@@ -89,10 +89,20 @@ def _rolled(values: Floats, shifts: Integers) -> Floats:
     return np.take_along_axis(values, (np.arange(size) + shifts[:, None]) % size, axis=1)
 
 
-def flips_at_the_end(values: Floats, sources: Integers) -> bool:
+def rises_before(values: Floats, sources: Integers) -> bool:
+    """Whether |C| still falls steadily as it passes the source, which then sits earlier."""
+    rows = np.broadcast_to((sources > 0) & (sources < values.shape[1] - 1), len(values))
+    columns = np.broadcast_to(sources, len(values))[rows, None] + np.arange(-1, 2)
+    falls = np.sign(np.diff(np.abs(values[np.flatnonzero(rows)[:, None], columns])))
+    return len(falls) > 3 and bool((falls.mean(axis=0) < -0.8).all())
+
+
+def flips_at_the_end(values: Floats, sources: Integers, is_open: bool) -> bool:
     """Whether rows change sign from the file's last column to its first, and not beside them."""
     size = values.shape[1]
-    rows = values[np.broadcast_to((sources > 1) & (sources < size - 1), len(values))]
+    # Beside the source, a contact term can have either sign. A symmetry would tell which it is.
+    is_last = is_open and bool((sources == size - 1).all())
+    rows = values[np.broadcast_to((sources > 1) & (sources < size - 1 + is_last), len(values))]
     if len(rows) < 10 or size < 8:
         return False
     before, last, first, after = (rows[:, k] for k in (-2, -1, 0, 1))
@@ -103,6 +113,8 @@ def flips_at_the_end(values: Floats, sources: Integers) -> bool:
     def votes(one: Floats, two: Floats) -> float:
         return float((np.sign(one) * np.sign(two)).sum() / np.sqrt(len(rows)))
 
+    if is_last:
+        return votes(first, after) > 3 and votes(last, first) < -3
     is_steady = min(votes(before, last), votes(first, after)) > 3
     # A correlator that passes through zero there does so smoothly.
     is_abrupt = bool(np.mean(roughness(-1) < roughness(1)) > 0.6)

@@ -32,26 +32,33 @@ class Provenance:
 
 
 def _kind(record_type: type) -> str:
-    return "hlt" + re.sub("[A-Z]", lambda capital: f"-{capital[0].lower()}", record_type.__name__)
+    words = re.sub("[A-Z]", lambda capital: f"-{capital[0].lower()}", record_type.__name__)
+    return getattr(record_type, "KIND", f"hlt{words}")
 
 
-def _check_format(path: Path, kind: Any, version: Any, record_type: type) -> None:
-    if kind != _kind(record_type):
-        raise HltError(f"{path} is not an {_kind(record_type)} file.")
+def _stored_names(record_type: Any) -> dict[str, str]:
+    return {item.name: item.metadata.get("stored as", item.name) for item in fields(record_type)}
+
+
+def _check_format(path: Path, kind: Any, version: Any, wanted: str) -> None:
+    if kind != wanted:
+        raise HltError(f"{path} is not an {wanted} file.")
     if version > FORMAT_VERSION:
         raise HltError(f"{path} has format version {version}, from a later hlt. Upgrade hlt.")
 
 
-def write_records(path: Path, records: Sequence[Any], provenance: Provenance) -> None:
+def write_records(
+    path: Path, records: Sequence[Any], provenance: Provenance, kind: str = ""
+) -> None:
     """The groups 0, 1, … hold one record each: arrays as datasets, the rest as attributes."""
     # HDF5 does not recover from a failed write, so the file is assembled in memory.
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
-        file.attrs.update(format=_kind(type(records[0])), format_version=FORMAT_VERSION)
+        file.attrs.update(format=kind or _kind(type(records[0])), format_version=FORMAT_VERSION)
         for name, value in asdict(provenance).items():
             file.attrs[name] = value if isinstance(value, str) else json.dumps(value)
         for position, record in enumerate(records):
-            values = {item.name: getattr(record, item.name) for item in fields(record)}
+            values = {key: getattr(record, name) for name, key in _stored_names(record).items()}
             _write_group(file.create_group(str(position)), values)
     write_file(path, buffer.getbuffer())
 
@@ -98,10 +105,18 @@ def read_provenance(path: Path) -> Provenance:
         return Provenance(about["input_hash"], settings, warnings, about["package_version"])
 
 
-def read_records(path: Path, record_type: type[Record]) -> list[Record]:
+def read_fields(path: Path, kind: str) -> list[dict[str, Any]]:
     with _opened(path) as file:
-        _check_format(path, file.attrs.get("format"), file.attrs.get("format_version"), record_type)
-        return [record_type(**_read_group(file[str(k)])) for k in range(len(file))]
+        _check_format(path, file.attrs.get("format"), file.attrs.get("format_version"), kind)
+        return [_read_group(file[str(k)]) for k in range(len(file))]
+
+
+def read_records(path: Path, record_type: type[Record]) -> list[Record]:
+    names = {key: name for name, key in _stored_names(record_type).items()}
+    return [
+        record_type(**{names[key]: value for key, value in stored.items()})
+        for stored in read_fields(path, _kind(record_type))
+    ]
 
 
 def write_json_record(path: Path, record: Any, provenance: Provenance) -> None:
@@ -113,7 +128,7 @@ def write_json_record(path: Path, record: Any, provenance: Provenance) -> None:
 
 def read_json_record(path: Path, record_type: type[Record]) -> tuple[Record, Provenance]:
     content = json.loads(path.read_text(encoding="utf-8"))
-    _check_format(path, content.pop("format"), content.pop("format_version"), record_type)
+    _check_format(path, content.pop("format"), content.pop("format_version"), _kind(record_type))
     provenance = Provenance(**content.pop("provenance"))
     for item in fields(record_type):  # type: ignore[arg-type]
         if "ndarray" in str(item.type).lower():

@@ -1,19 +1,22 @@
 """The CSV files of an ensemble."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hlt.analysis.closure import Trials
-from hlt.analysis.spectrum import Spectrum
+from hlt.analysis.result import Result
 from hlt.config.units import inverse_spacing
 from hlt.storage.files import write_columns
 
+_INTERVALS = ("lower_68", "upper_68", "lower_95", "upper_95")
 
-def write_spectrum_table(path: Path, spectra: list[Spectrum]) -> None:
+
+def write_spectrum_table(path: Path, spectra: list[Result]) -> None:
     """A row for each recipe, kernel, σ and energy."""
 
-    def columns(spectrum: Spectrum) -> dict[str, object]:
+    def columns(spectrum: Result) -> dict[str, object]:
         scale = inverse_spacing(spectrum.lattice_spacing)
         return {
             "recipe": spectrum.recipe,
@@ -40,7 +43,13 @@ def write_spectrum_table(path: Path, spectra: list[Spectrum]) -> None:
             "energy_mev": scale and spectrum.energy * scale,
             "disagrees": spectrum.disagrees,
             "below_ground_state": spectrum.below_ground_state,
+            **dict(zip(_INTERVALS, intervals(spectrum), strict=True)),
         }
+
+    def intervals(spectrum: Result) -> Any:
+        if spectrum.intervals is not None:
+            return spectrum.intervals
+        return [np.nan if any(item.intervals is not None for item in spectra) else None] * 4
 
     def bound(values: object) -> object:
         bounded = any(item.confidence for item in spectra)

@@ -17,12 +17,32 @@ rule tradeoff:
         command("tradeoff")
 
 
+rule posterior:
+    """Draw positive spectra that fit the data, for every width and kernel at once."""
+    input:
+        "results/{name}/correlator.h5",
+        "results/{name}/mass.json",
+    output:
+        "results/{name}/posterior.h5",
+    log:
+        "results/{name}/logs/posterior.log",
+    group:
+        "ensemble"
+    resources:
+        **plan.resources("posterior"),
+    params:
+        **plan.step("posterior"),
+    shell:
+        command("posterior")
+
+
 rule reconstruct:
-    """Solve for the coefficients, certify them, and apply them to the bootstrap samples."""
+    """Find ρ and its coefficients, and apply those to the bootstrap samples."""
     input:
         "results/{name}/correlator.h5",
         "results/{name}/mass.json",
         "results/{name}/tradeoff.h5",
+        plan.posterior,
     output:
         "results/{name}/reconstruction.h5",
     log:
@@ -57,7 +77,7 @@ rule bounds:
 
 
 rule combine:
-    """Combine the errors, and write the tables."""
+    """Add the bounds and the cross-checks, and write the tables."""
     input:
         "results/{name}/correlator.h5",
         "results/{name}/mass.json",

@@ -10,12 +10,13 @@ rule closure:
         "results/{name}/logs/closure.log",
     group:
         "ensemble"
+    threads: 2
     resources:
         **plan.resources("closure"),
     params:
         **plan.step("closure"),
     shell:
-        command("closure")
+        command("closure") + " --extra {threads}"
 
 
 rule resolution:

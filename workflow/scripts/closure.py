@@ -7,7 +7,7 @@ from hlt.storage.tables import write_closure_table
 
 
 def main(step: Step[ClosureSettings]) -> None:
-    trials = run_closure(*step.jobs(step.settings), step.settings)
+    trials = run_closure(*step.jobs(step.settings), step.settings, threads=int(step.extra[0]))
     step.write("closure.h5", trials)
     write_closure_table(step.folder / "closure.csv", trials)
 

@@ -1,9 +1,7 @@
-"""Combine the errors, into spectrum.csv and its companions."""
+"""Add the bounds and the cross-checks, into spectrum.csv and its companions."""
 
-from hlt.analysis.crosschecks import cross_check
 from hlt.analysis.ground_state import GroundState
-from hlt.analysis.spectrum import Reconstruction
-from hlt.analysis.steps import combine_errors
+from hlt.analysis.steps import combine
 from hlt.cli.step import Step, run_step
 from hlt.config.settings import UnitSettings
 from hlt.publishing.outputs import keep_last, write_result, write_warnings
@@ -16,11 +14,8 @@ def main(step: Step[UnitSettings]) -> None:
     (correlator,) = step.read("correlator.h5", Correlator)
     (ground,) = step.read("mass.json", GroundState)
     bounds = step.read("bounds.h5", Bounds)
-    spectra = [
-        combine_errors(item, correlator, ground, step.settings.lattice_spacing, bounds)
-        for item in step.read("reconstruction.h5", Reconstruction)
-    ]
-    spectra = cross_check(spectra, correlator, ground)
+    results = step.results("reconstruction.h5")
+    spectra = combine(results, correlator, ground, step.settings.lattice_spacing, bounds)
     write_result(step.folder, step.name, spectra, step.provenance)
     write_warnings(step.folder, step.provenance)
     write_spectrum_table(step.folder / "spectrum.csv", spectra)

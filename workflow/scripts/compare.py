@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from hlt.analysis.ground_state import GroundState
-from hlt.analysis.spectrum import Spectrum
 from hlt.cli.step import Step, run_step
 from hlt.comparing.compare import compare, provenance_of, table
 from hlt.comparing.matching import Member, select
@@ -14,12 +13,13 @@ from hlt.publishing.outputs import remove_result, write_result, write_warnings
 from hlt.statistics.correlator import Correlator
 from hlt.storage.files import write_columns
 from hlt.storage.records import read_json_record, read_provenance, read_records
+from hlt.storage.results import read_results
 
 
 def main(step: Step[Comparison]) -> None:
     comparison, folders = step.settings, list(dict.fromkeys(path.parent for path in step.inputs))
     files = [folder / "spectrum.h5" for folder in folders]
-    members = [Member(f.parent.name, read_records(f, Spectrum), read_provenance(f)) for f in files]
+    members = [Member(f.parent.name, read_results(f), read_provenance(f)) for f in files]
     members = select(members, comparison)
     paired = folders if comparison.kind == "difference" else []
     correlators = [read_records(folder / "correlator.h5", Correlator)[0] for folder in paired]

@@ -1,6 +1,5 @@
 """Draw the density, the smearing functions, and how each recipe chose λ."""
 
-from hlt.analysis.spectrum import Spectrum
 from hlt.cli.step import Step, run_step
 from hlt.config.settings import FigureSettings
 from hlt.plots.gallery import save_charts
@@ -9,7 +8,7 @@ from hlt.plots.tradeoffs import tradeoff_charts
 
 
 def main(step: Step[FigureSettings]) -> None:
-    spectra = step.read("spectrum.h5", Spectrum)
+    spectra = step.results("spectrum.h5")
     charts = tradeoff_charts(spectra) | {
         "recipes": recipes_chart(spectra),
         "smearing": smearing_chart(spectra),

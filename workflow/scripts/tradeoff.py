@@ -3,11 +3,12 @@
 from hlt.analysis.steps import choose_tradeoffs
 from hlt.cli.step import Step, run_step
 from hlt.config.settings import TradeoffSettings
+from hlt.recipes.contract import Tradeoff
 
 
 def main(step: Step[TradeoffSettings]) -> None:
     jobs, ground = step.jobs(step.settings)
-    step.write("tradeoff.h5", choose_tradeoffs(jobs, ground, step.settings))
+    step.write("tradeoff.h5", choose_tradeoffs(jobs, ground, step.settings), Tradeoff.KIND)
 
 
 if __name__ == "__main__":

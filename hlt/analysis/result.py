@@ -1,15 +1,12 @@
-"""The results of the last three steps."""
+"""The record of a result, and how its errors combine."""
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from hlt.arrays import Flags, Floats, Integers
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 POOR_MATCH = 0.2
 """A built function is a poor match where √(A/A₀) or |δ| is above this."""
@@ -18,7 +15,7 @@ POOR_MATCH = 0.2
 def error_fields(
     rho: Floats, samples: Floats, shifts: Floats, syst_weight: float = 1.0
 ) -> dict[str, Any]:
-    """A `Spectrum`'s errors: total = √(stat² + (syst_weight·syst)²), and NaN where ρ is."""
+    """A result's errors: total = √(stat² + (syst_weight·syst)²), and NaN where ρ is."""
     blank = 0 * rho
     if len(samples):
         scatter = (samples - samples.mean(axis=0)) / math.sqrt(len(samples) - 1)
@@ -33,23 +30,14 @@ def error_fields(
     }
 
 
-@dataclass(frozen=True)
-class Choice:
-    """λ for one recipe and width, or the reason why the recipe gives no result."""
-
-    recipe: str
-    sigma: float
-    tradeoff: Floats | None
-    details: dict[str, Floats] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-
-
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Reconstruction:
+class Result:
     """A smeared spectral density for one recipe and one width, in lattice units.
 
     The arrays run over `energy`. An energy without a result holds NaN.
     """
+
+    KIND: ClassVar[str] = "hlt-spectrum"
 
     recipe: str
     kernel: str
@@ -82,12 +70,6 @@ class Reconstruction:
     details: dict[str, Floats] = field(default_factory=dict)
     """Curves for the figures. Their names may change between releases."""
     warnings: list[str] = field(default_factory=list)
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Spectrum(Reconstruction):
-    """A smeared spectral density with its errors. The arrays run over `energy`."""
-
     stat: Floats
     syst: Floats
     total: Floats
@@ -112,28 +94,22 @@ class Spectrum(Reconstruction):
     """Where another recipe of the ensemble differs beyond the errors of both."""
     below_ground_state: Flags | None = None
     """Where ρ is below `ground_share` beyond its error."""
+    unresolved: Flags | None = None
+    """Where the data do not decide ρ, for a recipe that does not judge that by the match."""
+    intervals: Floats | None = None
+    """For a posterior: the lower and upper ends at 68%, then at 95%, as four rows."""
+    across_widths: str = "paired"
+    """Whether the rows of `shifts` at two widths are the `same` draws, `paired` or `unrelated`."""
 
     @property
     def poor_match(self) -> Flags:
-        """Where the built function is too far from its target to read structure from ρ."""
-        if self.recipe == "calibrated":
-            # It corrects for the distance, so what counts is how uncertain that correction is.
-            return self.syst > POOR_MATCH * np.abs(self.rho)
+        """Where no structure should be read from ρ: the built function is far from its target."""
+        if self.unresolved is not None:
+            return self.unresolved
         return (self.mismatch > POOR_MATCH) | (np.abs(self.delta) > POOR_MATCH)
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw ρ with its error bands, on new pyplot axes unless some are given."""
-        from hlt.plots.notebook import plot_spectrum
-
-        return plot_spectrum(self, ax)
-
-    def _repr_png_(self) -> bytes:
-        from hlt.plots.notebook import spectrum_png
-
-        return spectrum_png(self)
 
     def __repr__(self) -> str:
         return (
-            f"Spectrum({self.recipe}, {self.kernel}, sigma={self.sigma:.4g}, "
+            f"{type(self).__name__}({self.recipe}, {self.kernel}, sigma={self.sigma:.4g}, "
             f"{len(self.energy)} energies from {self.energy.min():.4g} to {self.energy.max():.4g})"
         )

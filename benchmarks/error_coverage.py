@@ -1,6 +1,6 @@
-"""How often each recipe's errors hold the truth, on synthetic spectra of seven families.
+"""How often each recipe's errors hold the truth, on synthetic spectra of eleven families.
 
-    .venv/bin/python benchmarks/coverage.py [--spectra 240] [--seed 2026]
+    .venv/bin/python benchmarks/error_coverage.py [--spectra 60] [--seed 2026]
 
 Each family is spread evenly over T = 48, 64, 96, N = 100, 1000, and constant or growing noise.
 The covariance is estimated from the N measurements. Prints the tables of docs/recipes.md.
@@ -10,16 +10,17 @@ import argparse
 import itertools
 import os
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 from tables import print_header, print_row
 
-from hlt.analysis.closure import estimate
-from hlt.analysis.jobs import make_jobs
+from hlt.analysis.closure import estimates
+from hlt.analysis.ground_state import FLOOR, find_ground_state, fit_mass
+from hlt.analysis.jobs import jobs_for
 from hlt.config.settings import AnalysisSettings
-from hlt.config.units import Units
 from hlt.inverse.balls import doubles
 from hlt.inverse.basis import Basis
 from hlt.models import random_spectra, toy
@@ -53,12 +54,32 @@ def doublets(rng: np.random.Generator) -> random_spectra.States:
     return np.concatenate([[1], pairs, tail]), np.concatenate(weights)
 
 
-# `calibrated` was tuned on the first five, with other random numbers. It never saw the last two.
-FAMILIES = random_spectra.FAMILIES | {
+def any_ordinary(rng: np.random.Generator) -> random_spectra.States:
+    return list(random_spectra.FAMILIES.values())[rng.integers(4)](rng)
+
+
+def quarkonium(rng: np.random.Generator) -> random_spectra.States:
+    """Levels that crowd as in a Coulomb well, ever weaker, below a sharp edge to a rising band."""
+    edge, n = rng.uniform(1.3, 2.6), np.arange(1, rng.integers(3, 7))
+    band = np.linspace(edge, 12, 400)
+    density = 10 ** rng.uniform(-2, 0) * (band / edge) ** rng.uniform(0, 2) * (band[1] - band[0])
+    return np.r_[edge - (edge - 1) / n**2, band], np.r_[n ** -rng.uniform(1, 3), density]
+
+
+ORDINARY = random_spectra.FAMILIES | {
     "three scalars": three_scalars,
-    "rolling continuum (not tuned on)": rolling_continuum,
-    "doublets (not tuned on)": doublets,
+    "rolling continuum": rolling_continuum,
+    "doublets": doublets,
 }
+# The prior of `calibrated` was chosen on all but the last, with other random numbers.
+FAMILIES = (
+    ORDINARY
+    | random_spectra.WEAK_FAMILIES
+    | {
+        "signal lost in noise": any_ordinary,
+        "quarkonium (not tuned on)": quarkonium,
+    }
+)
 
 
 def noisy_rows(
@@ -84,22 +105,31 @@ def trial(seed: int, family: str, number: int) -> np.ndarray:
     mass = 3 * toy.M_PI if family == "three scalars" else rng.uniform(0.12, 0.35)
     exact = Basis("periodic", tuple(range(extent // 2 + 1)), extent).values(mass * levels) @ weights
     rows = noisy_rows(exact, count, grows * rng.uniform(0.25, 0.6) * mass, rng)
+    if family == "signal lost in noise":
+        # The error of the mean is the same on every slice, and equals C at t = 6 to 10.
+        noise = rows / exact - 1
+        rows = exact + noise / noise.std(axis=0) * exact[rng.integers(6, 11)] * np.sqrt(count)
     settings = AnalysisSettings.parse(
         {
             "boundary": "periodic",
             "time_extent": extent,
-            "energies": mass * np.linspace(1, 4, 9),
+            "energies": mass * np.linspace(0.5 if family == "weak low state" else 1, 4, 9),
             "sigma": mass * rng.uniform(0.3, 0.8),
             "recipe": RECIPES,
         }
     )
     correlator = prepare(Raw(rows), settings, trusted=True)
-    jobs = make_jobs(correlator, 0.9 * mass, Units(None, None), settings)
+    # The default E₀ and floor. They are set by the fitted mass where that is the point at issue.
+    plateau = fit_mass(correlator, settings).plateau if family == "weak low state" else None
+    scale = plateau.mass if plateau else mass
+    ground = find_ground_state(correlator, settings.model_copy(update={"e0": 0.0}))
+    ground = replace(ground, e0=0.9 * scale, floor=FLOOR * scale)
+    jobs = jobs_for(correlator, ground, settings)
     bounds = find_bounds(jobs[0][1], 0.95)
     return np.array(
         [
             jobs[0][1].targets(mass * levels) @ weights,
-            *(values for name, job in jobs for values in estimate(name, job, settings)),
+            *(values for pair in estimates(jobs, settings) for values in pair),
             *(
                 np.full(9, np.nan) if side is None else side
                 for side in (bounds.lower, bounds.upper)
@@ -110,14 +140,17 @@ def trial(seed: int, family: str, number: int) -> np.ndarray:
 
 def print_tables(groups: dict[str, np.ndarray]) -> None:
     """A point without a result counts as a miss."""
-    print_header("Spectra", "Recipe", "1σ", "2σ", "3σ", "Error / `stability`", "No result")
+    print_header(
+        "Spectra", "Recipe", "1σ", "2σ", "3σ", "Worst pull", "Error / `stability`", "No result"
+    )
     for group, table in groups.items():
         true, reference = table[:, 0], table[:, 2 + 2 * RECIPES.index("stability")]
         for k, recipe in enumerate(RECIPES):
             rho, total = table[:, 1 + 2 * k], table[:, 2 + 2 * k]
             shares = (f"{np.mean(np.abs(rho - true) <= n * total):.1%}" for n in (1, 2, 3))
             ratio = f"{np.nanmedian(total / reference):.2f}"
-            print_row(group * (k == 0), f"`{recipe}`", *shares, ratio, np.isnan(rho).sum())
+            worst = f"{np.nanmax(np.abs(rho - true) / total):.0f}"
+            print_row(group * (k == 0), f"`{recipe}`", *shares, worst, ratio, np.isnan(rho).sum())
     print_header(
         "Spectra",
         "Points inside",
@@ -134,8 +167,9 @@ def print_tables(groups: dict[str, np.ndarray]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--spectra", type=int, default=240, help="for each family")
+    parser.add_argument("--spectra", type=int, default=60, help="for each family")
     parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--save", help="an .npz file for every number")
     options = parser.parse_args()
     numbers = range(options.spectra)
     with ProcessPoolExecutor() as pool:
@@ -149,9 +183,9 @@ def main() -> None:
             )
             for family in FAMILIES
         }
-    everything = np.concatenate(list(groups.values()))
-    counts = np.array([CELLS[k % len(CELLS)][1] for _ in FAMILIES for k in numbers])
-    print_tables(groups | {"all, N = 100": everything[counts == 100], "all": everything})
+    if options.save:
+        np.savez(options.save, **groups)
+    print_tables(groups | {"all": np.concatenate(list(groups.values()))})
 
 
 if __name__ == "__main__":

@@ -1,0 +1,1 @@
+"""The posterior over positive spectra: its prior, its sampler and its draws."""

@@ -1,0 +1,351 @@
+"""One reversible-jump Metropolis chain over the parts of a spectrum. Numba compiles all of it.
+
+A move adds, removes, shifts, rescales or reshapes one part. Precise data leave only a thin,
+curved valley, which almost any such move leaves. So the fractions and centres of the parts that
+the data see are then drawn again, from the Gaussian of a few damped Gauss–Newton steps back into
+the valley. The density of the way back enters the acceptance, so the chain is exact.
+
+A state is an array with a row for each part: centre, fraction, shape. The model is
+Σ fraction·table[shape, centre], in coordinates where the data have independent errors of 1.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from numba import njit
+
+from hlt.arrays import Floats, Integers
+from hlt.posterior.prior import Prior
+
+CENTRE, FRACTION, SHAPE = 0, 1, 2
+_BIRTH, _DEATH, _SHIFT, _RESCALE, _RESHAPE = range(5)
+_MOVES = np.cumsum(np.array([0.22, 0.22, 0.24, 0.17, 0.15]))
+_REDRAWN = 0.55
+"""The share of moves that draw the other parts again."""
+_SMALLEST = 1e-200
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """The cache is renewed when this file changes, so take no constant from another one."""
+    options = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+    try:
+        return njit(cache=True, **options)(function)
+    except RuntimeError:  # There is no folder to write the cache to.
+        return njit(**options)(function)
+
+
+@compiled
+def _log_uniform(low: float, high: float) -> float:
+    return low * math.exp(np.random.random() * math.log(high / low))
+
+
+@compiled
+def _evaluate(table: Floats, state: Floats, k: int, values: Floats, slopes: Floats) -> None:
+    """Part k's column and its derivative by the centre, from Lagrange's cubic."""
+    centre = min(max(state[k, CENTRE], 0.0), table.shape[1] - 4.0)
+    at, shape = int(centre), int(state[k, SHAPE])
+    x = centre - at
+    a, b = -x * (x - 1) * (x - 2) / 6, (x + 1) * (x - 1) * (x - 2) / 2
+    c, d = -(x + 1) * x * (x - 2) / 2, (x + 1) * x * (x - 1) / 6
+    da, db = -(3 * x * x - 6 * x + 2) / 6, (3 * x * x - 4 * x - 1) / 2
+    dc, dd = -(3 * x * x - 2 * x - 2) / 2, (3 * x * x - 1) / 6
+    for i in range(table.shape[2]):
+        p, q = table[shape, at, i], table[shape, at + 1, i]
+        r, s = table[shape, at + 2, i], table[shape, at + 3, i]
+        values[k, i] = a * p + b * q + c * r + d * s
+        slopes[k, i] = da * p + db * q + dc * r + dd * s
+
+
+@compiled
+def _residual(data: Floats, state: Floats, count: int, values: Floats, out: Floats) -> float:
+    """Data less model into `out`, and its χ²."""
+    for i in range(len(data)):
+        out[i] = data[i]
+    for k in range(count):
+        for i in range(len(data)):
+            out[i] -= state[k, FRACTION] * values[k, i]
+    chi2 = 0.0
+    for i in range(len(data)):
+        chi2 += out[i] * out[i]
+    return chi2
+
+
+@compiled
+def _is_seen(state: Floats, k: int, values: Floats, threshold: float) -> bool:
+    square = 0.0
+    for i in range(values.shape[1]):
+        square += values[k, i] * values[k, i]
+    return bool(state[k, FRACTION] * math.sqrt(square) > threshold)
+
+
+@compiled
+def _copy(source: Floats, target: Floats, start: int, stop: int) -> None:
+    """The rows from `start` to `stop`, without the checks of a slice."""
+    for k in range(start, stop):
+        for i in range(source.shape[1]):
+            target[k, i] = source[k, i]
+
+
+@compiled
+def _gauss_newton(
+    table: Floats,
+    data: Floats,
+    beta: float,
+    state: Floats,
+    count: int,
+    values: Floats,
+    slopes: Floats,
+    free: Integers,
+    size: int,
+    scales: Floats,
+    steps: int,
+    offset: Floats,
+    factor: Floats,
+    work: Floats,
+) -> float:
+    """Minimise β·χ² + |offset|², where each `free` variable moves by its scale times its offset.
+
+    `state` ends at the minimum, `factor` holds the Cholesky factor of the last Hessian, and the
+    result is the logarithm of the Gaussian's normalisation.
+    """
+    rank, residual, right = len(data), work[-1], work[-2]
+    for v in range(size):
+        offset[v] = 0.0
+    for step in range(steps):
+        for v in range(size if step else 0):
+            if free[v, 1] == CENTRE:
+                _evaluate(table, state, free[v, 0], values, slopes)
+        _residual(data, state, count, values, residual[:rank])
+        for v in range(size):
+            k, pull = free[v, 0], 0.0
+            source = values if free[v, 1] == FRACTION else slopes
+            unit = scales[v] * (1.0 if free[v, 1] == FRACTION else state[k, FRACTION])
+            for i in range(rank):
+                work[v, i] = unit * source[k, i]
+                pull += work[v, i] * residual[i]
+            pull = beta * pull - offset[v]
+            for w in range(v + 1):
+                total = 0.0
+                for i in range(rank):
+                    total += work[v, i] * work[w, i]
+                total *= beta
+                for j in range(w):
+                    total -= factor[v, j] * factor[w, j]
+                if w < v:
+                    factor[v, w] = total / factor[w, w]
+                    pull -= factor[v, w] * right[w]
+                else:
+                    factor[v, v] = math.sqrt(1 + max(total, 0.0))
+            right[v] = pull / factor[v, v]
+        _solve_transposed(factor, right, size)
+        for v in range(size):
+            offset[v] += right[v]
+            state[free[v, 0], free[v, 1]] += scales[v] * right[v]
+    log_norm = 0.0
+    for v in range(size):
+        log_norm += math.log(factor[v, v] / scales[v])
+    return log_norm
+
+
+@compiled
+def _solve_transposed(factor: Floats, vector: Floats, size: int) -> None:
+    for v in range(size - 1, -1, -1):
+        vector[v] /= factor[v, v]
+        for w in range(v):
+            vector[w] -= factor[v, w] * vector[v]
+
+
+@compiled
+def _set_scales(
+    state: Floats, free: Integers, size: int, reach: float, step: float, scales: Floats
+) -> None:
+    for v in range(size):
+        is_fraction = free[v, 1] == FRACTION
+        scales[v] = reach * (1.5 * state[free[v, 0], FRACTION] if is_fraction else 0.6 / step)
+
+
+@compiled
+def _sharp_odds(prior: Prior, state: Floats, count: int, without: int) -> float:
+    """The chance that a further part is a δ function, given the shapes of the others."""
+    sharp, others = 0, 0
+    for k in range(count):
+        if k != without:
+            others += 1
+            sharp += state[k, SHAPE] == 0
+    return (prior.sharp + sharp) / (prior.sharp + prior.smooth + others)
+
+
+@compiled
+def _change(move: int, prior: Prior, state: Floats, count: int, last: float, step: float) -> float:
+    """Change the last part, or add one after it. The result is that part's log of the MH ratio."""
+    k = count - 1
+    if move == _DEATH:
+        return math.log(count / prior.parts)
+    if move == _SHIFT:
+        state[k, CENTRE] += _log_uniform(0.01, 0.6) * np.random.standard_normal() / step
+        return 0.0
+    if move == _RESCALE:
+        old, change = state[k, FRACTION], _log_uniform(0.1, 3.0) * np.random.standard_normal()
+        state[k, FRACTION] = max(old * math.exp(change), _SMALLEST)
+        return prior.power * change - prior.rate * (state[k, FRACTION] - old)
+    if move == _RESHAPE:
+        old = state[k, SHAPE]
+        new = old + (1 + (np.random.random() < 0.3)) * (1 if np.random.random() < 0.5 else -1)
+        if not 0 <= new < prior.shapes:
+            return -1e30
+        state[k, SHAPE] = new
+        sharp = _sharp_odds(prior, state, count, k)
+        return (int(new == 0) - int(old == 0)) * math.log(sharp * (prior.shapes - 1) / (1 - sharp))
+    is_sharp = np.random.random() < _sharp_odds(prior, state, count, -1)
+    state[count, CENTRE] = last * np.random.random()
+    state[count, FRACTION] = max(np.random.gamma(prior.power, 1 / prior.rate), _SMALLEST)
+    state[count, SHAPE] = 0 if is_sharp else np.random.randint(1, prior.shapes)
+    return math.log(prior.parts / (count + 1))
+
+
+@compiled
+def run_chain(
+    table: Floats,
+    step: float,
+    data: Floats,
+    prior: Prior,
+    start: Floats,
+    betas: Floats,
+    moves: int,
+    seed: int,
+) -> tuple[Floats, Floats]:
+    """Make `moves` moves at each β, which multiplies χ². Gives the state and residual after each.
+
+    A state's rows of fraction 0 are unused. `step` is that of the table, in log E.
+    """
+    np.random.seed(seed)
+    rank, last, most = len(data), table.shape[1] - 4.0, 2 * prior.most
+    states, residuals = np.zeros((len(betas), prior.most, 3)), np.zeros((len(betas), rank))
+    copies = np.zeros((3, prior.most + 1, 3))
+    now, new, back = copies[0], copies[1], copies[2]
+    columns = np.zeros((6, prior.most + 1, rank))
+    values, slopes, new_values, new_slopes = columns[0], columns[1], columns[2], columns[3]
+    back_values, back_slopes = columns[4], columns[5]
+    free, seen = np.zeros((most, 2), np.int64), np.zeros(prior.most + 1, np.bool_)
+    scales, offset, noise = np.zeros(most), np.zeros(most), np.zeros(most)
+    factor, work = np.zeros((most, most)), np.zeros((most + 2, max(most, rank)))
+    residual = np.zeros(rank)
+
+    count = 0
+    for k in range(len(start)):
+        if start[k, FRACTION] > 0:
+            for i in range(3):
+                now[count, i] = start[k, i]
+            _evaluate(table, now, count, values, slopes)
+            count += 1
+    chi2 = _residual(data, now, count, values, residual)
+
+    for draw in range(len(betas)):
+        beta = betas[draw]
+        for _ in range(moves):
+            choice, move = np.random.random(), 0
+            while move < _RESHAPE and choice > _MOVES[move]:
+                move += 1
+            if count == (prior.most if move == _BIRTH else 0):
+                continue
+            if move != _BIRTH:
+                _make_last(np.random.randint(count), count, now, values, slopes)
+            new_count = count + int(move == _BIRTH) - int(move == _DEATH)
+            own, shared = max(count, new_count) - 1, min(count, new_count)
+            _copy(now, new, 0, count)
+            log_ratio = _change(move, prior, new, count, last, step)
+            if log_ratio < -1e20 or not 0 <= new[own, CENTRE] <= last:
+                continue
+            _copy(values, new_values, 0, count)
+            _copy(slopes, new_slopes, 0, count)
+            _evaluate(table, new, own, new_values, new_slopes)
+
+            # The variables to draw again: those of the parts that the data see.
+            size, threshold = 0, _log_uniform(1.0, 30.0) / math.sqrt(beta)
+            is_redrawn = np.random.random() < _REDRAWN
+            for k in range(shared if is_redrawn else 0):
+                seen[k] = _is_seen(now, k, values, threshold)
+                for which in (CENTRE, FRACTION):
+                    is_moved = k == own and move == (_SHIFT if which == CENTRE else _RESCALE)
+                    if seen[k] and not is_moved:
+                        free[size, 0], free[size, 1] = k, which
+                        size += 1
+            reach, steps = _log_uniform(0.02, 0.5), np.random.randint(1, 4)
+            allowed, is_valid = math.log(np.random.random() + 1e-300), True
+            if size:
+                _set_scales(new, free, size, reach, step, scales)
+                log_norm = _gauss_newton(
+                    table, data, beta, new, new_count, new_values, new_slopes,
+                    free, size, scales, steps, offset, factor, work,
+                )  # fmt: skip
+                for v in range(size):
+                    noise[v] = np.random.standard_normal()
+                    log_ratio += noise[v] * noise[v] / 2
+                _solve_transposed(factor, noise, size)
+                for v in range(size):
+                    k, which = free[v, 0], free[v, 1]
+                    new[k, which] += scales[v] * noise[v]
+                    if which == CENTRE:
+                        is_valid &= 0 <= new[k, CENTRE] <= last
+                        _evaluate(table, new, k, new_values, new_slopes)
+                    elif new[k, FRACTION] > 0:
+                        log_ratio += (prior.power - 1) * math.log(new[k, which] / now[k, which])
+                        log_ratio -= prior.rate * (new[k, which] - now[k, which])
+                    else:
+                        is_valid = False
+            # The way back must choose the same variables.
+            for k in range(shared if is_redrawn else 0):
+                is_valid &= seen[k] == _is_seen(new, k, new_values, threshold)
+            new_chi2 = _residual(data, new, new_count, new_values, residual)
+            log_ratio += beta * (chi2 - new_chi2) / 2
+            # The normalisations of the two ways cannot make up for a loss this large.
+            if not is_valid or not log_ratio > allowed - 12 * (size > 0):
+                continue
+
+            if size:
+                _copy(new, back, 0, new_count)
+                _copy(new_values, back_values, 0, new_count)
+                _copy(new_slopes, back_slopes, 0, new_count)
+                if move != _BIRTH:
+                    _undo(move, own, now, back)
+                    _evaluate(table, back, own, back_values, back_slopes)
+                _set_scales(back, free, size, reach, step, scales)
+                log_ratio -= log_norm - _gauss_newton(
+                    table, data, beta, back, count, back_values, back_slopes,
+                    free, size, scales, steps, offset, factor, work,
+                )  # fmt: skip
+                for v in range(size):
+                    k, which = free[v, 0], free[v, 1]
+                    noise[v] = (now[k, which] - back[k, which]) / scales[v]
+                for v in range(size):
+                    total = 0.0
+                    for w in range(v, size):
+                        total += factor[w, v] * noise[w]
+                    log_ratio -= total * total / 2
+            if log_ratio > allowed:
+                count, chi2, now, new = new_count, new_chi2, new, now
+                values, slopes, new_values, new_slopes = new_values, new_slopes, values, slopes
+        _copy(now, states[draw], 0, count)
+        _residual(data, now, count, values, residuals[draw])
+    return states, residuals
+
+
+@compiled
+def _make_last(k: int, count: int, state: Floats, values: Floats, slopes: Floats) -> None:
+    for array in (state, values, slopes):
+        for i in range(array.shape[1]):
+            array[k, i], array[count - 1, i] = array[count - 1, i], array[k, i]
+
+
+@compiled
+def _undo(move: int, own: int, before: Floats, state: Floats) -> None:
+    """Take back what the move itself did to its part."""
+    if move == _DEATH:
+        _copy(before, state, own, own + 1)
+    else:
+        which = CENTRE if move == _SHIFT else FRACTION if move == _RESCALE else SHAPE
+        state[own, which] = before[own, which]

@@ -1,0 +1,93 @@
+"""Draws from the posterior, and the integrals of any function over them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hlt.arrays import Floats, Integers
+from hlt.posterior.prior import SHAPES, Grid
+
+
+@dataclass(frozen=True, kw_only=True)
+class Posterior:
+    """Positive spectra that fit the correlator. They know nothing of kernels or widths."""
+
+    KIND: ClassVar[str] = "hlt-posterior"
+
+    times: Integers
+    """The slices that were fitted."""
+    floor: float
+    step: float
+    points: int
+    first: Floats
+    """b(first slice, E) on the grid, over the size of C there."""
+    parts: Floats
+    """A row for each part of each draw: centre, fraction, shape and the number of the draw."""
+    fits: Floats
+    """Each draw's correlator less the data, as chains × draws × the rows of `whitening`."""
+    whitening: Floats
+    """Takes the correlator to the combinations that a spectrum can change, with errors of 1."""
+    softening: Floats
+    """By how much the sampler widened the error of each of those combinations."""
+    recipe: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+    def serves(self, recipe: str, sigma: float) -> bool:
+        return recipe == self.recipe
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid(self.floor, self.step, self.points)
+
+    @cached_property
+    def _interpolation(self) -> Any:
+        from scipy.sparse import csr_array
+
+        centres, fractions, shapes, draws = self.parts.T
+        at = np.minimum(centres.astype(int), self.points - 1)
+        x = centres - at
+        weights = [
+            -x * (x - 1) * (x - 2) / 6,
+            (x + 1) * (x - 1) * (x - 2) / 2,
+            -(x + 1) * x * (x - 2) / 2,
+            (x + 1) * x * (x - 1) / 6,
+        ]
+        columns = shapes.astype(int) * len(self.first) + at + np.arange(4)[:, None]
+        places = np.tile(draws.astype(int), 4), columns.ravel()
+        shape = self.fits.shape[0] * self.fits.shape[1], SHAPES * len(self.first)
+        return csr_array(((np.array(weights) * fractions).ravel(), places), shape=shape)
+
+    @cached_property
+    def mean_weights(self) -> Floats:
+        """The mean spectrum, as a weight at each of the grid's energies."""
+        fractions = np.asarray(self._interpolation.mean(axis=0)).reshape(SHAPES, -1)
+        weights = fractions[0] / self.first
+        for own, bumps in zip(fractions[1:], self.grid.bumps, strict=True):
+            weights[1:-2] += own / (bumps @ self.first[1:-2]) @ bumps
+        return weights
+
+    def integrals(self, values: Floats) -> Floats:
+        """∫ρ·f as chains × draws × functions, given a row for each f at the grid's energies."""
+        table = self.grid.tabulate(values.T, self.first).reshape(-1, len(values))
+        draws = self._interpolation @ table
+        # Each draw moves along the regression on the widened combinations, back to their errors.
+        is_soft = self.softening > 1
+        fits = self.fits.reshape(len(draws), -1)[:, is_soft]
+        slopes = np.linalg.pinv(fits - fits.mean(axis=0)) @ (draws - draws.mean(axis=0))
+        draws -= fits * (1 - 1 / self.softening[is_soft]) @ slopes
+        return draws.reshape(*self.fits.shape[:2], -1)
+
+
+def effective_draws(values: Floats) -> Floats:
+    """How many independent draws give as good a mean, from the halves of the chains.
+
+    Their means scatter by var/n if each is worth n draws. Split R̂ is √(1 + 1/n).
+    """
+    chains, length, count = values.shape
+    halves = values[:, : length // 2 * 2].reshape(2 * chains, length // 2, count)
+    size = np.abs(values).max(axis=(0, 1)) + 1e-300
+    between = (halves / size).mean(axis=1).var(axis=0, ddof=1)
+    total = (values / size).var(axis=(0, 1))
+    return np.minimum(2 * chains * (total + 1e-30) / (between + 1e-33), chains * length)

@@ -1,0 +1,80 @@
+"""What the recipes share that choose a λ, and quote g·C at the minimum of W."""
+
+import numpy as np
+
+from hlt.arrays import Floats
+from hlt.errors import HltError, Refusal, listing, warn
+from hlt.inverse.problem import CertifiedMinimum, Problem
+from hlt.recipes.contract import Estimate
+from hlt.recipes.job import Job
+from hlt.recipes.smearing import probes, smearing_curves
+from hlt.statistics.covariance import warn_if_noisy
+
+# The promise is 1e-6 of the bootstrap's error, which is itself known to some percent only.
+_TOLERANCE = 1e-7
+
+
+def report_missing_roots(tradeoff: Floats, energies: Floats, condition: str, advice: str) -> None:
+    missing = np.isnan(tradeoff)
+    message = f"{condition} has no root for λ in (0, 1) at E⋆ = {listing(energies[missing], 5)}"
+    if missing.all():
+        raise Refusal(f"{message}. {advice}")
+    if missing.any():
+        warn(f"{message}, so there is no result there. {advice}")
+
+
+def solve(job: Job, problem: Problem, tradeoff: Floats) -> CertifiedMinimum:
+    """Where the trade-off is NaN, the minimum is a placeholder."""
+    tradeoff = np.nan_to_num(tradeoff, nan=1.0)
+    tolerance = None
+    if not job.correlator.is_exact:
+        components = problem.filter(tradeoff).components
+        tolerance = _TOLERANCE * job.stat(components @ problem.space.mode_coefficients.T)
+        if job.form == "full":
+            warn_if_noisy(job.correlator, len(job.basis.times))
+    return problem.solve(tradeoff, job.correlator.enclosure(job.basis.times), tolerance)
+
+
+def linear_estimate(job: Job, problem: Problem, tradeoff: Floats) -> Estimate:
+    """Solve, and measure how well the target is met. The recipe adds the shifts."""
+    minimum = solve(job, problem, tradeoff)
+    places, heights = probes(job.targets)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        found = Estimate(
+            times=job.basis.times,
+            rho=minimum.rho + 0 * tradeoff,
+            coefficients=minimum.coefficients,
+            shifts=np.empty((0, len(places))),
+            lambda_=tradeoff / (1 + tradeoff),
+            a=minimum.a,
+            b=minimum.b,
+            mismatch=np.sqrt(minimum.a / problem.projection.norm),
+            delta=1 - minimum.built_at(places) / heights,
+            numerical_error=minimum.error,
+            details=smearing_curves(job, tradeoff, minimum.built) if job.diagnostics else {},
+        )
+    return checked(job, found) if job.diagnostics else found
+
+
+def checked(job: Job, fit: Estimate) -> Estimate:
+    """The solver's own error is certified. What is left comes from the digits of its input."""
+    solved = np.isfinite(fit.rho)
+    error, rho = fit.numerical_error[solved], fit.rho[solved]
+    if not job.correlator.is_exact:
+        if not (error <= 1e-6 * job.stat(fit.coefficients)[solved]).all():
+            warn(
+                "Rounding is more than 1e-6 of the statistical error at some energies, because "
+                "that error is so small. See the column `numerical_error`."
+            )
+        return fit
+    # A kernel known in doubles limits the accuracy a little; too few digits destroy it.
+    scale = max(np.abs(rho).max(), 1e-3 * np.abs(job.mean[0]))
+    if not error.max() <= 1e-6 * scale:
+        raise HltError(
+            f"The coefficients reach {np.abs(fit.coefficients).max():.0e}, which leaves ρ "
+            f"uncertain by {error.max():.0e}. Give the exact data with more digits, use fewer "
+            "`times`, and check that no state lies below `e0`."
+        )
+    if not (error <= 1e-12 * np.abs(rho)).all():
+        warn(f"ρ is known to {error.max():.0e} only. See the column `numerical_error`.")
+    return fit

@@ -1,0 +1,37 @@
+"""What ρ ≥ 0 cannot do: it sets no limit where the kernel outlasts every basis function."""
+
+import math
+
+import numpy as np
+
+from hlt.arrays import Flags
+from hlt.errors import Refusal
+from hlt.inverse.basis import Basis
+from hlt.inverse.measure import Measure
+from hlt.inverse.quadrature import Targets
+from hlt.statistics.slices import REACH
+
+
+def highest_energy(targets: Targets, measure: Measure) -> float:
+    beyond = targets.centres.max() + 6 * targets.sigma
+    return float(min(max(measure.e0 + REACH, beyond), measure.e_max))
+
+
+def outlasts_basis(targets: Targets, basis: Basis, measure: Measure, top: float) -> Flags:
+    """For each centre: whether states above `top` could add to ρ, unseen by the first slice."""
+    if top >= measure.e_max * (1 - 1e-9):
+        return np.zeros(len(targets.centres), bool)
+    far = np.minimum(top * np.geomspace(1.01, 20, 30), measure.e_max)
+    energies = np.r_[np.linspace(measure.e0, top, 400)[1:], far]
+    with np.errstate(over="ignore", invalid="ignore"):
+        ratio = np.abs(targets.weighted(energies, 2 * basis.times[0]))
+    return ~(ratio[:, energies > top].max(axis=1) <= 1e-3 * ratio.max(axis=1))
+
+
+def require_fast_decay(targets: Targets, basis: Basis, measure: Measure) -> None:
+    top = highest_energy(targets, measure)
+    if math.isinf(measure.e_max) and outlasts_basis(targets, basis, measure, top).any():
+        raise Refusal(
+            f"The kernel {targets.kernel.name} falls more slowly than exp(−{basis.times[0]}·E), so "
+            "the data set no limit on what high energies add. Set `e_max`."
+        )

@@ -1,0 +1,44 @@
+"""The built function Σ g·b beside its kernel: where to compare them, and curves for the figure."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hlt.arrays import Floats, Integers
+from hlt.inverse.quadrature import Targets
+from hlt.recipes.job import Job
+
+
+def smearing_curves(
+    job: Job, rho: Floats, built: Callable[[Floats, Integers], Floats]
+) -> dict[str, Floats]:
+    """`built` gives the functions of some energies on a grid."""
+    shown, grid = job.shown(rho), plot_grid(job)
+    return {
+        "smearing_energy": job.energies[shown],
+        "smearing_grid": grid,
+        "smearing_built": built(grid, shown),
+        "smearing_target": job.at(job.energies[shown]).targets(grid),
+    }
+
+
+def plot_grid(job: Job) -> Floats:
+    top = max(
+        job.energies.max() + 4 * job.targets.sigma, 2 * job.energies.min(), job.measure.e0 * 2
+    )
+    return np.linspace(job.measure.e0, min(top, job.measure.e_max), 241)
+
+
+def probes(targets: Targets) -> tuple[Floats, Floats]:
+    """Where δ is taken, and the target there: at E⋆, unless the kernel vanishes there."""
+    offsets = targets.kernel.probe + np.array([0, 1, -1, 2, -2, 4, -4])
+    places = np.maximum(targets.centres[:, None] + targets.sigma * offsets, 0)
+    heights = np.diagonal(targets(places[:, 0])).copy()
+    chosen = places[:, 0].copy()
+    if targets.kernel.area is None:
+        for row, candidates in enumerate(places):
+            values = targets.kernel(candidates, targets.centres[row : row + 1], targets.sigma)[0]
+            sizes = np.where(np.isfinite(values), np.abs(values), 0)
+            if sizes[0] <= 1e-6 * sizes.max():
+                chosen[row], heights[row] = candidates[np.argmax(sizes)], values[np.argmax(sizes)]
+    return chosen, heights
