@@ -1,5 +1,7 @@
 """The sampler against its prior and against brute force, and what `calibrated` makes of it."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -123,10 +125,13 @@ def test_weak_excited_states_are_allowed_for(seed):
 
 def test_a_state_below_the_mass_is_allowed_for_unless_e0_is_stated():
     states = [(0.2, 0.0005), (0.45, 0.1), (0.9, 0.3), (1.5, 1.0)]
-    rows, own = fading(states, 0.001, 0.08, 0), {"energies": [0.2, 0.35, 0.5], "sigma": 0.1}
-    default, stated = (hlt.reconstruct(rows, **BASE | own, e0=e0) for e0 in (None, "0.9 m0"))
-    assert (np.abs(default.rho - smeared(states, default.energy, 0.1)) < 3 * default.total).all()
-    assert stated.total[0] < default.total[0]
+    own = {"energies": [0.2, 0.35, 0.5], "sigma": 0.1}
+    true, worst = smeared(states, np.array(own["energies"]), 0.1), {None: [], 0.38: []}
+    for seed, e0 in itertools.product(range(3), worst):
+        result = hlt.reconstruct(fading(states, 0.001, 0.08, seed), **BASE | own, e0=e0)
+        worst[e0].append(np.abs((result.rho - true) / result.total).max())
+    # The data hardly see this state, so its pull comes from the prior, and is alike for all noise.
+    assert np.median(worst[None]) < 3 < np.median(worst[0.38])
 
 
 def test_very_precise_data_do_not_freeze_the_chains():

@@ -60,12 +60,19 @@ def zero_width(member: Member, comparison: Comparison) -> Result:
     for k in np.flatnonzero(np.isfinite(rho + syst).all(axis=1)):
         covariance = np.cov(samples[:, k].T) if len(samples) else np.zeros((len(widths),) * 2)
         floor = 1e-10 * np.diag(covariance) + (1e-12 * rho[k]) ** 2 + 1e-300
-        whitening = np.linalg.inv(np.linalg.cholesky(covariance + np.diag(syst[k] ** 2 + floor)))
+        matrix = covariance + np.diag(syst[k] ** 2 + floor)
+        whitening = np.linalg.inv(np.linalg.cholesky(matrix))
         fit = _fit(widths, powers, whitening)
         weights[k], parameters[k] = fit[0], fit @ rho[k]
         residual = whitening @ (rho[k] - widths[:, None] ** [0, *powers] @ parameters[k])
         p_value[k] = chdtrc(len(widths) - len(powers) - 1, residual @ residual)
         truncation[k] = _fit(widths, neighbour, whitening)[0] @ rho[k] - parameters[k, 0]
+        if relation == "same" and len(widths) > len(neighbour) + 1:
+            # The carried error is then small enough to show where that change passes through 0.
+            # So make it without the largest width too.
+            narrow = np.linalg.inv(np.linalg.cholesky(matrix[:-1, :-1]))
+            change = _fit(widths[:-1], neighbour, narrow)[0] @ rho[k, :-1] - parameters[k, 0]
+            truncation[k] = max(truncation[k], change, key=abs)
 
     carried = (together * weights).sum(-1)
     if relation != "same":

@@ -29,7 +29,7 @@ from hlt.config.fields import (
     to_integer,
     to_list,
 )
-from hlt.config.sources import Source
+from hlt.config.sources import FileSource, Source
 from hlt.inverse.kernels import KERNELS
 from hlt.recipe_names import RECIPES
 
@@ -241,6 +241,12 @@ class PrepareSettings(Section):
 class IngestSettings(PrepareSettings):
     data: Source
     """Where the correlator comes from: a path, or the keys of a file or a model."""
+
+    def recorded(self) -> dict[str, Any]:
+        settings = super().recorded()
+        if isinstance(self.data, FileSource):
+            settings["data"].setdefault("part", "real")
+        return settings
 
 
 class UnitSettings(Section):

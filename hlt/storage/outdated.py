@@ -10,15 +10,21 @@ NOTE = "OUTDATED.txt"
 UNFINISHED = "A later run did not finish."
 
 
-def mark(folder: Path, reason: str = UNFINISHED) -> None:
+def mark(folder: Path) -> None:
+    """Steps run side by side, so this keeps the note of one that has failed."""
+    if not reason(folder):
+        _write(folder, UNFINISHED)
+
+
+def _write(folder: Path, text: str) -> None:
     # A full disk is reported by the write that matters. An empty note still counts.
     with suppress(OSError):
         if (folder / "spectrum.h5").exists() or (folder / "comparison.csv").exists():
-            (folder / NOTE).write_text(f"{reason}\n", encoding="utf-8")
+            (folder / NOTE).write_text(f"{text}\n", encoding="utf-8")
 
 
 def mark_failed(folder: Path, failure: str) -> None:
-    mark(folder, f"A later run failed: {failure}")
+    _write(folder, f"A later run failed: {failure}")
 
 
 def clear(folder: Path) -> None:
