@@ -75,7 +75,12 @@ def zero_width(member: Member, comparison: Comparison) -> Result:
             truncation[k] = max(truncation[k], change, key=abs)
 
     carried = (together * weights).sum(-1)
-    if relation != "same":
+    if relation == "same":
+        # Both changes may still vanish at one energy, though the bias there does not.
+        is_near = np.abs(spectra[0].energy - spectra[0].energy[:, None]) < spectra[0].sigma / 2
+        largest = np.where(is_near, np.nan_to_num(np.abs(truncation)), 0).max(axis=1)
+        truncation = np.copysign(largest, truncation) + 0 * truncation
+    else:
         independent = np.linalg.norm(weights * syst, axis=1)
         carried = np.maximum(independent, np.linalg.norm(carried, axis=0))
     limit = derived(
