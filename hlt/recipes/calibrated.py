@@ -22,7 +22,7 @@ from hlt.statistics.covariance import require_fluctuations
 from hlt.statistics.positive import LOWEST_P, fit_positive, later_starts
 from hlt.statistics.slices import REACH, Slices
 
-UNRESOLVED = 0.2
+UNRESOLVED = 0.1
 """The prior decides ρ where `syst` is above this share of its size nearby."""
 _FEWEST_DRAWS = 16
 """Effective ones. With fewer, the sampler's own error is above a quarter of the posterior's."""
