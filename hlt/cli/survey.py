@@ -10,7 +10,7 @@ from hlt.config.settings import MassSettings, PrepareSettings
 from hlt.config.sources import FileSource
 from hlt.diagnosis.examine import explain
 from hlt.diagnosis.layouts import Input, Mend
-from hlt.diagnosis.mends import changed, find_mend
+from hlt.diagnosis.mends import as_times, changed, find_mend
 from hlt.diagnosis.verdict import Verdict
 from hlt.errors import HltError, collect_warnings, warn
 from hlt.reading.raw import Raw, take_columns
@@ -158,7 +158,7 @@ def _slices(verdict: Verdict, settings: Reasoned) -> Reasoned:
     first, step = verdict.positive_from or times[0], times[1] - times[0]
     reasons = [settings["times"][1]] if "times" in settings else []
     reasons += ["no positive spectrum fits the slices before"] * (first > times[0])
-    value = [first, verdict.mass.last_slice, step][: 2 + (step > 1)]
+    value = as_times(range(first, verdict.mass.last_slice + 1, step))
     return found | {"times": (value, "; ".join(reasons) or "first and last slice")}
 
 

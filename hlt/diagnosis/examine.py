@@ -8,7 +8,7 @@ from hlt.analysis.ground_state import FLOOR, GroundState, find_ground_state
 from hlt.config.settings import MassSettings
 from hlt.diagnosis.layouts import Input, Mend
 from hlt.diagnosis.mends import changed, find_mend
-from hlt.diagnosis.verdict import FATAL, Verdict
+from hlt.diagnosis.verdict import Verdict
 from hlt.errors import HltError, collect_warnings, warn
 from hlt.statistics.correlator import Correlator
 
@@ -103,7 +103,7 @@ def explain(verdict: Verdict, change: Mend | None) -> tuple[str, bool]:
     text = " ".join([*lead, *change.causes, advice(change), _OTHERWISE.get(kinds[0], "")])
     # A mend that restores a broken symmetry leaves no doubt that the data were misread.
     is_misread = "asymmetry" in kinds and change.settings.get("boundary") != "open"
-    return text.strip(), kinds[0] in FATAL or is_misread or _shrinks_errors(verdict, change)
+    return text.strip(), verdict.is_fatal or is_misread or _shrinks_errors(verdict, change)
 
 
 def _thins(change: Mend) -> bool:

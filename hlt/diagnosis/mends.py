@@ -101,10 +101,10 @@ def _within(correlator: Correlator, settings: MassSettings) -> Mend:
     last, times = int(correlator.usable_times[-1]), settings.times
     if times is None or times.stop <= last:
         return Mend()
-    return mend("", times=_as_setting(range(times.start, last + 1, times.step)))
+    return mend("", times=as_times(range(times.start, last + 1, times.step)))
 
 
-def _as_setting(times: range | tuple[int, ...]) -> list[int]:
+def as_times(times: range | tuple[int, ...]) -> list[int]:
     if len(times) < 2:
         raise HltError("Too few slices are left.")
     step = times[1] - times[0]
@@ -148,16 +148,16 @@ def _analyses(verdict: Verdict) -> Iterator[Mend]:
     cause = _WALL if verdict.correlator.boundary == "open" else _LATE_SLICES
     last = _last_sound(verdict.mass.slices, max(e0, 0.9 * early.mass if early else 0))
     for count in range(last, max(last - 8, _FEWEST_SLICES - 1), -1):
-        yield base | mend(cause, times=_as_setting(times[:count]))
+        yield base | mend(cause, times=as_times(times[:count]))
     for skipped in range(1, min(4, len(times) - _FEWEST_SLICES)):
-        yield base | mend("The first slices hold artefacts.", times=_as_setting(times[skipped:]))
+        yield base | mend("The first slices hold artefacts.", times=as_times(times[skipped:]))
 
 
 def _every_second(verdict: Verdict) -> Mend:
     first = verdict.mass.slices.times[0]
     times = range(first + first % 2, verdict.mass.last_slice + 1, 2)
     cause = "Every second slice holds the states of both parities, and no oscillation."
-    return mend(cause, times=_as_setting(times))
+    return mend(cause, times=as_times(times))
 
 
 def _lower_e0(verdict: Verdict) -> Iterator[Mend]:

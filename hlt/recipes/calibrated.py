@@ -62,7 +62,7 @@ def prepare(setup: Setup, settings: TradeoffSettings | None = None) -> Posterior
 def estimate(job: Job, posterior: Posterior) -> Estimate:
     job = job.starting_at(int(posterior.times[0]))
     require_fast_decay(job.targets, job.basis, job.measure)
-    by_chain = _smeared(job, posterior, job.energies)
+    by_chain = posterior.integrals(_kernel(job, posterior, job.energies))
     draws = by_chain.reshape(-1, len(job.energies))
     rho, unit = draws.mean(axis=0), np.abs(draws).max(axis=0) + 1e-300
     # In units of the largest draw, so that no square of a small value is taken.
@@ -112,18 +112,16 @@ def estimate(job: Job, posterior: Posterior) -> Estimate:
     )
 
 
-def _smeared(job: Job, posterior: Posterior, centres: Floats) -> Floats:
+def _kernel(job: Job, posterior: Posterior, centres: Floats) -> Floats:
+    """E^weight·Δ at the grid's energies, a row for each centre."""
     energies = posterior.grid.energies
-    return posterior.integrals(
-        job.at(centres).targets.weighted(energies, 0) * energies**job.basis.weight
-    )
+    return job.at(centres).targets.weighted(energies, 0) * energies**job.basis.weight
 
 
 def _nearby(job: Job, posterior: Posterior) -> Floats:
     """The larger of |ρ| at E⋆ ± σ, so that a valley is judged by the peaks beside it."""
     centres = np.maximum(job.energies + job.targets.sigma * np.array([[-1], [1]]), 0).ravel()
-    energies = posterior.grid.energies
-    kernel = job.at(centres).targets.weighted(energies, 0) * energies**job.basis.weight
+    kernel = _kernel(job, posterior, centres)
     return np.abs(kernel @ posterior.mean_weights).reshape(2, -1).max(axis=0)
 
 

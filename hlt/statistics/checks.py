@@ -15,7 +15,7 @@ from hlt.config.settings import PrepareSettings
 from hlt.errors import listing, warn
 from hlt.reading.raw import Raw
 from hlt.statistics.binning import Chain
-from hlt.statistics.correlator import Correlator, Symptoms, moments
+from hlt.statistics.correlator import Correlator, Symptoms
 from hlt.statistics.folding import mirror_pairs
 
 _SIGNIFICANT = 5.0
@@ -161,9 +161,8 @@ def check_numbers(raw: Raw, selections: list[Integers], size: int | None) -> Non
             )
 
 
-def resampled_look(rows: Floats) -> Symptoms:
+def resampled_look(rows: Floats, mean: Floats, deviation: Floats) -> Symptoms:
     """Rows that scatter too little to be measurements, or of which one is the mean."""
-    mean, deviation, _ = moments(rows)
     if not (varying := deviation > 0).any():
         return {}
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -179,8 +178,7 @@ def resampled_look(rows: Floats) -> Symptoms:
     return {}
 
 
-def check_outlier(rows: Floats, places: Integers) -> None:
-    mean, deviation, _ = moments(rows)
+def check_outlier(rows: Floats, mean: Floats, deviation: Floats, places: Integers) -> None:
     if len(rows) < 10 or not (varying := deviation > 0).any():
         return
     furthest = np.maximum(rows.max(axis=0) - mean, mean - rows.min(axis=0))

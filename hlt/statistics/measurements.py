@@ -54,8 +54,9 @@ def from_measurements(
         scatter = checks.Scatter(1 / math.sqrt(len(values)), chain)
         imaginary = None if raw.imaginary is None else raw.imaginary[kept]
         symptoms = checks.symptoms(values, imaginary, times, extent, settings, scatter)
-        symptoms |= checks.resampled_look(rows)
-        checks.check_outlier(rows, kept)
+        mean, deviation, _ = moments(rows)
+        symptoms |= checks.resampled_look(rows, mean, deviation)
+        checks.check_outlier(rows, mean, deviation, kept)
         checks.check_copies(values, kept)
         checks.check_numbers(raw, selections, None if automatic else size)
 

@@ -18,7 +18,6 @@ _LATEST_START = 3
 @dataclass(frozen=True)
 class PositiveFit:
     energies: Floats
-    weights: Floats
     chi2: float
     p_value: float
     free_part: float = 0.0
@@ -53,7 +52,7 @@ def fit_positive(
     weights, chi2 = solve(energies)
     size = 0.0 if free is None else float((weights[-2] - weights[-1]) * state[-1, 0])
     chance = _p_value(chi2, slices.inflation * slices.noise)
-    return PositiveFit(energies, weights[: len(energies)], chi2, chance, size)
+    return PositiveFit(energies, chi2, chance, size)
 
 
 def least_chi2(basis: Basis, whitening: Floats, mean: Floats, e0: float, top: float) -> float:
