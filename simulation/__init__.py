@@ -1,0 +1,1 @@
+"""The quenched QCD and QCD+QED simulation that made the correlators of the default run."""
