@@ -22,6 +22,10 @@ template <class Real> struct Complex {
     friend Complex conj(Complex a) { return {a.re, -a.im}; }
     friend Real norm(Complex a) { return a.re * a.re + a.im * a.im; }
     void operator+=(Complex b) { *this = *this + b; }
+    void add_product(Complex a, Complex b) {  // in an order that makes four fused multiply-adds
+        re = re + a.re * b.re - a.im * b.im;
+        im = im + a.re * b.im + a.im * b.re;
+    }
 };
 
 template <class To, class From> Complex<To> convert(Complex<From> z) {
@@ -30,6 +34,13 @@ template <class To, class From> Complex<To> convert(Complex<From> z) {
 
 using Matrix = std::array<std::array<Complex<Single>, 3>, 3>;
 using Links = std::array<Matrix, 4>;  // U_μ(x) of one site; μ = 0 is time
+
+// Start to load an object that is needed soon. Waiting for memory is the main cost.
+template <class Object> void prefetch(const Object *object) {
+#pragma GCC unroll 24
+    for (unsigned byte = 0; byte < sizeof *object; byte += 64)
+        __builtin_prefetch(reinterpret_cast<const char *>(object) + byte, 0, 2);
+}
 
 // A periodic T × L³ lattice with T and L even. Sites are numbered in the order of U[t][x][y][z].
 struct Lattice {

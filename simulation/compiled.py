@@ -7,6 +7,7 @@ import ctypes
 import functools
 import math
 import os
+import platform
 import subprocess
 import tempfile
 from pathlib import Path
@@ -15,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 CHAINS = 16
-FLAGS = "-std=c++17 -O3 -march=native -fno-math-errno -fopenmp -Wno-psabi -shared -fPIC"
+FLAGS = "-std=c++17 -O3 -march=native -fno-math-errno -fno-signed-zeros -fopenmp -Wno-psabi"
 VECTOR_BYTES = 64
 
 Field = NDArray[np.float32]
@@ -28,7 +29,9 @@ def kernels() -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
         library = Path(folder) / "kernels.so"
         compiler = os.environ.get("CXX", "g++")
-        subprocess.run([compiler, *FLAGS.split(), *sources, "-o", library], check=True)
+        flags = [*FLAGS.split(), "-shared", "-fPIC"]
+        flags += ["-mprefer-vector-width=512"] * (platform.machine() == "x86_64")
+        subprocess.run([compiler, *flags, *sources, "-o", library], check=True)
         return ctypes.CDLL(str(library))
 
 

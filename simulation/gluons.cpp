@@ -3,9 +3,14 @@
 // A link is updated in its three SU(2) subgroups (Cabibbo and Marinari), by the heat bath of
 // Kennedy and Pendleton or by over-relaxation.
 #include <cmath>
+#include <cstring>
 #include <random>
 
 #include "algebra.hpp"
+
+#ifdef __x86_64__  // where glibc has these for whole vectors
+extern "C" __attribute__((simd("notinbranch"))) float logf(float), cosf(float);
+#endif
 
 namespace {
 
@@ -19,7 +24,8 @@ Matrix product(const Matrix &a, const Matrix &b) {
         for (int j = 0; j < 3; j++) {
             Number sum;
             for (int k = 0; k < 3; k++)
-                sum += (DAGGER_A ? conj(a[k][i]) : a[i][k]) * (DAGGER_B ? conj(b[j][k]) : b[k][j]);
+                sum.add_product(DAGGER_A ? conj(a[k][i]) : a[i][k],
+                                DAGGER_B ? conj(b[j][k]) : b[k][j]);
             c[i][j] = sum;
         }
     return c;
@@ -33,6 +39,9 @@ Matrix plaquettes(Lattice lattice, const Links *U, int x, int mu) {
         if (nu == mu) continue;
         const int up = lattice.neighbour(x, nu, 1), down = lattice.neighbour(x, nu, -1);
         const int corner = lattice.neighbour(ahead, nu, -1);
+        // For the next site: the links one step away in t or x, which have left the cache.
+        if (mu < 2) prefetch(&U[ahead][nu] + 4);
+        if (nu < 2) prefetch(&U[down][mu] + 4), prefetch(&U[down][nu] + 4);
         const Matrix upper = product<false, true>(U[ahead][nu], product(U[x][nu], U[up][mu]));
         const Matrix lower = product<true>(product(U[down][mu], U[corner][nu]), U[down][nu]);
         for (int i = 0; i < 3; i++)
@@ -41,10 +50,16 @@ Matrix plaquettes(Lattice lattice, const Links *U, int x, int mu) {
     return product(U[x][mu], staples);
 }
 
-Single root(Single x) {
-    for (int chain = 0; chain < CHAINS; chain++) x[chain] = std::sqrt(x[chain]);
+template <class F> Single each_chain(Single x, F f) {
+    alignas(Single) float lanes[CHAINS];
+    std::memcpy(lanes, &x, sizeof x);
+#pragma omp simd simdlen(CHAINS)
+    for (int chain = 0; chain < CHAINS; chain++) lanes[chain] = f(lanes[chain]);
+    std::memcpy(&x, lanes, sizeof x);
     return x;
 }
+
+Single root(Single x) { return each_chain(x, [](float y) { return std::sqrt(y); }); }
 
 // The matrix ((a, b), (−b*, a*)).
 struct SU2 {
@@ -59,26 +74,42 @@ struct SU2 {
     }
 };
 
-// Draw X from SU(2) with the weight exp(α Re tr X / 2).
-SU2 heat_bath(Single alpha, std::mt19937 &random) {
-    const auto uniform = [&] { return ((random() >> 9) + 0.5f) / (1 << 23); };
-    const float turn = 2 * M_PI;
-    SU2 X;
-    for (int chain = 0; chain < CHAINS; chain++) {
-        float delta, accept;  // δ = 1 − Re tr X / 2
-        do {
-            const float cosine = std::cos(turn * uniform()), first = std::log(uniform());
-            delta = -(first + cosine * cosine * std::log(uniform())) / alpha[chain];
-            accept = uniform();
-        } while (accept * accept > 1 - delta / 2);
-        const float radius = std::sqrt(delta * (2 - delta)), z = 2 * uniform() - 1;
-        const float transverse = radius * std::sqrt(1 - z * z), angle = turn * uniform();
-        X.a.re[chain] = 1 - delta;
-        X.a.im[chain] = radius * z;
-        X.b.re[chain] = transverse * std::cos(angle);
-        X.b.im[chain] = transverse * std::sin(angle);
+// Blackman and Vigna's xoshiro128+, with a state for each chain.
+struct Random {
+    using Word = unsigned __attribute__((vector_size(4 * CHAINS)));
+    Word s[4];
+
+    explicit Random(std::seed_seq &&key) {
+        std::mt19937 seeds(key);
+        for (Word &word : s)
+            for (int chain = 0; chain < CHAINS; chain++) word[chain] = seeds();
     }
-    return X;
+    Single uniform() {  // in (0, 1)
+        const Word bits = (s[0] + s[3]) >> 9, shifted = s[1] << 9;
+        s[2] ^= s[0], s[3] ^= s[1], s[1] ^= s[2], s[0] ^= s[3];
+        s[2] ^= shifted, s[3] = s[3] << 11 | s[3] >> 21;
+        return (__builtin_convertvector(bits, Single) + 0.5f) / (1 << 23);
+    }
+    Single exponential() { return -each_chain(uniform(), [](float x) { return logf(x); }); }
+    Number phase() {
+        const Single x = uniform(), turn = Single{} + float(2 * M_PI);
+        const Single cosine = each_chain(turn * x, [](float angle) { return cosf(angle); });
+        return {cosine, each_chain(turn * (x - 0.25f), [](float angle) { return cosf(angle); })};
+    }
+};
+
+// Draw X from SU(2) with the weight exp(α Re tr X / 2).
+SU2 heat_bath(Single alpha, Random &random) {
+    Single delta = Single{} - 1;  // 1 − Re tr X / 2, or −1 until a trial is accepted
+    for (int chain = 0; chain < CHAINS; chain++)
+        while (delta[chain] < 0) {
+            const Single cosine = random.phase().re, first = random.exponential();
+            const Single trial = (first + cosine * cosine * random.exponential()) / alpha;
+            const Single accept = random.uniform();
+            delta = (delta < 0) & (accept * accept <= 1 - trial / 2) ? trial : delta;
+        }
+    const Single radius = root(delta * (2 - delta)), z = 2 * random.uniform() - 1;
+    return {{1 - delta, radius * z}, radius * root(1 - z * z) * random.phase()};
 }
 
 // Remove the drift from SU(3) that rounding causes.
@@ -126,8 +157,7 @@ template <class F> void each_slice(int T, F f) {
 
 extern "C" void heat_bath_sweep(int T, int L, Links *U, float beta, int seed, int step) {
     each_slice(T, [&](int t) {
-        std::seed_seq key{seed, step, t};
-        std::mt19937 random(key);
+        Random random({seed, step, t});
         update_slice({T, L}, U, t, [&](Single k, SU2 inverse) {
             return heat_bath(2 * beta / 3 * k, random) * inverse;
         });

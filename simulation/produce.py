@@ -34,9 +34,10 @@ class Parameters:
     kappa: float = 0.155
     alpha: float = 0.05
     seed: int = 190306476
-    separation: int = 40
-    first_step: int = 320
-    last_step: int = 800
+    separation: int = 20
+    first_step: int = 160
+    last_step: int = 400
+    tolerance: float = 1e-5
 
 
 def measure(links: Field, run: Parameters, step: int) -> dict[str, NDArray[np.float64]]:
@@ -49,7 +50,7 @@ def measure(links: Field, run: Parameters, step: int) -> dict[str, NDArray[np.fl
     solutions = {}
     for quark, charge in CHARGES.items():
         seen = quarks.links_of_quark(links, charge * photon)
-        solutions[quark], iterations = quarks.solve(seen, run.kappa, source)
+        solutions[quark], iterations = quarks.solve(seen, run.kappa, source, run.tolerance)
         print(f"  {quark} quark: {iterations} iterations", flush=True)
     correlators = {
         meson: quarks.pseudoscalar(solutions[a], solutions[b], run.kappa, wall_time)

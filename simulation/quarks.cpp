@@ -21,13 +21,6 @@ template <class Real> Complex<Real> times_i(int power, Complex<Real> z) {
     return power & 2 ? Complex<Real>{-z.re, -z.im} : z;
 }
 
-// Start to load an object that is needed soon. Waiting for memory is the solver's main cost.
-template <class Object> void prefetch(const Object *object) {
-#pragma GCC unroll 24
-    for (unsigned byte = 0; byte < sizeof *object; byte += 64)
-        __builtin_prefetch(reinterpret_cast<const char *>(object) + byte);
-}
-
 // Return Hφ(x). (1 ∓ γ_μ) has rank two, so only two spins are multiplied by the link.
 template <class Real, class F> Spinor<Real> hop(Lattice lattice, const Links *U, F phi, int x) {
     Spinor<Real> result;
@@ -49,7 +42,8 @@ template <class Real, class F> Spinor<Real> hop(Lattice lattice, const Links *U,
             for (int c = 0; c < 3; c++) {
                 Complex<Real> moved;
                 for (int d = 0; d < 3; d++)
-                    moved += convert<Real>(forward ? link[c][d] : conj(link[d][c])) * half[d];
+                    moved.add_product(convert<Real>(forward ? link[c][d] : conj(link[d][c])),
+                                      half[d]);
                 result[3 * s + c] += moved;
                 result[3 * lower + c] += times_i(8 - power, moved);
             }
@@ -75,6 +69,11 @@ Number dot(const Spinor<Single> &a, const Spinor<Single> &b) {
 
 Number real(double x) { return {Double{} + x, Double{}}; }
 
+struct Pair {
+    Number first, second;
+    void operator+=(const Pair &other) { first += other.first, second += other.second; }
+};
+
 struct EvenOdd {
     Lattice lattice;
     const Links *U;
@@ -87,10 +86,14 @@ struct EvenOdd {
         const auto phi = [&](int y) -> auto & { return field[y / 2]; };
         return hop<Single>(lattice, U, phi, site(i, parity));
     }
-    void apply(const Field &in, Field &out) {  // out = (1 − κ²H²)·in
+    // Set out = (1 − κ²H²)·in. Return other†·out and out†·out, while `out` is in the cache.
+    Pair apply(const Field &in, Field &out, const Field &other) {
         const Number factor = real(-kappa * kappa);
         lattice.each(size, [&](int i) { odd[i] = hopped(in, i, 1); });
-        lattice.each(size, [&](int i) { out[i] = plus(in[i], factor, hopped(odd, i, 0)); });
+        return lattice.sum(size, [&](int i) {
+            out[i] = plus(in[i], factor, hopped(odd, i, 0));
+            return Pair{dot(other[i], out[i]), dot(out[i], out[i])};
+        });
     }
     Number inner(const Field &a, const Field &b) const {
         return lattice.sum(size, [&](int i) { return dot(a[i], b[i]); });
@@ -111,11 +114,10 @@ int bicgstab(EvenOdd &A, Field r, Field &x, float tolerance, int most_iterations
         bool done = true;
         for (int chain = 0; chain < CHAINS; chain++) done &= square[chain] <= goal[chain];
         if (done) return iteration;
-        A.apply(p, v);
-        const Number alpha = running(rho / A.inner(shadow, v));
+        const Number alpha = running(rho / A.apply(p, v, shadow).first);
         A.lattice.each(A.size, [&](int i) { r[i] = plus(r[i], Number{} - alpha, v[i]); });
-        A.apply(r, t);
-        const Number omega = running(A.inner(t, r) / A.inner(t, t)), previous = rho;
+        const auto [rt, tt] = A.apply(r, t, r);
+        const Number omega = running(conj(rt) / tt), previous = rho;
         rho = A.lattice.sum(A.size, [&](int i) {
             x[i] = plus(plus(x[i], alpha, p[i]), omega, r[i]);
             r[i] = plus(r[i], Number{} - omega, t[i]);

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from simulation.compiled import Field, call, zeros
 
-TOLERANCE = 1e-6  # of |η − (1 − κH)φ|/|η|, for each chain
 ITERATIONS, RESTARTS = 600, 8
 
 
@@ -35,16 +34,16 @@ def overlap(a: Field, b: Field) -> NDArray[np.float64]:
     return np.array([product.sum(axis=0, dtype=np.float64) for product in products]).T
 
 
-def solve(links: Field, kappa: float, source: Field) -> tuple[Field, int]:
-    """Return φ with (1 − κH)φ = η, and the number of iterations that it took."""
+def solve(links: Field, kappa: float, source: Field, tolerance: float = 1e-6) -> tuple[Field, int]:
+    """Return φ with |η − (1 − κH)φ| < tolerance·|η| in each chain, and the number of iterations."""
     solution, residual = zeros(*source.shape[:-2]), zeros(*source.shape[:-2])
     size, iterations = overlap(source, source).sum(axis=1), 0
     for _ in range(RESTARTS):
         call("residual", links, c_double(kappa), source, solution, residual)
         error = np.sqrt(overlap(residual, residual).sum(axis=1) / size).max()
-        if error < TOLERANCE:
+        if error < tolerance:
             return solution, iterations
-        gain = c_float(0.5 * TOLERANCE / error)
+        gain = c_float(0.7 * tolerance / error)
         iterations += call("improve", links, c_float(kappa), residual, solution, gain, ITERATIONS)
     raise RuntimeError(f"The solver stopped at a residual of {error:.1e}.")
 
