@@ -3,7 +3,7 @@
 
 from snakemake.utils import min_version
 
-from hlt.cli.plan import Plan
+from hlt.runner.plan import Plan
 
 min_version("9.27")
 

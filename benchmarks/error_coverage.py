@@ -17,16 +17,16 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 from tables import print_header, print_row
 
-from hlt.analysis.closure import estimates
-from hlt.analysis.ground_state import FLOOR, find_ground_state, fit_mass
 from hlt.analysis.jobs import jobs_for
+from hlt.bounds.element import find_bounds
 from hlt.config.settings import AnalysisSettings
+from hlt.correlator.prepare import prepare
+from hlt.fitting.ground_state import FLOOR, find_ground_state, fit_mass
 from hlt.inverse.balls import doubles
 from hlt.inverse.basis import Basis
 from hlt.models import random_spectra, toy
 from hlt.reading.raw import Raw
-from hlt.recipes.bounds import find_bounds
-from hlt.statistics.prepare import prepare
+from hlt.studies.closure import estimates
 
 RECIPES = ["paper", "stability", "bayes", "calibrated"]
 CELLS = list(itertools.product((48, 64, 96), (100, 1000), (False, True)))

@@ -17,7 +17,6 @@ import numpy as np
 from tables import print_table
 
 import hlt
-from hlt.analysis.ground_state import find_ground_state
 from hlt.analysis.jobs import jobs_for
 from hlt.analysis.whole import analyse
 from hlt.comparing.compare import compare
@@ -27,12 +26,13 @@ from hlt.comparing.pairing import paired_deviations, with_paired_samples
 from hlt.config.comparisons import Comparison
 from hlt.config.fields import HBAR_C_MEV_FM
 from hlt.config.settings import AnalysisSettings
+from hlt.correlator.prepare import prepare
+from hlt.fitting.ground_state import find_ground_state
 from hlt.inverse.balls import doubles
 from hlt.inverse.kernels import KERNELS
 from hlt.inverse.quadrature import gauss_rule
 from hlt.models import free_scalar, toy
 from hlt.reading.raw import Raw
-from hlt.statistics.prepare import prepare
 from hlt.storage.records import Provenance
 
 RECIPES = ["calibrated", "bayes"]

@@ -29,19 +29,19 @@ from matrices import measured, with_operators
 from timing import header, peak_memory, ratio, row, seconds, synthetic
 
 import hlt
-from hlt.analysis.closure import run_closure
-from hlt.analysis.ground_state import find_ground_state
 from hlt.analysis.ingest import ingest
 from hlt.analysis.jobs import jobs_for
 from hlt.analysis.whole import analyse
 from hlt.config.settings import Ensemble, IngestSettings
+from hlt.correlator.prepare import prepare
+from hlt.fitting.ground_state import find_ground_state
 from hlt.inverse import closed_forms
 from hlt.inverse.balls import precision
 from hlt.inverse.basis import Basis
 from hlt.inverse.kernels import KERNELS
 from hlt.inverse.measure import Measure
 from hlt.reading.raw import Raw
-from hlt.statistics.prepare import prepare
+from hlt.studies.closure import run_closure
 
 HERE = Path(__file__).resolve().parent
 SETTINGS = {

@@ -10,9 +10,9 @@ from hlt.errors import HltError, HltWarning
 from hlt.version import __version__
 
 if TYPE_CHECKING:
-    from hlt.analysis.levels import Levels
     from hlt.api import levels, load, load_all, read, reconstruct, reconstruct_all
     from hlt.spectrum import Spectrum
+    from hlt.studies.levels import Levels
 
 __all__ = [
     "HltError",

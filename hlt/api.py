@@ -12,13 +12,14 @@ import numpy as np
 
 from hlt.analysis.ingest import load_weights
 from hlt.analysis.jobs import jobs_for, make_setup
-from hlt.analysis.levels import Levels, resolved_levels
-from hlt.analysis.terms import is_rearranged, read_terms, summed
 from hlt.analysis.whole import analyse
 from hlt.arrays import Floats
 from hlt.config.project import check_size
 from hlt.config.settings import AnalysisSettings, Covariance, DataSettings, PrepareSettings
 from hlt.config.sources import FileSource, ModelSource
+from hlt.correlator.prepare import prepare
+from hlt.correlator.record import Correlator
+from hlt.correlator.sums import is_rearranged, read_terms, summed
 from hlt.diagnosis.examine import examine
 from hlt.diagnosis.layouts import Input
 from hlt.diagnosis.verdict import Verdict
@@ -29,10 +30,9 @@ from hlt.inverse.balls import precision
 from hlt.reading.raw import Raw
 from hlt.recipes.contract import recipe_named
 from hlt.spectrum import Spectrum
-from hlt.statistics.correlator import Correlator
-from hlt.statistics.prepare import prepare
 from hlt.storage import outdated
 from hlt.storage.results import read_results
+from hlt.studies.levels import Levels, resolved_levels
 
 
 @contextmanager

@@ -4,11 +4,11 @@ from collections.abc import MutableMapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Self
 
-from hlt.analysis.result import Result
-from hlt.analysis.sources import budget
 from hlt.arrays import Floats
 from hlt.exchange import outputs
 from hlt.exchange.origins import Origin
+from hlt.results.budget import budget
+from hlt.results.record import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

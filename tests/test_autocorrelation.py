@@ -7,9 +7,9 @@ from formats import row_lines
 from support import read
 
 from hlt.config.settings import PrepareSettings
+from hlt.correlator.prepare import prepare
+from hlt.montecarlo.autocorrelation import History
 from hlt.reading.raw import Raw
-from hlt.statistics.autocorrelation import History
-from hlt.statistics.prepare import prepare
 
 FOLDED = {"boundary": "periodic", "time_extent": 48}
 SETTINGS = FOLDED | {"energies": [0.3, 0.6], "sigma": 0.15}

@@ -15,11 +15,11 @@ from hlt.comparing.matching import Member, select
 from hlt.comparing.width import zero_width
 from hlt.config.comparisons import Comparison
 from hlt.config.settings import PrepareSettings
+from hlt.correlator.prepare import prepare
 from hlt.errors import collect_warnings
 from hlt.models import toy
 from hlt.plots.comparisons import comparison_charts
 from hlt.reading.raw import Raw
-from hlt.statistics.prepare import prepare
 from hlt.storage.records import Provenance
 
 BASE = {"boundary": "periodic", "energies": [0.4, 0.8], "sigma": 0.15, "e0": 0.2}

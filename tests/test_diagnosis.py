@@ -8,8 +8,8 @@ from support import PEAKS, measurements
 
 import hlt
 from hlt.analysis.crosschecks import cross_check
-from hlt.analysis.ground_state import GroundState
 from hlt.errors import collect_warnings
+from hlt.fitting.ground_state import GroundState
 
 T = np.arange(48)
 SETTINGS = {"energies": [0.3, 0.5, 0.7], "sigma": 0.15, "e0": 0.27, "recipe": "bayes"}

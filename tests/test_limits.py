@@ -14,10 +14,10 @@ from hlt.comparing.linear import derived
 from hlt.comparing.pairing import paired_deviations
 from hlt.config.project import build_project
 from hlt.config.settings import AnalysisSettings
+from hlt.correlator.prepare import prepare
 from hlt.inverse.kernels import KERNELS
 from hlt.models import free_scalar
 from hlt.reading.raw import Raw
-from hlt.statistics.prepare import prepare
 
 SPACINGS = (0.12, 0.1, 0.08, 0.06)
 PHYSICAL = {"units": "physical", "dimension": 0}

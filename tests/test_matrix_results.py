@@ -10,16 +10,16 @@ from support import basis, gaussian, measurements, run_config, table
 from test_matrix_data import as_corr
 
 import hlt
-from hlt.analysis.ground_state import find_ground_state
 from hlt.analysis.jobs import jobs_for
+from hlt.bounds.matrix import MatrixProgram
 from hlt.config.settings import AnalysisSettings
+from hlt.correlator.prepare import prepare
+from hlt.fitting.entry_noise import weighted
+from hlt.fitting.ground_state import find_ground_state
 from hlt.posterior.hamiltonian import SHARP, Target, run_trajectories
 from hlt.posterior.prior import Grid
 from hlt.reading.raw import Raw
 from hlt.reading.source import from_measurements
-from hlt.recipes.matrix_bounds import MatrixProgram
-from hlt.statistics.entry_noise import weighted
-from hlt.statistics.prepare import prepare
 
 ROWS = known()
 ENERGIES = np.linspace(0.3, 1.1, 5)

@@ -9,9 +9,9 @@ from scipy.integrate import quad
 from support import REFERENCE, gaussian, read
 
 from hlt.analysis import whole
-from hlt.analysis.ground_state import find_ground_state
 from hlt.analysis.jobs import jobs_for
 from hlt.config.settings import AnalysisSettings
+from hlt.fitting.ground_state import find_ground_state
 from hlt.models import toy
 
 

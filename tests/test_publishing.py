@@ -13,14 +13,14 @@ import pytest
 from support import ROOT, run_config, table
 
 import hlt
-from hlt.analysis.ground_state import GroundState
+from hlt.correlator.record import Correlator
+from hlt.fitting.ground_state import GroundState
 from hlt.plots.chart import Chart, Curve, Panel
 from hlt.plots.drawing import draw, styled
 from hlt.publishing import previews
 from hlt.publishing.latex import value_error
 from hlt.publishing.report import write_report
 from hlt.recipes.contract import Tradeoff
-from hlt.statistics.correlator import Correlator
 from hlt.storage.records import read_json_record, read_records
 from hlt.storage.results import UNCOMBINED, read_results
 

@@ -304,7 +304,7 @@ def test_weights_are_matched_by_configuration_number(tmp_path):
 
 
 def test_a_mean_with_its_covariance(tmp_path):
-    from hlt.statistics.resampling import sample_deviations
+    from hlt.correlator.resampling import sample_deviations
 
     data = {
         "path": saved(tmp_path, row_lines(ROWS.mean(axis=0)[:, None])),

@@ -12,8 +12,8 @@ from support import REAL_DATA, REFERENCE, hlt_command, needs_real_data, read, ru
 import hlt
 from hlt.cli.main import main
 from hlt.config.sources import FileSource
+from hlt.fitting.gevp import Pencil
 from hlt.reading.source import read_source
-from hlt.statistics.gevp import Pencil
 
 pytestmark = needs_real_data
 

@@ -11,19 +11,19 @@ from support import PEAKS, basis, gaussian, measurements, read, smeared
 
 import hlt
 from hlt.analysis import whole
-from hlt.analysis.closure import estimates, run_closure
-from hlt.analysis.ground_state import find_ground_state
 from hlt.analysis.jobs import jobs_for
-from hlt.analysis.resolution import scan_resolution
+from hlt.bounds.element import ConeProgram
 from hlt.config.settings import AnalysisSettings, Ensemble
+from hlt.correlator.prepare import prepare
 from hlt.errors import collect_warnings
+from hlt.fitting.ground_state import find_ground_state
 from hlt.inverse.balls import balls, precision, product
 from hlt.inverse.reference import ReferenceSolver
 from hlt.models.random_spectra import FAMILIES
 from hlt.reading.raw import Raw
-from hlt.recipes.bounds import ConeProgram
 from hlt.recipes.workspace import Workspace
-from hlt.statistics.prepare import prepare
+from hlt.studies.closure import estimates, run_closure
+from hlt.studies.resolution import scan_resolution
 
 ROWS = measurements(extent=24, count=400)
 FOLDED = (ROWS[:, 1:13] + ROWS[:, :11:-1]) / 2

@@ -14,9 +14,9 @@ import yaml
 from support import HLT, ROOT, measurements, run_config, write_config
 
 import hlt
-from hlt.cli.plan import Plan
-from hlt.cli.slurm import has_accounting, tracked
 from hlt.config.project import build_project
+from hlt.runner.plan import Plan
+from hlt.runner.slurm import has_accounting, tracked
 
 # Snakemake imports every installed plugin, and this one then calls a SLURM client. So it is kept
 # out of the environment, and is put on the path only inside the cluster's namespaces.

@@ -6,11 +6,11 @@ from support import measurements
 
 import hlt
 from hlt.config.settings import PrepareSettings
+from hlt.correlator.prepare import prepare
 from hlt.errors import collect_warnings
+from hlt.fitting.plateau import effective_mass, fit_plateau
+from hlt.montecarlo.banded import banded_correlation
 from hlt.reading.raw import Raw
-from hlt.statistics.banded import banded_correlation
-from hlt.statistics.mass import effective_mass, fit_plateau
-from hlt.statistics.prepare import prepare
 
 ROWS = measurements()
 T = np.arange(32)

@@ -8,44 +8,14 @@ import pytest
 from support import ROOT
 
 import hlt
-from hlt.cli.plan import _UNUSED
+from hlt.runner.plan import _UNUSED
 
-LAYERS = [
-    *(
-        "version",
-        "errors",
-        "arrays",
-        "limits",
-        "boundaries",
-        "recipe_names",
-        "figure_names",
-        "text",
-    ),
-    *(
-        "inverse",
-        "config",
-        "reading",
-        "statistics",
-        "models",
-        "posterior",
-        "recipes",
-        "analysis",
-        "diagnosis",
-    ),
-    *(
-        "storage",
-        "exchange",
-        "comparing",
-        "plots",
-        "publishing",
-        "paper",
-        "spectrum",
-        "api",
-        "cli",
-        "__main__",
-        "__init__",
-    ),
-]
+LAYERS = """
+    version errors arrays limits boundaries recipe_names figure_names text
+    inverse config reading montecarlo correlator models fitting posterior recipes bounds results
+    analysis studies diagnosis storage exchange comparing plots publishing paper
+    spectrum api runner cli __main__ __init__
+""".split()  # noqa: SIM905
 
 
 def test_imports_point_one_way():

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from hlt.cli import relay
-from hlt.cli.warm import warm_server
+from hlt.runner import relay
+from hlt.runner.warm import warm_server
 
 SCRIPT = """
 import os, signal, sys, time

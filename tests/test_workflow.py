@@ -17,7 +17,7 @@ import yaml
 from support import HLT, ROOT, hlt_command, measurements, run_config, table, write_config
 
 import hlt
-from hlt.cli.plan import fingerprint
+from hlt.runner.plan import fingerprint
 
 # One worker makes the shared run once.
 pytestmark = pytest.mark.xdist_group("workflow")

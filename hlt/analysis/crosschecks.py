@@ -5,12 +5,12 @@ from itertools import combinations
 
 import numpy as np
 
-from hlt.analysis.ground_state import GroundState
-from hlt.analysis.result import Result
 from hlt.arrays import Flags, Floats
+from hlt.correlator.record import Correlator
 from hlt.errors import listing, warn
+from hlt.fitting.ground_state import GroundState
 from hlt.recipes.job import Job
-from hlt.statistics.correlator import Correlator
+from hlt.results.record import Result
 
 _DISAGREEMENT = 5.0
 _SHORTFALL = 3.0

@@ -4,16 +4,16 @@ import hashlib
 from dataclasses import replace
 from pathlib import Path
 
-from hlt.analysis.terms import read_terms, summed
 from hlt.arrays import Floats
 from hlt.config.settings import IngestSettings, PrepareSettings
 from hlt.config.sources import ModelSource
+from hlt.correlator.prepare import prepare
+from hlt.correlator.record import Correlator
+from hlt.correlator.sums import read_terms, summed
 from hlt.errors import HltError, collect_warnings
 from hlt.reading.per_row import per_row
 from hlt.reading.raw import Raw, with_lengths
 from hlt.reading.source import files_of, hash_files
-from hlt.statistics.correlator import Correlator
-from hlt.statistics.prepare import prepare
 
 
 def ingest(settings: IngestSettings, downloads: Path) -> tuple[Correlator, str]:

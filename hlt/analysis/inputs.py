@@ -6,18 +6,18 @@ from statistics import NormalDist
 
 import numpy as np
 
-from hlt.analysis.ground_state import GroundState
 from hlt.analysis.jobs import jobs_for
-from hlt.analysis.result import Result
-from hlt.analysis.sources import size_of, systematic_sources, with_sources
 from hlt.analysis.steps import choose_tradeoffs, reconstruct_all
 from hlt.arrays import Floats
 from hlt.config.fields import split_quantity
 from hlt.config.settings import AnalysisSettings, ScaleSettings
 from hlt.config.units import is_physical
+from hlt.correlator.record import Correlator
 from hlt.errors import collect_warnings
+from hlt.fitting.ground_state import GroundState
 from hlt.posterior.draws import Posterior
-from hlt.statistics.correlator import Correlator
+from hlt.results.budget import size_of, systematic_sources, with_sources
+from hlt.results.record import Result
 
 
 @dataclass(frozen=True)

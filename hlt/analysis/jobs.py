@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hlt.analysis.ground_state import GroundState
 from hlt.config.settings import (
     KernelFile,
     ProblemSettings,
@@ -14,7 +13,11 @@ from hlt.config.settings import (
     TradeoffSettings,
 )
 from hlt.config.units import Units
+from hlt.correlator.covariance import normalisation
+from hlt.correlator.record import Correlator
 from hlt.errors import HltError, suggest, warn
+from hlt.fitting.ground_state import GroundState
+from hlt.fitting.slices import choose_slices
 from hlt.inverse.basis import Basis
 from hlt.inverse.kernels import KERNELS, Kernel, user_kernel
 from hlt.inverse.measure import Measure
@@ -22,9 +25,6 @@ from hlt.inverse.quadrature import Targets
 from hlt.recipes.contract import recipe_named
 from hlt.recipes.job import Job, Setup
 from hlt.recipes.workspace import Workspace
-from hlt.statistics.correlator import Correlator
-from hlt.statistics.covariance import normalisation
-from hlt.statistics.slices import choose_slices
 from hlt.text import require_file
 
 Jobs = list[tuple[str, Job]]

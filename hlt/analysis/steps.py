@@ -9,21 +9,21 @@ from typing import TypeVar
 import numpy as np
 
 from hlt.analysis.crosschecks import cross_check, ground_share
-from hlt.analysis.ground_state import GroundState
 from hlt.analysis.jobs import Jobs, in_lattice_units
-from hlt.analysis.result import Result, error_fields
-from hlt.analysis.sources import digest, sample_modes
 from hlt.arrays import Floats, shortened
+from hlt.bounds.element import Bounds
 from hlt.config.settings import ReconstructSettings, TradeoffSettings
+from hlt.correlator.record import Correlator
+from hlt.correlator.resampling import propagate, sample_deviations
 from hlt.errors import HltError, Refusal, collect_warnings, warn
+from hlt.fitting.ground_state import GroundState
 from hlt.posterior.draws import Posterior
 from hlt.recipe_names import RECIPES
 from hlt.recipes import calibrated
-from hlt.recipes.bounds import Bounds
 from hlt.recipes.contract import Estimate, Tradeoff, recipe_named
 from hlt.recipes.job import Job, Setup
-from hlt.statistics.correlator import Correlator
-from hlt.statistics.resampling import propagate, sample_deviations
+from hlt.results.budget import digest, sample_modes
+from hlt.results.record import Result, error_fields
 
 Found = TypeVar("Found")
 _NO_RESULT = "gives no result."

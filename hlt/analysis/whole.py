@@ -1,15 +1,15 @@
 """The workflow's steps from the jobs to the results with their errors, without their files."""
 
-from hlt.analysis.ground_state import GroundState
 from hlt.analysis.inputs import scale_shifts, with_input_errors
 from hlt.analysis.jobs import Jobs
-from hlt.analysis.result import Result
 from hlt.analysis.steps import combine, prepare_all, reconstruct_all, resample, with_samples
+from hlt.bounds.element import find_bounds
 from hlt.config.settings import AnalysisSettings
+from hlt.correlator.record import Correlator
 from hlt.errors import collect_warnings
+from hlt.fitting.ground_state import GroundState
 from hlt.posterior.draws import Posterior
-from hlt.recipes.bounds import find_bounds
-from hlt.statistics.correlator import Correlator
+from hlt.results.record import Result
 
 
 def analyse(

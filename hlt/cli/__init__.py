@@ -1,1 +1,1 @@
-"""The command line, and all that the package knows about Snakemake."""
+"""The command line: its arguments, and what it prints."""

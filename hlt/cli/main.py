@@ -41,7 +41,7 @@ def run(
     Other FLAGS go to Snakemake: -n shows what would run, -c 4 uses four cores, and --verbose
     shows all of its output.
     """
-    from hlt.cli.launch import launch
+    from hlt.runner.launch import launch
 
     sys.exit(
         launch(config, list(flags), slurm, {"slurm_account": account, "slurm_partition": partition})
@@ -103,8 +103,8 @@ def inspect(**options: Any) -> None:
     pyerrors' json.gz.
     """
     from hlt.cli.presenting import describe
-    from hlt.cli.survey import survey
     from hlt.config.sources import FileSource
+    from hlt.diagnosis.survey import survey
     from hlt.reading import formats
     from hlt.reading.matrices import entry_sources
     from hlt.reading.raw import SelectionNeeded
@@ -143,8 +143,8 @@ def init(output: str, **options: Any) -> None:
     import shlex
 
     from hlt.cli.presenting import config_text
-    from hlt.cli.survey import survey
     from hlt.config.sources import FileSource
+    from hlt.diagnosis.survey import survey
     from hlt.reading.raw import SelectionNeeded
     from hlt.storage.files import write_file
 

@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from hlt.cli.survey import Survey
 from hlt.diagnosis.examine import as_range
+from hlt.diagnosis.survey import Survey
 from hlt.publishing.latex import value_error
 
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hlt.analysis.result import Result
 from hlt.comparing.linear import combination, combined_sources
 from hlt.comparing.matching import Member
 from hlt.config.comparisons import Comparison
 from hlt.config.fields import split_error
 from hlt.config.quantities import SUM, check_comparison
 from hlt.inverse.kernels import SUM_NAMES
+from hlt.results.record import Result
 
 
 def add_results(members: list[Member], comparison: Comparison) -> list[Result]:

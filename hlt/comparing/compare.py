@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from hlt.analysis.ground_state import GroundState
-from hlt.analysis.result import FLAGS, Result
 from hlt.comparing.addition import add_results
 from hlt.comparing.continuum import continuum
 from hlt.comparing.difference import difference
@@ -16,8 +14,10 @@ from hlt.comparing.truth import true_limit
 from hlt.comparing.volume import infinite_volume
 from hlt.comparing.width import zero_width
 from hlt.config.comparisons import Comparison
+from hlt.correlator.record import Correlator
 from hlt.errors import listing, warn
-from hlt.statistics.correlator import Correlator
+from hlt.fitting.ground_state import GroundState
+from hlt.results.record import FLAGS, Result
 from hlt.storage.records import Provenance
 
 _KINDS: dict[str, Callable[[list[Member], Comparison], list[Result]]] = {

@@ -6,8 +6,6 @@ from itertools import product
 
 import numpy as np
 
-from hlt.analysis.result import Result
-from hlt.analysis.sources import size_of
 from hlt.arrays import Flags, Floats, Integers
 from hlt.comparing.averaging import POOR_FIT, Model, average, fit
 from hlt.comparing.linear import combination, combined_sources, covariance, flagged
@@ -16,6 +14,8 @@ from hlt.config.comparisons import Comparison
 from hlt.config.fields import split_quantity
 from hlt.config.quantities import series_in_spacing
 from hlt.errors import warn
+from hlt.results.budget import size_of
+from hlt.results.record import Result
 
 _MOST_CUTS = 2
 _FARTHEST = 3.0

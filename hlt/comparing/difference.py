@@ -9,19 +9,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from hlt.analysis.ground_state import GroundState
 from hlt.analysis.jobs import jobs_for
-from hlt.analysis.result import Result
-from hlt.analysis.sources import entry_of, systematic_sources, with_sources
 from hlt.analysis.whole import analyse
 from hlt.comparing.linear import combined_sources, common_scale_error
 from hlt.comparing.matching import Member, in_mev
 from hlt.config.comparisons import Comparison
 from hlt.config.settings import AnalysisSettings
+from hlt.correlator.record import Correlator, moments
 from hlt.errors import HltError, warn
+from hlt.fitting.ground_state import GroundState
+from hlt.fitting.slices import choose_slices
 from hlt.recipes.workspace import Workspace
-from hlt.statistics.correlator import Correlator, moments
-from hlt.statistics.slices import choose_slices
+from hlt.results.budget import entry_of, systematic_sources, with_sources
+from hlt.results.record import Result
 
 
 def subtract(first: Correlator, second: Correlator) -> Correlator:

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hlt.analysis.result import Result
-from hlt.analysis.sources import Sources, entry_of, size_of, systematic_sources, with_sources
 from hlt.arrays import Flags, Floats
+from hlt.results.budget import Sources, entry_of, size_of, systematic_sources, with_sources
+from hlt.results.record import Result
 
 _MATTERS = 0.1
 """A member's flags pass to the result if it has this share of the largest weight."""

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from hlt.analysis.result import Result
-from hlt.analysis.sources import entry_of, systematic_sources, with_sources
 from hlt.config.comparisons import Comparison
 from hlt.config.quantities import SUM, Quantity, check_comparison, chosen_recipe, describe_kernel
 from hlt.config.units import inverse_spacing
 from hlt.errors import HltError
 from hlt.inverse.kernels import SUM_NAMES, has_unitless_width
+from hlt.results.budget import entry_of, systematic_sources, with_sources
+from hlt.results.record import Result
 from hlt.storage.records import Provenance, read_provenance
 from hlt.storage.results import read_results
 

@@ -14,13 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from hlt.analysis.result import Result
-from hlt.analysis.sources import systematic_sources, with_sources
 from hlt.arrays import Floats, Integers
 from hlt.comparing.matching import Member
 from hlt.config.project import seed_from
+from hlt.correlator.record import Correlator
 from hlt.errors import HltError
-from hlt.statistics.correlator import Correlator
+from hlt.results.budget import systematic_sources, with_sources
+from hlt.results.record import Result
 from hlt.storage.records import read_records
 
 _SAMPLES = 1000

@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
-from hlt.analysis.result import Result
 from hlt.arrays import Floats
 from hlt.comparing.matching import Member
 from hlt.config.units import inverse_spacing
 from hlt.inverse.balls import doubles
 from hlt.inverse.kernels import KERNELS
 from hlt.models import free_scalar, toy
+from hlt.results.record import Result
 
 
 def true_limit(

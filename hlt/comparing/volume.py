@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hlt.analysis.result import Result
-from hlt.analysis.sources import entry_of, systematic_sources
 from hlt.comparing.averaging import POOR_FIT
 from hlt.comparing.linear import derived, flagged
 from hlt.comparing.matching import Member
 from hlt.config.comparisons import Comparison
 from hlt.config.quantities import order_by_size
+from hlt.results.budget import entry_of, systematic_sources
+from hlt.results.record import Result
 
 _TINY = np.finfo(float).tiny
 

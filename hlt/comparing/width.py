@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hlt.analysis.result import Result
-from hlt.analysis.sources import Sources, budget, entry_of, systematic_sources
 from hlt.arrays import Flags, Floats
 from hlt.comparing.averaging import POOR_FIT, Fit, Model, average, fit
 from hlt.comparing.linear import combination, combined_sources, covariance, flagged, onsets
@@ -14,6 +12,8 @@ from hlt.config.comparisons import Comparison
 from hlt.config.quantities import series_in_sigma, thresholds_of
 from hlt.errors import warn
 from hlt.inverse.kernels import KERNELS, width_in_energy
+from hlt.results.budget import Sources, budget, entry_of, systematic_sources
+from hlt.results.record import Result
 
 _COMMON = ("volume", "continuum")
 """These errors are estimated anew at each width, but are one error."""

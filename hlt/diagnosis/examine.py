@@ -4,13 +4,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from hlt.analysis.ground_state import FLOOR, GroundState, find_ground_state
 from hlt.config.settings import MassSettings
+from hlt.correlator.record import Correlator
 from hlt.diagnosis.layouts import Input, Mend
 from hlt.diagnosis.mends import changed, find_mend
 from hlt.diagnosis.verdict import Verdict
 from hlt.errors import HltError, collect_warnings, warn
-from hlt.statistics.correlator import Correlator
+from hlt.fitting.ground_state import FLOOR, GroundState, find_ground_state
 
 _RESAMPLED = (
     "If they are bootstrap or jackknife samples, say so with `resampled`, or the errors are far "

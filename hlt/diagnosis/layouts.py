@@ -9,12 +9,12 @@ import numpy as np
 from hlt.arrays import Floats
 from hlt.boundaries import BOUNDARIES
 from hlt.config.settings import PrepareSettings
+from hlt.correlator.folding import mirror_pairs, rises_again
+from hlt.correlator.prepare import CHAIN_KEYS, as_stated, prepare
+from hlt.correlator.record import Correlator, Symptoms
+from hlt.correlator.source_search import centre
 from hlt.errors import collect_warnings
 from hlt.reading.raw import Raw, take_columns
-from hlt.statistics.correlator import Correlator, Symptoms
-from hlt.statistics.folding import mirror_pairs, rises_again
-from hlt.statistics.prepare import CHAIN_KEYS, as_stated, prepare
-from hlt.statistics.sources import centre
 
 _DEFAULTS = {key: item.default for key, item in PrepareSettings.model_fields.items()}
 

@@ -6,12 +6,12 @@ from contextlib import suppress
 from dataclasses import replace
 
 from hlt.config.settings import MassFit, MassSettings, TimeRange
+from hlt.correlator.record import Correlator
 from hlt.diagnosis.layouts import Input, Mend, layouts, mend, resamplings
 from hlt.diagnosis.verdict import Verdict
 from hlt.errors import HltError
-from hlt.statistics.correlator import Correlator
-from hlt.statistics.signed import fit_signed
-from hlt.statistics.slices import Slices
+from hlt.fitting.signed import fit_signed
+from hlt.fitting.slices import Slices
 
 _FEWEST_SLICES = 6
 _WALL = "The later slices seem to hold a wall, or a state that runs backward, as in a baryon."

@@ -7,15 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from hlt.analysis.ground_state import MassFit, fit_mass
 from hlt.config.fields import split_quantity
 from hlt.config.settings import MassSettings
-from hlt.statistics.checks import oscillates
-from hlt.statistics.correlator import Correlator, Symptoms
-from hlt.statistics.mass import NoPlateau, Plateau, fit_plateau
-from hlt.statistics.positive import LOWEST_P, PositiveFit, fit_positive, later_starts
-from hlt.statistics.signed import SignedFit, fit_signed
-from hlt.statistics.slices import Slices
+from hlt.correlator.checks import oscillates
+from hlt.correlator.record import Correlator, Symptoms
+from hlt.fitting.ground_state import MassFit, fit_mass
+from hlt.fitting.plateau import NoPlateau, Plateau, fit_plateau
+from hlt.fitting.positive import LOWEST_P, PositiveFit, fit_positive, later_starts
+from hlt.fitting.signed import SignedFit, fit_signed
+from hlt.fitting.slices import Slices
 
 REFUSED_P = 1e-6
 FATAL = ("moved", "wrap", "source", "misfit")

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hlt.analysis.terms import Terms, summed
 from hlt.arrays import Floats, Integers
 from hlt.config.settings import PrepareSettings
+from hlt.correlator.sums import Terms, summed
 from hlt.errors import HltError, collect_warnings
 from hlt.reading import exact, pyerrors_json
 from hlt.reading.raw import Raw

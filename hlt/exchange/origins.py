@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from hlt.analysis.result import Result
 from hlt.arrays import Floats
 from hlt.config.settings import PrepareSettings
+from hlt.correlator.folding import fold
+from hlt.correlator.prepare import as_stated
+from hlt.correlator.record import Correlator, Singles
+from hlt.correlator.source_shift import arrangement, source_slices
 from hlt.exchange.inputs import Data, is_gvar, is_pyerrors, observables
 from hlt.reading.raw import Raw
-from hlt.statistics.correlator import Correlator, Singles
-from hlt.statistics.folding import fold
-from hlt.statistics.geometry import arrangement, source_slices
-from hlt.statistics.prepare import as_stated
+from hlt.results.record import Result
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hlt.analysis.result import Result
-from hlt.analysis.sources import statistical_source, systematic_sources
 from hlt.arrays import Floats
 from hlt.errors import HltError
 from hlt.exchange.origins import Gvars, MarkovChain, Origin
+from hlt.results.budget import statistical_source, systematic_sources
+from hlt.results.record import Result
 from hlt.storage.tables import spectrum_columns
 
 _primaries: dict[tuple[Any, str], Any] = {}

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hlt.analysis.result import Result
 from hlt.arrays import Floats
 from hlt.errors import listing
 from hlt.models.toy import M_PI
 from hlt.paper.results import NOISE_LEVELS, T_MAX, Results, infinite_volume
+from hlt.results.record import Result
 from hlt.storage.files import write_csv, write_file
 
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hlt.analysis.result import Result
 from hlt.models import toy
 from hlt.paper.results import NOISE_LEVELS, T_MAX, VOLUMES, Results, infinite_volume
 from hlt.plots.chart import DENSITY, ENERGY, TIME, Chart, Curve, Hatching, Panel, limits
 from hlt.plots.data import effective_mass_panel
 from hlt.plots.spectra import POOR, result_curves, truth_curves
 from hlt.plots.studies import resolution_chart
+from hlt.results.record import Result
 
 _IN_PION_MASSES = r"$E_*/m_\pi$"
 _SMEARING = r"$\Delta(E_*,E)$ [lattice units]"

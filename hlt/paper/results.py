@@ -4,16 +4,16 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from hlt.analysis.ground_state import GroundState
-from hlt.analysis.resolution import Scan
-from hlt.analysis.result import Result
 from hlt.arrays import Floats
 from hlt.errors import HltError
+from hlt.fitting.ground_state import GroundState
 from hlt.inverse.balls import doubles
 from hlt.inverse.kernels import KERNELS
 from hlt.models import toy
+from hlt.results.record import Result
 from hlt.storage.records import read_json_record, read_provenance, read_records
 from hlt.storage.results import read_results
+from hlt.studies.resolution import Scan
 
 T_MAX = (10, 20, 30)
 VOLUMES = (24, 30, 36, 48)

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from hlt.analysis.result import Result
-from hlt.analysis.sources import ENTRIES, budget
 from hlt.plots.chart import Chart, Curve, Kind, Panel, grid
 from hlt.plots.spectra import (
     FEWEST_FOR_A_BAND,
@@ -13,6 +11,8 @@ from hlt.plots.spectra import (
     hatchings,
     some_widths,
 )
+from hlt.results.budget import ENTRIES, budget
+from hlt.results.record import Result
 
 
 def budget_chart(spectra: list[Result]) -> Chart | None:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hlt.analysis.result import Result
 from hlt.arrays import Integers
 from hlt.comparing.matching import Member
 from hlt.config.comparisons import Comparison
@@ -22,6 +21,7 @@ from hlt.plots.spectra import (
     spectrum_panel,
     truth_curves,
 )
+from hlt.results.record import Result
 
 
 def comparison_charts(

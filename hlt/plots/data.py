@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from hlt.analysis.ground_state import GroundState
+from hlt.correlator.record import Correlator
+from hlt.fitting.ground_state import GroundState
 from hlt.plots.chart import TIME, Chart, Curve, Panel, limits
-from hlt.statistics.correlator import Correlator
 
 
 def correlator_chart(correlator: Correlator) -> Chart:

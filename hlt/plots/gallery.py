@@ -4,17 +4,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from hlt.analysis.ground_state import GroundState
-from hlt.analysis.result import Result
 from hlt.config.settings import FigureSettings
+from hlt.correlator.record import Correlator
 from hlt.errors import HltError
+from hlt.fitting.ground_state import GroundState
 from hlt.plots.budget import budget_chart
 from hlt.plots.chart import Chart, as_text
 from hlt.plots.data import autocorrelation_chart, correlator_chart, effective_mass_chart
 from hlt.plots.saving import save
 from hlt.plots.spectra import recipes_chart, smearing_chart, spectrum_chart
 from hlt.plots.tradeoffs import tradeoff_chart
-from hlt.statistics.correlator import Correlator
+from hlt.results.record import Result
 
 _OF_SPECTRA: dict[str, Callable[[list[Result]], Chart | None]] = {
     "spectrum": spectrum_chart,

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from hlt.analysis.levels import Levels
-from hlt.analysis.result import Result
 from hlt.config.units import inverse_spacing
 from hlt.plots.chart import TIME, Chart, Curve, Panel, limits
+from hlt.results.record import Result
+from hlt.studies.levels import Levels
 
 
 def levels_chart(levels: Levels) -> Chart:

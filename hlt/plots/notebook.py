@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from hlt.analysis.result import Result
 from hlt.errors import HltError
 from hlt.plots.chart import Chart, limits
 from hlt.plots.drawing import draw, hatch, styled
 from hlt.plots.saving import as_png
 from hlt.plots.spectra import FEWEST_FOR_A_BAND, density_limits, energy_axis, spectrum_panel
+from hlt.results.record import Result
 
 
 def plot_spectrum(spectrum: Result, ax: Axes | None, label: str | None, style: Any) -> Axes:

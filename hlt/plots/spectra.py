@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hlt.analysis.result import FLAGS, Result
 from hlt.arrays import Floats, Integers
 from hlt.config.units import inverse_spacing
 from hlt.inverse.kernels import has_unitless_width
@@ -20,6 +19,7 @@ from hlt.plots.chart import (
     grid,
     limits,
 )
+from hlt.results.record import FLAGS, Result
 
 POOR = "poor match to the kernel"
 PRIOR = "the prior decides"

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hlt.analysis.closure import Trials
-from hlt.analysis.resolution import Scan
 from hlt.plots.chart import ENERGY, Chart, Curve, Panel
+from hlt.studies.closure import Trials
+from hlt.studies.resolution import Scan
 
 _SMALLEST = r"smallest $a\sigma$"
 

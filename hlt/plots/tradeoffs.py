@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hlt.analysis.result import Result
 from hlt.plots.chart import DENSITY, TIME, Chart, Curve, Panel, grid, limits
 from hlt.plots.spectra import density_limits, describe, energy_axis, hatchings
 from hlt.recipes.calibrated import UNRESOLVED
+from hlt.results.record import Result
 
 
 def w_panels(spectrum: Result) -> list[Panel]:

@@ -9,6 +9,8 @@ import numpy as np
 
 from hlt.arrays import Floats
 from hlt.errors import Refusal
+from hlt.fitting.block import Block
+from hlt.fitting.entry_noise import weighted
 from hlt.inverse.basis import Basis
 from hlt.posterior.draws import Posterior, has_converged
 from hlt.posterior.hamiltonian import (
@@ -21,8 +23,6 @@ from hlt.posterior.hamiltonian import (
     run_trajectories,
 )
 from hlt.posterior.prior import SHAPES, Grid
-from hlt.statistics.block import Block
-from hlt.statistics.entry_noise import weighted
 
 _CHAINS = 8
 _DRAWS = 150

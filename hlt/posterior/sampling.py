@@ -7,12 +7,12 @@ import numpy as np
 
 from hlt.arrays import Floats
 from hlt.errors import warn
+from hlt.fitting.positive import least_squares
+from hlt.fitting.slices import Slices
 from hlt.inverse.basis import Basis
 from hlt.posterior.chain import FRACTION, run_chain
 from hlt.posterior.draws import Posterior, has_converged
 from hlt.posterior.prior import MOST_PARTS, Grid, Prior
-from hlt.statistics.positive import least_squares
-from hlt.statistics.slices import Slices
 
 _CHAINS = 8
 _DRAWS = 250

@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from itertools import product
 
-from hlt.analysis.result import Result
-from hlt.analysis.sources import budget
 from hlt.config.units import inverse_spacing
 from hlt.inverse.kernels import has_unitless_width
 from hlt.publishing.tex_text import escape, macro_name
+from hlt.results.budget import budget
+from hlt.results.record import Result
 
 _ROWS_PER_TABLE = 40
 _MARKS = "% A dagger marks a poor match to the kernel, and a double dagger a flagged limit.\n"

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from hlt.analysis.levels import Levels
 from hlt.config.settings import SpacingSettings
 from hlt.config.units import inverse_spacing
 from hlt.publishing.latex import tabular, value_error
 from hlt.publishing.tex_text import escape
 from hlt.storage.files import write_csv, write_file
+from hlt.studies.levels import Levels
 
 
 def _columns(levels: Levels, settings: SpacingSettings) -> dict[str, Any]:

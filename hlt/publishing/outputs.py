@@ -4,8 +4,8 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from hlt.analysis.result import Result
 from hlt.publishing import latex
+from hlt.results.record import Result
 from hlt.storage.files import write_file
 from hlt.storage.records import Provenance, write_records
 from hlt.storage.tables import write_budget_table

@@ -11,7 +11,10 @@ import numpy as np
 
 from hlt.arrays import Flags, Floats, shortened
 from hlt.config.settings import TradeoffSettings
+from hlt.correlator.covariance import require_fluctuations
 from hlt.errors import Refusal, listing, warn
+from hlt.fitting.positive import LOWEST_P, fit_positive, later_starts
+from hlt.fitting.slices import REACH, Slices
 from hlt.inverse import quadrature
 from hlt.posterior.draws import Posterior, effective_draws
 from hlt.recipes.contract import Estimate, Recipe
@@ -20,9 +23,6 @@ from hlt.recipes.positivity import outlasts_basis, require_fast_decay
 from hlt.recipes.skewed import allowing_for_skew
 from hlt.recipes.smearing import probes, smearing_curves
 from hlt.recipes.whole_matrix import posterior_of_matrix
-from hlt.statistics.covariance import require_fluctuations
-from hlt.statistics.positive import LOWEST_P, fit_positive, later_starts
-from hlt.statistics.slices import REACH, Slices
 
 UNRESOLVED = 0.1
 """The prior decides ρ where `syst` is above this share of its size nearby."""

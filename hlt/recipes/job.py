@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hlt.arrays import Floats, Integers
+from hlt.correlator.record import Correlator
 from hlt.errors import HltError, Refusal
 from hlt.inverse.balls import balls, doubles
 from hlt.inverse.basis import Basis
@@ -15,7 +16,6 @@ from hlt.inverse.problem import Problem
 from hlt.inverse.quadrature import Targets, gauss_rule
 from hlt.inverse.space import Space
 from hlt.recipes.workspace import SpaceKey, Workspace
-from hlt.statistics.correlator import Correlator
 
 _SHOWN = 4
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from hlt.arrays import Floats
+from hlt.correlator.covariance import warn_if_noisy
 from hlt.errors import HltError, Refusal, listing, warn
 from hlt.inverse.problem import CertifiedMinimum, Problem
 from hlt.recipes.contract import Estimate
 from hlt.recipes.job import Job
 from hlt.recipes.smearing import probes, smearing_curves
-from hlt.statistics.covariance import warn_if_noisy
 
 # The promise is 1e-6 of the bootstrap's error, which is itself known to some percent only.
 _TOLERANCE = 1e-7

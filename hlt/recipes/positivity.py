@@ -6,10 +6,10 @@ import numpy as np
 
 from hlt.arrays import Flags
 from hlt.errors import Refusal
+from hlt.fitting.slices import REACH
 from hlt.inverse.basis import Basis
 from hlt.inverse.measure import Measure
 from hlt.inverse.quadrature import Targets
-from hlt.statistics.slices import REACH
 
 
 def highest_energy(targets: Targets, measure: Measure) -> float:

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from hlt.errors import warn
+from hlt.fitting.skew import skew_bias
+from hlt.fitting.slices import Slices
 from hlt.recipes.contract import Estimate
 from hlt.recipes.job import Job
-from hlt.statistics.skew import skew_bias
-from hlt.statistics.slices import Slices
 
 _MATTERS = 0.3
 """In errors of the result, beyond two errors of the bias itself."""

@@ -1,12 +1,12 @@
 """The posterior of `calibrated` from a whole matrix, and what to do where there is none."""
 
 from hlt.errors import Refusal, warn
+from hlt.fitting.block import Block
+from hlt.fitting.gevp import Pencil, unusable
+from hlt.fitting.positive import LOWEST_P, fit_positive, later_starts
+from hlt.fitting.slices import Slices
 from hlt.posterior.draws import Posterior
 from hlt.recipes.job import Setup
-from hlt.statistics.block import Block
-from hlt.statistics.gevp import Pencil, unusable
-from hlt.statistics.positive import LOWEST_P, fit_positive, later_starts
-from hlt.statistics.slices import Slices
 
 _MOST_OPERATORS = 4
 _FEWEST_MEASUREMENTS = 20

@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 from hlt.arrays import Floats
+from hlt.correlator.covariance import noise_matrix
+from hlt.correlator.record import Correlator
 from hlt.errors import collect_warnings, warn
 from hlt.inverse.basis import Basis
 from hlt.inverse.frame import Noise
@@ -11,8 +13,6 @@ from hlt.inverse.measure import Measure
 from hlt.inverse.problem import Problem
 from hlt.inverse.quadrature import Targets
 from hlt.inverse.space import Space
-from hlt.statistics.correlator import Correlator
-from hlt.statistics.covariance import noise_matrix
 
 
 class SpaceKey(NamedTuple):

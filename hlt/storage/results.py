@@ -7,9 +7,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from hlt.analysis.result import POOR_MATCH, Result, definite, error_fields
 from hlt.arrays import Floats
 from hlt.recipes.contract import recipe_named
+from hlt.results.record import POOR_MATCH, Result, definite, error_fields
 from hlt.storage.records import Provenance, fields_of, read_fields, write_fields
 
 UNCOMBINED = "hlt-reconstruction"

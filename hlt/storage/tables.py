@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from hlt.analysis.closure import Trials
-from hlt.analysis.result import Result
-from hlt.analysis.sources import ENTRIES, budget
 from hlt.config.units import inverse_spacing
 from hlt.inverse.kernels import has_unitless_width
+from hlt.results.budget import ENTRIES, budget
+from hlt.results.record import Result
 from hlt.storage.files import write_columns
+from hlt.studies.closure import Trials
 
 _INTERVALS = ("lower_68", "upper_68", "lower_95", "upper_95")
 

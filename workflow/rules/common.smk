@@ -1,4 +1,4 @@
-from hlt.cli.plan import code_hash, command
+from hlt.runner.plan import code_hash, command
 from hlt.figure_names import figures_of
 
 

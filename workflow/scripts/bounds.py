@@ -1,8 +1,8 @@
 """Bound the density at each width, into bounds.h5."""
 
-from hlt.cli.step import Step, run_step
+from hlt.bounds.element import find_bounds
 from hlt.config.settings import BoundsSettings
-from hlt.recipes.bounds import find_bounds
+from hlt.runner.script import Step, run_step
 
 
 def main(step: Step[BoundsSettings]) -> None:

@@ -1,9 +1,9 @@
 """Run the closure test, into closure.csv and closure.h5."""
 
-from hlt.analysis.closure import run_closure
-from hlt.cli.step import Step, run_step
 from hlt.config.settings import ClosureSettings
+from hlt.runner.script import Step, run_step
 from hlt.storage.tables import write_closure_table
+from hlt.studies.closure import run_closure
 
 
 def main(step: Step[ClosureSettings]) -> None:

@@ -1,13 +1,13 @@
 """Combine the errors, add the bounds and the cross-checks, into spectrum.csv and its companions."""
 
-from hlt.analysis.ground_state import GroundState
 from hlt.analysis.inputs import ScaleShift, with_input_errors
 from hlt.analysis.steps import combine, with_samples
-from hlt.cli.step import Step, run_step
+from hlt.bounds.element import Bounds
 from hlt.config.settings import AnalysisSettings, InputErrorSettings
+from hlt.correlator.record import Correlator
+from hlt.fitting.ground_state import GroundState
 from hlt.publishing.outputs import keep_last, write_result, write_warnings
-from hlt.recipes.bounds import Bounds
-from hlt.statistics.correlator import Correlator
+from hlt.runner.script import Step, run_step
 from hlt.storage.results import split_deviations
 from hlt.storage.tables import write_spectrum_table
 

@@ -3,15 +3,15 @@
 import json
 from dataclasses import replace
 
-from hlt.analysis.ground_state import GroundState
-from hlt.cli.step import Step, run_step
 from hlt.comparing.compare import compare, provenance_of, table
 from hlt.comparing.difference import subtract
 from hlt.comparing.matching import read_members, select
 from hlt.comparing.pairing import paired
 from hlt.config.comparisons import Comparison
+from hlt.correlator.record import Correlator
+from hlt.fitting.ground_state import GroundState
 from hlt.publishing.outputs import remove_result, write_result, write_warnings
-from hlt.statistics.correlator import Correlator
+from hlt.runner.script import Step, run_step
 from hlt.storage.files import write_columns
 from hlt.storage.records import read_json_record, read_records, write_records
 

@@ -1,8 +1,8 @@
 """Fetch an ensemble's data into results/.downloads."""
 
-from hlt.analysis.terms import on_disk
-from hlt.cli.step import Step, run_step
 from hlt.config.settings import DataSettings
+from hlt.correlator.sums import on_disk
+from hlt.runner.script import Step, run_step
 from hlt.storage.files import write_file
 
 

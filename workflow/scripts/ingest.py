@@ -1,8 +1,8 @@
 """Read an ensemble's data into correlator.h5."""
 
 from hlt.analysis.ingest import ingest
-from hlt.cli.step import Step, run_step
 from hlt.config.settings import IngestSettings
+from hlt.runner.script import Step, run_step
 
 
 def main(step: Step[IngestSettings]) -> None:

@@ -1,13 +1,13 @@
 """Find the energy levels, into levels.csv, levels.tex and levels.h5."""
 
-from hlt.analysis.ground_state import GroundState
 from hlt.analysis.jobs import make_setup
-from hlt.analysis.levels import resolved_levels
-from hlt.cli.step import Step, run_step
 from hlt.config.settings import AnalysisSettings, LevelSettings
+from hlt.correlator.record import Correlator
+from hlt.fitting.ground_state import GroundState
 from hlt.posterior.draws import Posterior
 from hlt.publishing.levels import write_levels
-from hlt.statistics.correlator import Correlator
+from hlt.runner.script import Step, run_step
+from hlt.studies.levels import resolved_levels
 
 
 def main(step: Step[LevelSettings]) -> None:

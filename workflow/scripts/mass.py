@@ -1,11 +1,11 @@
 """Test the settings against the data, fit the ground state and set E₀, into mass.json."""
 
 from hlt.analysis.ingest import read_again
-from hlt.cli.step import Step, run_step
 from hlt.config.settings import IngestSettings, MassSettings
+from hlt.correlator.record import Correlator
 from hlt.diagnosis.examine import examine
 from hlt.diagnosis.layouts import Input
-from hlt.statistics.correlator import Correlator
+from hlt.runner.script import Step, run_step
 
 
 def main(step: Step[MassSettings]) -> None:

@@ -1,11 +1,11 @@
 """Draw the paper's figures, and check its claims."""
 
-from hlt.cli.step import Step, run_step
 from hlt.config.settings import FigureSettings
 from hlt.paper.claims import write_claims
 from hlt.paper.figures import FIGURES
 from hlt.paper.results import Results
 from hlt.plots.saving import save
+from hlt.runner.script import Step, run_step
 
 
 def main(step: Step[FigureSettings]) -> None:

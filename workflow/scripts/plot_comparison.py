@@ -2,11 +2,11 @@
 
 import json
 
-from hlt.cli.step import Step, run_step
 from hlt.comparing.matching import read_members, select
 from hlt.config.comparisons import Comparison
 from hlt.plots.comparisons import comparison_charts
 from hlt.plots.gallery import save_charts
+from hlt.runner.script import Step, run_step
 from hlt.storage.results import read_results
 
 

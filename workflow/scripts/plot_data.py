@@ -1,11 +1,11 @@
 """Draw the correlator, its effective mass and its autocorrelation."""
 
-from hlt.analysis.ground_state import GroundState
-from hlt.cli.step import Step, run_step
 from hlt.config.settings import FigureSettings
+from hlt.correlator.record import Correlator
 from hlt.figure_names import figures_of
+from hlt.fitting.ground_state import GroundState
 from hlt.plots.gallery import data_chart, require_charts, save_charts
-from hlt.statistics.correlator import Correlator
+from hlt.runner.script import Step, run_step
 
 
 def main(step: Step[FigureSettings]) -> None:

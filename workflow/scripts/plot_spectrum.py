@@ -1,11 +1,11 @@
 """Draw the density, the smearing functions, and how each recipe chose λ."""
 
-from hlt.analysis.levels import Levels
-from hlt.cli.step import Step, run_step
 from hlt.config.settings import FigureSettings
 from hlt.figure_names import figures_of
 from hlt.plots.gallery import require_charts, result_chart, save_charts
 from hlt.plots.levels import with_levels
+from hlt.runner.script import Step, run_step
+from hlt.studies.levels import Levels
 
 
 def main(step: Step[FigureSettings]) -> None:

@@ -1,14 +1,14 @@
 """Draw the closure test, the scan of the resolution or the levels, whichever is the input."""
 
-from hlt.analysis.closure import Trials
-from hlt.analysis.levels import Levels
-from hlt.analysis.resolution import Scan
-from hlt.cli.step import Step, run_step
 from hlt.config.settings import FigureSettings
+from hlt.correlator.record import Correlator
 from hlt.plots.gallery import save_charts
 from hlt.plots.levels import levels_chart
 from hlt.plots.studies import closure_chart, resolution_chart
-from hlt.statistics.correlator import Correlator
+from hlt.runner.script import Step, run_step
+from hlt.studies.closure import Trials
+from hlt.studies.levels import Levels
+from hlt.studies.resolution import Scan
 
 
 def main(step: Step[FigureSettings]) -> None:

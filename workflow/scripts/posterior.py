@@ -1,12 +1,12 @@
 """Draw positive spectra from the posterior, into posterior.h5."""
 
-from hlt.analysis.ground_state import GroundState
 from hlt.analysis.jobs import make_setup
 from hlt.analysis.steps import draw_posteriors
-from hlt.cli.step import Step, run_step
 from hlt.config.settings import SetupSettings
+from hlt.correlator.record import Correlator
+from hlt.fitting.ground_state import GroundState
 from hlt.posterior.draws import Posterior
-from hlt.statistics.correlator import Correlator
+from hlt.runner.script import Step, run_step
 
 
 def main(step: Step[SetupSettings]) -> None:

@@ -1,10 +1,10 @@
 """Compute the coefficients and the bootstrap samples, into reconstruction.h5."""
 
 from hlt.analysis.steps import reconstruct_all, resample
-from hlt.cli.step import Step, run_step
 from hlt.config.settings import ReconstructSettings
 from hlt.posterior.draws import Posterior
 from hlt.recipes.contract import Tradeoff
+from hlt.runner.script import Step, run_step
 from hlt.storage.results import write_reconstruction
 
 

@@ -2,9 +2,9 @@
 
 import json
 
-from hlt.cli.step import Step, run_step
 from hlt.config.settings import FigureSettings
 from hlt.publishing.report import write_report
+from hlt.runner.script import Step, run_step
 
 
 def main(step: Step[FigureSettings]) -> None:

@@ -2,10 +2,10 @@
 
 from dataclasses import asdict
 
-from hlt.analysis.resolution import scan_resolution
-from hlt.cli.step import Step, run_step
 from hlt.config.settings import ResolutionSettings
+from hlt.runner.script import Step, run_step
 from hlt.storage.files import write_columns
+from hlt.studies.resolution import scan_resolution
 
 
 def main(step: Step[ResolutionSettings]) -> None:

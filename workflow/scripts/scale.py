@@ -1,11 +1,11 @@
 """Run the recipes again with the lattice spacing moved by its error, into scale.h5."""
 
-from hlt.analysis.ground_state import GroundState
 from hlt.analysis.inputs import scale_shifts
-from hlt.cli.step import Step, run_step
 from hlt.config.settings import ScaleSettings
+from hlt.correlator.record import Correlator
+from hlt.fitting.ground_state import GroundState
 from hlt.posterior.draws import Posterior
-from hlt.statistics.correlator import Correlator
+from hlt.runner.script import Step, run_step
 
 
 def main(step: Step[ScaleSettings]) -> None:

@@ -1,9 +1,9 @@
 """Choose λ for each recipe, width and energy, into tradeoff.h5."""
 
 from hlt.analysis.steps import choose_tradeoffs
-from hlt.cli.step import Step, run_step
 from hlt.config.settings import TradeoffSettings
 from hlt.recipes.contract import Tradeoff
+from hlt.runner.script import Step, run_step
 
 
 def main(step: Step[TradeoffSettings]) -> None:

@@ -1,0 +1,1 @@
+"""Bounds on the smeared density that assume only ρ ≥ 0."""

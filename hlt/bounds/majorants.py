@@ -1,0 +1,74 @@
+"""Verify that Σ h_t b(t, E) lies above a kernel on all of [E₀, ∞), and lift it until it does.
+
+On each panel the difference is a Chebyshev series that has converged. Its maximum is bounded by
+samples, plus what its curvature can add between them, plus its last terms. Beyond the last
+panel, the first basis function dominates, and the others are bounded term by term.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hlt.arrays import Floats, Integers
+from hlt.bounds.panels import NODES, TO_SERIES, Panels, from_series, slack
+from hlt.inverse.balls import doubles, precision, product
+from hlt.inverse.space import Space
+
+_SAMPLES = 1024
+
+
+@dataclass(frozen=True)
+class Majorants(Panels):
+    space: Space
+
+    @cached_property
+    def functions(self) -> Floats:
+        """The modes over the first basis function: a row for each node."""
+        return self.space.functions(self.nodes) @ self.space.modes.vectors / self.first[:, None]
+
+    @cached_property
+    def starting_points(self) -> Integers:
+        """Nodes that are about evenly spread within each panel."""
+        return self.spread([0, 7, 11, 14, 17, 20, 24])
+
+    def weakest_points(self, components: Floats, sign: int) -> list[Integers]:
+        """For each centre, the nodes at which the inequality fails."""
+        return list(map(np.flatnonzero, sign * self.target > components @ self.functions.T))
+
+    @cached_property
+    def _first_components(self) -> Floats:
+        """The first basis function along the modes: (XQ)⁻¹ = QᵀXᵀ(A + τS)."""
+        frame = self.space.frame
+        with precision(frame.bits):
+            return doubles(product(frame.gram[:1], frame.transform))[0] @ self.space.modes.vectors
+
+    def lifted(self, components: Floats, sign: int) -> Floats:
+        """Add the least multiple of the first basis function that the verification accepts."""
+        for margin in 1e-9 * 10.0 ** np.arange(10):
+            excess = self.excess(components, sign)
+            if (excess <= 0).all():
+                return components
+            size = np.abs(self.target).max(axis=1, initial=0) + excess
+            lift = np.where(excess > 0, 1.001 * excess + margin * np.minimum(size, 1e3 * excess), 0)
+            components = components + lift[:, None] * self._first_components
+        return np.where(self.excess(components, sign)[:, None] <= 0, components, np.nan)
+
+    def excess(self, components: Floats, sign: int) -> Floats:
+        """A bound on the largest (sign·Δ − Σ h·b)/b_first over [E₀, ∞), for each centre."""
+        difference = sign * self.target - components @ self.functions.T
+        rounding = 1e-13 * (np.abs(components) @ np.abs(self.functions.T) + np.abs(self.target))
+        shape = len(components), -1, NODES
+        series = difference.reshape(shape) @ TO_SERIES
+        room = slack(np.abs(series), _SAMPLES) + rounding.reshape(shape).max(axis=-1)
+        peaks = np.array([(panels @ from_series(_SAMPLES)).max(axis=1) for panels in series])
+        return np.maximum((peaks + room).max(axis=1), self._excess_in_tail(components, sign))
+
+    def _excess_in_tail(self, components: Floats, sign: int) -> Floats:
+        if not self.has_tail:
+            return np.full(len(components), -np.inf)
+        modes, ratios = self.space.mode_coefficients, self.tail_ratios
+        coefficients = components @ modes.T
+        rounding = 1e-12 * np.abs(components) @ np.abs(modes.T)
+        lowest = coefficients[:, 0] - np.abs(coefficients[:, 1:]) @ ratios[1:] - rounding @ ratios
+        return (sign * self.tail_target).max(axis=1, initial=0) - lowest

@@ -1,0 +1,222 @@
+"""Bounds from a whole matrix, which assume that ρ_ij(E) is positive semidefinite.
+
+If Σ H_t·b(t, E) − Δ(E)·(uvᵀ + vuᵀ)/2 is positive semidefinite on all of [E₀, ∞), then ρ̂ is at most
+Σ tr(H_t·C_t), plus the ellipsoid's term. The H_t are found on a few energies, and then raised by a
+multiple of the unit matrix until that holds everywhere.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hlt.arrays import Floats, Integers
+from hlt.bounds.cones import ellipsoid_radius, minimise
+from hlt.bounds.panels import NODES, TO_SERIES, Panels, from_series, slack
+from hlt.correlator.record import matrix_root
+from hlt.errors import Refusal, warn
+from hlt.fitting.block import Block
+from hlt.fitting.gevp import Pencil
+from hlt.fitting.positive import later_starts
+from hlt.recipes.job import Job
+from hlt.recipes.positivity import require_fast_decay
+
+_MOST_SLICES = 12
+_SAMPLES = 1024
+_ROUNDS = 5
+_GRID = 24
+
+
+def matrix_bounds(job: Job, confidence: float) -> tuple[Floats, Floats]:
+    program = MatrixProgram.for_job(job, confidence)
+    return -program.bound(-1), program.bound(+1)
+
+
+def _chosen_block(pencil: Pencil) -> Block:
+    """The element's operators and the best one for the ground state, on a few slices.
+
+    The ellipsoid grows with the number of values, so more operators give wider bounds.
+    """
+    values = (pencil.correlator.honest.draws or 0) // 3
+    if values < 9:
+        raise Refusal("Bounds from it need 27 independent measurements.")
+    block = Block.around_the_element(
+        pencil, 2 + (pencil.correlator.is_off_diagonal and values >= 48)
+    )
+    count = min(values // len(block.entries), _MOST_SLICES, len(pencil.times))
+    seen = sum(pencil.space(t).shape[1] > 0 for t in pencil.times)
+    spare = min(max(seen, count), 3 * count) - count
+    places = np.arange(count) + np.round(spare * np.linspace(0, 1, count) ** 3).astype(int)
+    return replace(block, pencil=replace(pencil, times=tuple(pencil.times[k] for k in places)))
+
+
+@dataclass(frozen=True)
+class MatrixProgram:
+    """Its variables are the entries of each H_t, in the order of the block's data."""
+
+    block: Block
+    panels: Panels
+    radius: float
+
+    @classmethod
+    def for_job(cls, job: Job, confidence: float) -> "MatrixProgram":
+        """From the first slice at which the ellipsoid holds a positive semidefinite spectrum."""
+        pencil = Pencil.of(job.correlator, job.basis.times)
+        for times in later_starts(pencil.times):
+            block = _chosen_block(pencil.starting_at(times[0]))
+            basis = replace(job.basis, times=block.times)
+            require_fast_decay(job.targets, basis, job.measure)
+            radius = ellipsoid_radius(len(block.data.mean), block.data.draws, confidence)
+            program = cls(
+                block, Panels(basis, replace(job.measure, alpha=0.0), job.targets), radius
+            )
+            if program._support is not None:
+                if times[0] != pencil.times[0]:
+                    warn(
+                        f"The bounds take the matrix from t = {times[0]}: no ρ ≥ 0 fits it before."
+                    )
+                return program
+        raise Refusal("No positive spectrum above E₀ fits it at this confidence.")
+
+    @cached_property
+    def _ratios(self) -> Floats:
+        """b(t, E)/b_first, a row for each node."""
+        return (self.panels.basis.values(self.panels.nodes) / self.panels.first).T
+
+    @cached_property
+    def _units(self) -> Floats:
+        """For each entry, the symmetric matrix whose trace with C gives it."""
+        rows, columns = (np.eye(self.block.vectors.shape[1])[side] for side in self.block.pairs)
+        return (rows[:, :, None] * columns[:, None] + columns[:, :, None] * rows[:, None]) / 2
+
+    @cached_property
+    def _outer(self) -> Floats:
+        u, v = self.block.element
+        return (np.outer(u, v) + np.outer(v, u)) / 2
+
+    @cached_property
+    def _errors(self) -> Floats:
+        data = self.block.data
+        return self.radius * matrix_root(data.correlation).T * data.error
+
+    @cached_property
+    def _grid(self) -> Integers:
+        """Nodes that are about evenly spread along the curve that the basis traces."""
+        curve = self._ratios @ self._orthonormal
+        curve /= np.linalg.norm(curve, axis=1)[:, None]
+        length = np.r_[0, np.cumsum(np.linalg.norm(np.diff(curve, axis=0), axis=1))]
+        places = np.searchsorted(length, np.linspace(0, length[-1], _GRID)[:-1])
+        return np.union1d(places, [len(length) - 1])
+
+    @cached_property
+    def _orthonormal(self) -> Floats:
+        """Takes the ratios to functions that the solver can tell apart."""
+        return np.linalg.inv(np.linalg.qr(self._ratios / math.sqrt(len(self._ratios)), mode="r"))
+
+    def _matrices(self, h: Floats) -> Floats:
+        """H_t, slice after slice."""
+        return np.tensordot(h.reshape(-1, len(self._units)), self._units, 1)
+
+    def _cost(self, h: Floats) -> float:
+        return float(h @ self.block.data.mean + np.linalg.norm(self._errors @ h))
+
+    def _solve(self, target: Floats, points: Integers) -> tuple[Floats, bool]:
+        import clarabel
+
+        size = len(self._outer)
+        # Clarabel takes the upper triangle column by column, with √2 off the diagonal.
+        columns, rows = np.tril_indices(size)
+        scale = np.where(rows == columns, 1, math.sqrt(2))
+        functions = self._ratios[points] @ self._orthonormal
+        lengths = np.linalg.norm(functions, axis=1)
+        to_h = np.kron(self._orthonormal, np.eye(len(self._units)))
+        unit = np.abs(target).max() * np.abs(self._outer).max() + 1e-300
+        found, is_bounded = minimise(
+            self.block.data.mean @ to_h,
+            np.array(np.linalg.qr(self._errors @ to_h, mode="r")),
+            np.kron(functions / lengths[:, None], (self._units[:, rows, columns] * scale).T),
+            np.kron(target[points] / lengths / unit, self._outer[rows, columns] * scale),
+            [clarabel.PSDTriangleConeT(size)] * len(points),
+            tolerance=1e-6,
+        )
+        return to_h @ found * unit, is_bounded
+
+    @cached_property
+    def _support(self) -> Integers | None:
+        """Nodes on which a spectrum within the ellipsoid can lie, or None if there are none.
+
+        Without those, some H is positive on the nodes and yet negative on the whole ellipsoid.
+        """
+        points, target = self._grid, np.zeros(len(self._ratios))
+        for _ in range(20):
+            ray, is_bounded = self._solve(target + 1, points)
+            if is_bounded:
+                return points
+            if not len(more := np.setdiff1d(self._failures(ray, target)[0], points)):
+                break
+            points = np.union1d(points, more)
+        return None
+
+    def _failures(self, h: Floats, target: Floats) -> tuple[Integers, Floats]:
+        """The nodes at which the inequality fails worst, and by how much it does at each node."""
+        values = np.linalg.eigvalsh(self._shortfall(h, target)).astype(float)
+        padded = np.pad(values, ((1, 1), (0, 0)), constant_values=-np.inf)
+        is_peak = (values >= padded[2:]) & (values > padded[:-2]) & (values > 0)
+        return np.flatnonzero(is_peak.any(axis=1)), values[:, -1]
+
+    def _shortfall(self, h: Floats, target: Floats) -> Floats:
+        """Δ·uvᵀ − Σ H_t·b, over b_first, at each node."""
+        matrices = self._matrices(h)
+        return target[:, None, None] * self._outer - np.tensordot(self._ratios, matrices, 1)
+
+    def excess(self, h: Floats, sign: int, row: int) -> float:
+        """A bound on the largest eigenvalue of that, on all of [E₀, ∞).
+
+        The largest eigenvalue is convex, so between two samples only the series' curvature adds.
+        """
+        target, size = sign * self.panels.target[row], len(self._outer)
+        by_panel = self._shortfall(h, target).reshape(-1, NODES, size * size)
+        series = by_panel.swapaxes(1, 2) @ TO_SERIES
+
+        def ceilings(own: Floats, samples: int) -> Floats:
+            values = (own @ from_series(samples)).swapaxes(1, 2).reshape(len(own), -1, size, size)
+            peaks = np.linalg.eigvalsh(values)[..., -1].max(axis=1)
+            return peaks + slack(np.linalg.norm(own, axis=1), samples)
+
+        found, highest = ceilings(series, NODES), -np.inf
+        for panel in np.argsort(-found):
+            if found[panel] > highest:
+                highest = max(highest, ceilings(series[panel : panel + 1], _SAMPLES)[0])
+        matrices = self._matrices(h)
+        norms = np.linalg.norm(matrices, axis=(1, 2))
+        if self.panels.has_tail:
+            kernel = np.abs(self.panels.tail_target[row]).max() * np.linalg.norm(self._outer)
+            later = norms[1:] @ self.panels.tail_ratios[1:]
+            highest = max(highest, kernel + later - np.linalg.eigvalsh(matrices[0])[0])
+        return float(highest + 1e-13 * (self._ratios @ norms + np.abs(target)).max())
+
+    def _lifted(self, h: Floats, sign: int, row: int) -> Floats:
+        lift = np.zeros_like(h)
+        lift[: len(self._units)] = np.equal(*self.block.pairs)
+        return h + lift * max(self.excess(h, sign, row), 0) * (1 + 1e-9)
+
+    def verified(self, sign: int) -> Floats:
+        """The H_t for each centre, with which the inequality holds everywhere."""
+        assert self._support is not None
+        found, active = [], self._support
+        for row, target in enumerate(sign * self.panels.target):
+            points = np.union1d(self._support, active)
+            for _ in range(_ROUNDS):
+                h, is_bounded = self._solve(target, points)
+                worst, values = self._failures(h, target * is_bounded)
+                points, h = np.union1d(points, worst), h * is_bounded
+                if values.max() * len(self._outer) < 0.05 * np.linalg.norm(self._errors @ h):
+                    break
+            active = points[np.argsort(np.abs(values[points]))[:_GRID]]
+            found.append(min((self._lifted(own, sign, row) for own in (h, 0 * h)), key=self._cost))
+        return np.array(found)
+
+    def bound(self, sign: int) -> Floats:
+        """An upper bound on sign·ρ̂ at each energy."""
+        return np.array(list(map(self._cost, self.verified(sign))))

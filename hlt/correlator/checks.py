@@ -1,0 +1,219 @@
+"""Checks that catch wrong physics. None changes the data.
+
+Some warn at once. The others give symptoms, which have several possible causes: the step that
+tests the model finds out which.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hlt.arrays import Floats, Integers
+from hlt.boundaries import BOUNDARIES
+from hlt.config.settings import PrepareSettings
+from hlt.correlator.folding import mirror_pairs
+from hlt.correlator.record import Correlator, Symptoms
+from hlt.errors import listing, warn
+from hlt.montecarlo.binning import Chain
+from hlt.reading.raw import Raw
+
+_SIGNIFICANT = 5.0
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """How the scatter of the rows gives the error of their mean."""
+
+    to_error: float
+    chain: Chain | None = None
+
+    def pull(self, series: Floats) -> float:
+        """The mean in units of its error."""
+        size = np.abs(series).max()
+        if size == 0:
+            return 0.0
+        deviation = np.std(series / size, ddof=1) if len(series) > 1 else 0.0
+        naive = float(np.mean(series / size) / (deviation * self.to_error + 1e-15))
+        tau = self.chain.slowest if self.chain else 0.5
+        if self.chain and abs(naive) > _SIGNIFICANT:
+            tau = max(tau, self.chain.history.autocorrelation(series[:, None]).tau[0])
+        # Few independent rows make a noisy estimate of the error, and large pulls more likely.
+        return naive / math.sqrt(2 * tau) / (1 + 16 * tau / len(series))
+
+
+def symptoms(
+    values: Floats,
+    imaginary: Floats | None,
+    times: Integers,
+    extent: int,
+    settings: PrepareSettings,
+    scatter: Scatter,
+) -> Symptoms:
+    """What the rows show of their geometry, before they are folded."""
+    if imaginary is not None:
+        _check_imaginary(values, imaginary, times, scatter)
+    if BOUNDARIES[settings.boundary].mirror:
+        return _asymmetry(values, times, settings.boundary, extent, scatter)
+    if settings.direction == "backward":
+        return {}
+    found = _cusp(values, times, scatter)
+    if "peak" not in found or settings.source_time is None:
+        return found
+    # A stated source may have a small C(0), but not one that is lost among the slices before it.
+    size = np.abs(values.mean(axis=0))
+    is_lost = settings.source_time != 0 and 0 < size[0] < 0.02 * size.max()
+    return {"source": found["peak"]} if is_lost or np.argmax(size) > 2 else {}
+
+
+def _asymmetry(
+    values: Floats, times: Integers, boundary: str, extent: int, scatter: Scatter
+) -> Symptoms:
+    """Names the slice where C(T − t) = mirror·C(t) fails worst."""
+    mirror, found, largest = BOUNDARIES[boundary].mirror, Symptoms(), _SIGNIFICANT
+    pairs = np.array(mirror_pairs(times, extent), int)
+    gaps = values[:, pairs[0]] - mirror * values[:, pairs[1]]
+    gaps /= np.abs(gaps).max(axis=0) + 1e-300
+    # No pull is larger than the one that ignores autocorrelation, so most slices need no more.
+    is_suspect = np.abs(gaps.mean(axis=0)) >= _SIGNIFICANT * scatter.to_error * gaps.std(axis=0)
+    for early, late in pairs.T[is_suspect]:
+        difference, t = values[:, early] - mirror * values[:, late], times[early]
+        gap, size = abs(difference.mean()), np.abs(values[:, [early, late]].mean(axis=0)).sum()
+        if (pull := abs(scatter.pull(difference))) > largest and gap > 1e-9 * size:
+            largest = pull
+            found["asymmetry"] = (
+                f"The data are declared {boundary}, but are not symmetric: C({t}) and "
+                f"{'−' * (mirror < 0)}C({extent - t}) differ by {gap / size:.1%} of their sum, "
+                "far beyond their errors."
+            )
+    return found
+
+
+def _cusp(values: Floats, times: Integers, scatter: Scatter) -> Symptoms:
+    """A peak after the first slice, from which C falls as it does from a source.
+
+    A ρ of both signs can peak late too, but smoothly: its effective mass still rises there.
+    """
+    mean = values.mean(axis=0)
+    peak = int(np.argmax(np.abs(mean)))
+    if peak == 0 or len(mean) < 6:
+        return {}
+    before, top, after, further = (
+        values[:, (peak + k) % len(mean)] / mean[peak] for k in (-1, 0, 1, 2)
+    )
+    first, one, two = values[:, 0] / mean[peak], after.mean(), further.mean()
+    if scatter.pull(top - first * np.sign(first.mean())) < 4 or not 0 < two < one:
+        return {}
+    # m(s) − m(s + 1) = ln C(s) − 2 ln C(s + 1) + ln C(s + 2), to first order in each row.
+    fall = math.log(two / one**2) + top - 2 * after / one + further / two
+    if scatter.pull(fall) < -3 or math.log(one) > 0.7 * math.log(two / one):
+        return {}
+    text = f"The correlator peaks at t = {times[peak]}, as it would at its source"
+    if abs(scatter.pull(before - after)) < 4 and abs(before.mean() - one) < 0.3 * (1 - one):
+        return {"source": f"{text}, and falls alike on both sides."}
+    return {"peak": f"{text}."}
+
+
+def _check_imaginary(real: Floats, imaginary: Floats, times: Integers, scatter: Scatter) -> None:
+    large = [
+        int(t)
+        for column, t in enumerate(times)
+        if abs(imaginary[:, column].mean()) > 0.02 * abs(real[:, column].mean())
+        and abs(scatter.pull(imaginary[:, column])) > _SIGNIFICANT
+    ]
+    if large:
+        warn(
+            f"A large imaginary part was left out, at t = {listing(large, 4)}. Check the phase of "
+            "the operators, then say which part to analyse: `part: real` or `imaginary` under "
+            "`data`."
+        )
+
+
+def check_copies(values: Floats, places: Integers) -> None:
+    """`places` are the rows' positions in the file."""
+    first_seen: dict[int, int] = {}
+    copies = [
+        sorted(places[[earlier, row]] + 1)
+        for row in range(len(values))
+        if (earlier := first_seen.setdefault(hash(values[row].tobytes()), row)) != row
+    ]
+    if copies:
+        warn(
+            f"{len(copies)} measurements are duplicates of earlier ones: number {copies[0][1]} "
+            f"equals number {copies[0][0]}. They make errors too small, so remove them."
+        )
+
+
+def check_numbers(raw: Raw, selections: list[Integers], size: int | None) -> None:
+    """Rows of one configuration must share a bin, unless the bins are automatic: no `size`."""
+    if raw.several_numbers and size == 1:
+        warn(
+            "Several numbers vary in the names of the files, which are read as one chain. List "
+            "one glob for each replica, or `bin` the sources of a configuration."
+        )
+    for chain in [] if raw.numbers is None else [raw.numbers[rows] for rows in selections]:
+        found, counts = np.unique(chain, return_counts=True)
+        is_grouped = np.count_nonzero(np.diff(chain)) < len(found)
+        is_split = size is not None and (np.diff(chain)[size - 1 :: size] == 0).any()
+        if is_split or not is_grouped:
+            warn(
+                f"Duplicate configuration numbers: {listing(found[counts > 1], 4)}. "
+                + (
+                    "If they are several sources on a configuration, set `bin: auto`."
+                    if is_grouped
+                    else "Remove them, or give `replicas` for separate chains."
+                )
+            )
+
+
+def resampled_look(rows: Floats, mean: Floats, deviation: Floats) -> Symptoms:
+    """Rows that scatter too little to be measurements, or of which one is the mean."""
+    if not (varying := deviation > 0).any():
+        return {}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        relative = (deviation / np.abs(mean))[varying]
+    # Noise that grows with t can lift the late slices of a jackknife to an ordinary size.
+    early = float(relative[: len(relative) // 4 + 1].max())
+    pulls = [np.abs(row - mean)[varying] / deviation[varying] for row in (rows[0], rows[-1])]
+    text = "The rows look already resampled:"
+    if len(rows) > 9 and len(mean) > 3 and min(map(np.max, pulls)) < 1e-3:
+        return {"central row": f"{text} one is the mean."}
+    if relative.max() < 0.005 or early < 0.002:
+        return {"precision": f"{text} early slices scatter by {early:.2%}."}
+    return {}
+
+
+def check_outlier(rows: Floats, mean: Floats, deviation: Floats, places: Integers) -> None:
+    if len(rows) < 10 or not (varying := deviation > 0).any():
+        return
+    furthest = np.maximum(rows.max(axis=0) - mean, mean - rows.min(axis=0))
+    share = (furthest[varying] / deviation[varying]) ** 2 * len(rows) / (len(rows) - 1) ** 2
+    if share.max() > 0.5 + 6 / len(rows):
+        column = np.flatnonzero(varying)[np.argmax(share)]
+        row = places[np.argmax(np.abs(rows[:, column] - mean[column]))]
+        warn(
+            f"Measurement {row + 1} alone makes {share.max():.0%} of the variance in column "
+            f"{column + 1}. Is it damaged, or an exceptional configuration?"
+        )
+
+
+def oscillates(correlator: Correlator, times: Integers | tuple[int, ...]) -> bool:
+    """Whether the sign of C, or of the fourth difference of log|C|, alternates significantly."""
+    honest, columns = correlator.honest, correlator.columns(times)
+    mean, error = honest.mean[columns], honest.error[columns]
+    clear = np.abs(mean) > 4 * error
+    if len(mean) < 9:
+        return False
+    size = np.where(clear, np.abs(mean), 1.0)
+    stencil = np.diff(np.eye(len(mean)), 4, axis=0)
+    fourth = stencil @ np.log(size)
+    slopes = stencil * np.where(clear, error / size, 1e3)
+    variances = ((slopes @ honest.correlation[np.ix_(columns, columns)]) * slopes).sum(axis=1)
+    shown = np.abs(fourth) > 4 * np.sqrt(np.abs(variances)) + 1e-9
+    # The logarithm is rough around a single zero of C too.
+    shown &= np.abs((stencil != 0) @ np.sign(mean)) == 5
+    for values, significant in ((mean, clear), (fourth, shown)):
+        signs = np.sign(values) * significant
+        if (np.convolve(signs[1:] * signs[:-1] < 0, np.ones(4), "valid") == 4).any():
+            return True
+    return False

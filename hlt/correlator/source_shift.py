@@ -1,0 +1,115 @@
+"""Bring the source to t = 0, and read the correlator forward or backward from there."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hlt.arrays import Floats, Integers
+from hlt.boundaries import BOUNDARIES
+from hlt.config.settings import PrepareSettings
+from hlt.correlator.source_search import find_sources
+from hlt.errors import HltError
+from hlt.reading.per_row import per_row
+from hlt.reading.raw import Raw, rearranged
+
+_JUMP = 10
+
+
+def source_slices(raw: Raw, settings: PrepareSettings) -> Integers:
+    """The slice of the file at which each row's source sits, or one for all."""
+    given, first = None if raw.is_at_source else settings.source_time, raw.first_time or 0
+    if given == "auto":
+        columns = find_sources(raw.values, BOUNDARIES[settings.boundary].mirror)
+        # Data that start after their source peak in their first column too.
+        return first + columns if columns.any() else columns
+    if given is None or isinstance(given, int):
+        sources = np.array([given or 0], float)
+    else:
+        sources = per_row(given, "source_time", raw)
+    end = raw.time_extent or first + raw.values.shape[1]
+    if (wrong := (sources != np.round(sources)) | (sources < 0) | (sources >= end)).any():
+        raise HltError(
+            f"`source_time`: {sources[wrong][0]:g} is not among the file's slices, 0…{end - 1}."
+        )
+    return (sources[:1] if np.ptp(sources) == 0 else sources).astype(np.int64)
+
+
+class Arrangement(NamedTuple):
+    """Where the slices from t = `start` on are in the file: a row for each source."""
+
+    columns: Integers
+    signs: Integers
+    start: int
+    extent: int
+
+
+def arrangement(raw: Raw, sources: Integers, settings: PrepareSettings) -> Arrangement:
+    """For as long as every row has slices. Those before the source follow, as on a torus."""
+    is_backward = settings.direction == "backward"
+    first, count = raw.first_time or 0, raw.values.shape[1]
+    extent = raw.time_extent or first + count
+    if not sources.any() and not is_backward:
+        return Arrangement(np.arange(count)[None], np.ones((1, count), int), first, extent)
+    if count > extent:
+        raise HltError(f"`time_extent` is {extent}, but the data have {count} slices.")
+    if first and raw.time_extent is None and (is_backward or BOUNDARIES[settings.boundary].mirror):
+        raise HltError(f"The data start at t = {first}, so set `time_extent`.")
+    slices = sources[:, None] + (-1 if is_backward else 1) * np.arange(extent) % extent
+    columns = (slices - first) % extent
+    present = np.append((columns < count).all(axis=0), False)
+    start = int(np.argmax(present))
+    stop = start + int(np.argmin(present[start:]))
+    if not BOUNDARIES[settings.boundary].mirror and len(sources) == 1:
+        stop = min(stop, _wall(raw.values, columns[0], start, stop))
+    if stop - start < 3 or (is_backward and start > max(first, 1) + extent // 4):
+        raise HltError(
+            f"The file has too few of the {extent} slices {'before' if is_backward else 'after'} "
+            "the source. Check `source_time`, `direction` and `time_extent`."
+        )
+    signs = np.where(slices[:, start:stop] >= extent, settings.wrap_sign or 1, 1)
+    return Arrangement(columns[:, start:stop], signs, start, extent)
+
+
+def from_source(raw: Raw, sources: Integers, settings: PrepareSettings) -> Raw:
+    """With the columns in the order of t."""
+    if not sources.any() and settings.direction == "forward":
+        return raw
+    (columns, signs, start, extent), count = (
+        arrangement(raw, sources, settings),
+        raw.values.shape[1],
+    )
+    lacking = np.isin(columns + (raw.first_time or 0), list(raw.undefined or ())).any(axis=0)
+
+    def moved(values: Floats) -> Floats:
+        further = tuple(range(2, values.ndim))
+        taken = np.take_along_axis(values, np.expand_dims(columns, further), axis=1)
+        return taken * np.expand_dims(signs, further)
+
+    covariance = raw.covariance
+    if covariance is not None and covariance.shape == (count, count):
+        covariance = moved(moved(covariance).T)
+    return replace(
+        rearranged(raw, moved),
+        covariance=covariance,
+        digits=raw.digits
+        and tuple(_signed(raw.digits[k], s) for k, s in zip(columns[0], signs[0], strict=True)),
+        first_time=start,
+        time_extent=extent,
+        undefined=raw.undefined and frozenset((start + np.flatnonzero(lacking)).tolist()),
+    )
+
+
+def _wall(values: Floats, columns: Integers, start: int, stop: int) -> int:
+    """Where the data jump up, or are fixed, on passing the file's end. That is no torus."""
+    seams = start + 1 + np.flatnonzero(np.abs(np.diff(columns[start:stop])) > 1)
+    if not len(seams) or seams[0] < start + 3:
+        return stop
+    seam = int(seams[0])
+    size = np.abs(values[:, columns[seam - 3 : min(seam + 2, stop)]]).mean(axis=0)
+    is_fixed = len(values) > 1 and not np.ptp(values[:, columns[seam]])
+    return seam if is_fixed or size[3:].max() > _JUMP * size[:3].max() else stop
+
+
+def _signed(digits: str, sign: int) -> str:
+    return digits if sign > 0 else digits[1:] if digits[0] == "-" else f"-{digits}"

@@ -1,0 +1,191 @@
+"""`hlt inspect` and `hlt init`: find out what a file holds, and the settings that suit it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hlt.config.settings import MassSettings, PrepareSettings
+from hlt.config.sources import FileSource
+from hlt.correlator.folding import mirror_pairs, rises_again
+from hlt.correlator.prepare import as_stated, prepare
+from hlt.correlator.record import Correlator
+from hlt.correlator.source_shift import from_source, source_slices
+from hlt.diagnosis.examine import explain
+from hlt.diagnosis.layouts import Input, Mend
+from hlt.diagnosis.mends import as_times, changed, find_mend
+from hlt.diagnosis.verdict import Verdict
+from hlt.errors import HltError, collect_warnings, warn
+from hlt.fitting.ground_state import GroundState, find_ground_state
+from hlt.reading.raw import Raw, take_columns
+from hlt.reading.source import read_source
+
+Reasoned = dict[str, tuple[Any, str]]
+"""Keys of a config, each with its value and the reason."""
+
+_ORDER = [*PrepareSettings.keys(), "normalise_at", "times", "remove_constant"]
+
+
+@dataclass(frozen=True)
+class Survey:
+    raw: Raw
+    correlator: Correlator
+    ground: GroundState
+    symmetry: str
+    settings: Reasoned
+    columns: slice | None
+    """The range for `index`, if only some columns are the correlator."""
+    warnings: list[str]
+
+
+def survey(source: FileSource, flags: dict[str, Any]) -> Survey:
+    """A first guess is tested as in a run, and mended. `flags` are the user's, and never change."""
+    stated = PrepareSettings.parse({"boundary": "open"} | flags)
+    with collect_warnings() as warnings:
+        # A matrix is judged by its first entry.
+        raw = replace(read_source(source), matrix=None)
+        guess, symmetry = _guess_boundary(raw, stated, "boundary" in flags)
+        settings = guess | {key: (getattr(stated, key), "as you gave it") for key in flags}
+        if not stated.resampled:
+            settings["bin"] = "auto", "errors then allow for autocorrelation"
+        given = Input(raw, None, _parsed(settings))
+        verdict = Verdict(given.prepared(Mend()), MassSettings())
+        fixed = [*flags, *(["index"] if source.index or source.operators else [])]
+        change = (find_mend(verdict, given, fixed) if verdict.symptoms else None) or Mend()
+        if _is_a_guess(change, verdict):
+            change = Mend()
+        for key, value in change.settings.items():
+            settings[key] = value, _as_comment(change.reasons[key])
+        if "boundary" in change.settings:
+            symmetry = settings["boundary"][1]
+        settings = {key: item for key, item in settings.items() if item[0] is not None}
+
+        chosen = raw if change.columns is None else take_columns(raw, change.columns)
+        if change.columns is not None:
+            warn(f"{change.reasons['index']} `index` in the config picks the first.")
+        correlator = prepare(chosen, _parsed(settings))
+        if np.median(correlator.mean[1:4]) < 0:
+            settings["factor"] = -1, "the correlator is negative"
+            correlator = prepare(chosen, _parsed(settings))
+        verdict = Verdict(correlator, changed(MassSettings(), change))
+        if verdict.symptoms:
+            warn(explain(verdict, find_mend(verdict, given) if not change else None)[0])
+        ground = find_ground_state(correlator, verdict.settings.model_copy(update={"e0": 0.0}))
+    settings = _assumptions(chosen, correlator) | settings
+    for key in {"time_extent", "source_time"} & set(change.settings) & set(settings):
+        if not _shows_source(chosen, correlator):
+            settings[key] = settings[key][0], f"ASSUMED: {settings[key][1]}"
+    if "peak" in verdict.symptoms:
+        del settings["source_time"]  # Stating it would silence the doubt.
+    settings |= _slices(verdict, settings)
+    ordered = {key: settings[key] for key in _ORDER if key in settings}
+    analysis = _analysis(ground, verdict, settings.get("e0"))
+    if source.operators:
+        analysis["element"] = [source.operators[0]] * 2, "the entry whose density you want"
+        analysis["levels"] = True, "energy levels and overlaps, from the GEVP"
+    return Survey(raw, correlator, ground, symmetry, ordered | analysis, change.columns, warnings)
+
+
+def _parsed(settings: Reasoned) -> PrepareSettings:
+    return PrepareSettings.pick({key: value for key, (value, _) in settings.items()})
+
+
+def _as_comment(sentence: str) -> str:
+    return sentence[:1].lower() + sentence[1:].rstrip(".")
+
+
+def _is_a_guess(change: Mend, verdict: Verdict) -> bool:
+    """Large errors, or a small C(0), may be meant so. The user is told, and decides."""
+    is_smooth = "resampled" in change.settings and "smooth" in verdict.symptoms
+    return is_smooth or ("peak" in verdict.symptoms and change.settings.get("source_time") == 1)
+
+
+def _guess_boundary(raw: Raw, stated: PrepareSettings, is_given: bool) -> tuple[Reasoned, str]:
+    """The boundary, the time extent where the file does not show it, and the evidence."""
+    raw = as_stated(raw, stated)
+    raw = from_source(raw, source_slices(raw, stated), stated)
+    mean, first, extent = raw.values.mean(axis=0), raw.first_time or 0, raw.time_extent
+    times, end = first + np.arange(len(mean)), first + len(mean)
+
+    def found(boundary: str, evidence: str, whole: int | None = None) -> tuple[Reasoned, str]:
+        settings: Reasoned = {"boundary": (boundary, f"the data: {evidence}")}
+        if whole and not (is_given and stated.boundary == "open"):
+            settings["time_extent"] = whole, "ASSUMED: T, which the file does not state"
+        return settings, evidence
+
+    if extent is not None and 2 * (end - 1) <= extent and not stated.source_time:
+        return found("periodic", "taken as folded, from the time extent")
+    pairs = mirror_pairs(times, extent or end)
+    early, late = (mean[columns[: max(2, len(mean) // 8)]] for columns in pairs)
+    for boundary, mirror, word in (("periodic", 1, ""), ("antiperiodic", -1, "anti")):
+        gap = np.abs(early - mirror * late) / (np.abs(early) + np.abs(late) + 1e-300)
+        if len(gap) and np.median(gap) < 0.15:
+            return found(
+                boundary, f"{word}symmetric about T/2", end if first and not extent else None
+            )
+    slopes = -np.diff(np.log(np.abs(mean) + 1e-300))
+    flattens = len(slopes) > 4 and abs(slopes[-1]) < 0.6 * slopes[-3] and slopes[-2] < slopes[-4]
+    is_open = is_given and stated.boundary == "open"
+    if extent is not None or is_open or not flattens or rises_again(mean):
+        return found("open", "not symmetric in time")
+    if end % 2 == 0:
+        raise HltError(
+            f"The data look already folded, with {len(mean)} slices. T may be {2 * end}, or "
+            f"{2 * end - 2} if the last slice is T/2. Say which with --time-extent, or give "
+            "--boundary open."
+        )
+    evidence = "it flattens at the last slice, so it looks already folded"
+    return found("periodic", evidence, 2 * (end - 1))
+
+
+def _shows_source(raw: Raw, correlator: Correlator) -> bool:
+    """Data that mirror about the source show where it is."""
+    return correlator.boundary != "open" and 2 * raw.values.shape[1] > correlator.time_extent + 4
+
+
+def _assumptions(raw: Raw, correlator: Correlator) -> Reasoned:
+    """What is taken for granted, so that the user sees it."""
+    mark = "by symmetry" if _shows_source(raw, correlator) else "ASSUMED"
+    found: Reasoned = {"source_time": (0, f"{mark}: the slice of the file that holds the source")}
+    if raw.first_time is None:
+        found["first_time"] = 0, f"{mark}: the first column is t = 0"
+    if correlator.kind == "measurements":
+        order = "" if raw.numbers is not None else ", and the rows are in Monte Carlo order"
+        found["skip"] = 0, f"ASSUMED: the chain is thermalised{order}"
+    return found
+
+
+def _slices(verdict: Verdict, settings: Reasoned) -> Reasoned:
+    correlator, times, found = verdict.correlator, verdict.mass.slices.times, Reasoned()
+    if correlator.times[0] or abs(correlator.mean[0]) <= 3 * correlator.error[0]:
+        found["normalise_at"] = int(correlator.usable_times[0]), "C(0) is missing or zero"
+    first, step = verdict.positive_from or times[0], times[1] - times[0]
+    reasons = [settings["times"][1]] if "times" in settings else []
+    reasons += ["no positive spectrum fits the slices before"] * (first > times[0])
+    value = as_times(range(first, verdict.mass.last_slice + 1, step))
+    return found | {"times": (value, "; ".join(reasons) or "first and last slice")}
+
+
+def _analysis(ground: GroundState, verdict: Verdict, e0: tuple[Any, str] | None) -> Reasoned:
+    if ground.mass is not None:
+        reason = f"the default, with m0 fitted as {ground.mass:.4g}; state it only if it is a fact"
+        settings: Reasoned = {
+            "# e0": (e0[0], f"{e0[1]}, so a run lowers it") if e0 else ("0.9 m0", reason),
+            "energies": ({"start": "0.5 m0", "stop": "4 m0", "points": 100}, "or a list"),
+            "sigma": ("0.5 m0", "the smearing width; a number in lattice units, or a list"),
+        }
+    else:
+        masses = verdict.mass.effective.until(verdict.mass.last_slice).values
+        scale = float(f"{np.median(masses) if len(masses) else 0.3:.2g}")
+        grid = {"start": scale / 2, "stop": 4 * scale, "points": 100}
+        settings = {
+            "e0": (0, "no plateau was found; raise this if you know the lowest state"),
+            "energies": (grid, "in lattice units"),
+            "sigma": (scale / 2, "the smearing width, in lattice units"),
+        }
+    if verdict.correlator.count is None:
+        settings["covariance"] = {"of": "mean"}, "or give `configurations`, their number"
+    if verdict.positive_from is None:
+        return settings | {"recipe": (["paper", "bayes"], "no positive spectrum fits: quote bayes")}
+    quoted = "quote calibrated if the spectrum is positive"
+    return settings | {"recipe": (["paper", "calibrated"], quoted)}

@@ -1,0 +1,88 @@
+"""Fits to a correlator that is mostly one level, averaged over windows and higher states."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hlt.arrays import Floats
+from hlt.fitting.slices import Slices
+
+FEWEST_SLICES = 4
+_STARTS = 6
+_GAPS = 8
+_SHARES = np.geomspace(1e-4, 0.5, 12)
+"""Of a higher state, against the level, on the first slice."""
+
+
+class Averaged(NamedTuple):
+    values: Floats
+    errors: Floats
+    """With the spread between the fits."""
+    p_value: float
+    window: tuple[int, int]
+    """Of the largest weight."""
+
+
+def _average(windows: list[Slices], chi2: Floats, values: Floats, variances: Floats) -> Averaged:
+    """The arrays run over windows and models. A window of n slices has the weight exp(n − χ²/2)."""
+    from scipy.special import chdtrc
+
+    counts = np.array([len(own.times) for own in windows])[:, None]
+    score = np.nan_to_num(counts - chi2 / 2, nan=-np.inf)
+    weights = np.exp(score - score.max()) if np.isfinite(score.max()) else np.ones_like(score)
+    weights /= weights.sum()
+    values, variances = (np.where(weights[..., None] > 0, own, 0) for own in (values, variances))
+    mean = np.tensordot(weights, values, 2)
+    variance = np.tensordot(weights, variances + (values - mean) ** 2, 2)
+    best = np.unravel_index(np.argmax(weights), weights.shape)
+    times = windows[best[0]].times
+    p_value = float(chdtrc(len(times) - 2, chi2[best]))
+    return Averaged(mean, np.sqrt(variance), p_value, (times[0], times[-1]))
+
+
+def _falling(slices: Slices, times: tuple[int, ...], energies: Floats) -> Floats:
+    """b(t, E)/b(first slice, E) on these times, a row for each energy."""
+    values = slices.basis.values(energies)
+    return (values / values[0])[-len(times) :].T
+
+
+def fit_energy(slices: Slices, start: float, least_gap: float) -> Averaged:
+    """The energy, and the level's part of the first slice.
+
+    Each model adds one higher state, of a given gap and share. Both are even in their logarithms.
+    """
+    gaps, shares = map(
+        np.ravel, np.meshgrid(np.geomspace(least_gap, least_gap + 3, _GAPS), _SHARES)
+    )
+    starts, fits = range(min(len(slices.times) - FEWEST_SLICES + 1, _STARTS)), []
+    windows = [replace(slices, times=slices.times[start:]) for start in starts]
+    for window in windows:
+        whitening = window.whitening.T / window.inflation
+        data, energies = window.mean @ whitening, np.full(len(gaps), start)
+
+        def model(
+            at: Floats, times: tuple[int, ...] = window.times, own: Floats = whitening
+        ) -> Floats:
+            both = _falling(slices, times, at) + shares[:, None] * _falling(
+                slices, times, at + gaps
+            )
+            return both @ own
+
+        # Gauss–Newton in the energy, with the size solved for at each step.
+        for _ in range(10):
+            shape = model(energies)
+            norms = (shape**2).sum(axis=1)
+            sizes = shape @ data / norms
+            slope = (model(energies + 1e-6) - shape) / 1e-6 * sizes[:, None]
+            along = (slope * shape).sum(axis=1) / norms
+            slope -= along[:, None] * shape
+            variance = 1 / ((slope**2).sum(axis=1) + 1e-30)
+            step = slope @ data * variance
+            energies = np.clip(energies + np.clip(step, -0.3 * energies, 0.3 * energies), 1e-4, 20)
+            if (step**2 < 1e-3 * variance).all():
+                break
+        chi2 = ((data - sizes[:, None] * shape) ** 2).sum(axis=1)
+        variances = np.column_stack([variance, 1 / norms + along**2 * variance])
+        fits.append((chi2, np.column_stack([energies, sizes]), variances))
+    return _average(windows, *map(np.array, zip(*fits, strict=True)))

@@ -1,0 +1,259 @@
+"""The effective mass, and the ground state from correlated fits to its plateau."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hlt.arrays import Flags, Floats, Integers
+from hlt.correlator.record import Correlator
+from hlt.errors import HltError
+from hlt.inverse.basis import Basis
+
+_FEWEST_POINTS = 3
+_NOISIEST = 0.25
+_LOWEST_P = 0.005
+
+
+@dataclass(frozen=True)
+class EffectiveMass:
+    """m(t) from C(t)/C(t + step), at the slices where that ratio gives one."""
+
+    times: Integers
+    values: Floats
+    covariance: Floats
+    response: Callable[[float, float], Floats]
+    """Given (m, E): how m(t) moves when a little of a state at E is added to one at m."""
+    step: int = 1
+
+    def until(self, last: int) -> "EffectiveMass":
+        """The points that use no slice after this one."""
+        kept = slice(int(np.sum(self.times + self.step <= last)))
+        return replace(
+            self,
+            times=self.times[kept],
+            values=self.values[kept],
+            covariance=self.covariance[kept, kept],
+        )
+
+    @cached_property
+    def errors(self) -> Floats:
+        return np.sqrt(np.abs(np.diag(self.covariance)))
+
+
+@dataclass(frozen=True)
+class Plateau:
+    mass: float
+    error: float
+    window: tuple[int, int]
+    """The first and last slice of the fit with the largest weight."""
+    p_value: float | None
+
+
+class NoPlateau(HltError):
+    """The message completes the sentence "The mass is needed, but …"."""
+
+
+def effective_mass(correlator: Correlator, step: int = 1, through: int = 0) -> EffectiveMass:
+    """Solve b(t, m)/b(t + step, m) = C(t)/C(t + step), on the grid of that step `through` a slice.
+
+    That is a logarithm, or the ratio of two cosh or sinh.
+    """
+    basis = Basis(correlator.boundary, (), correlator.time_extent, reference=correlator.reference)
+    mean, times = correlator.mean, correlator.times
+    keep = (np.sign(mean[:-step]) * np.sign(mean[step:]) > 0) & correlator.is_defined[:-step]
+    keep &= np.isin(times[step:], correlator.usable_times) & ((times[step:] - through) % step == 0)
+    columns = np.flatnonzero(keep)
+    t, measured = times[columns], np.log(mean[columns] / mean[columns + step])
+
+    both = np.array([t, t + step])
+
+    def log_ratio(mass: Floats) -> Floats:
+        return step * mass + np.log(np.divide(*basis.images(both, mass)))
+
+    low, high = np.full(len(t), 1e-5), np.full(len(t), 1e3)
+    solvable = (log_ratio(low) < measured) & (measured < log_ratio(high))
+    for _ in range(56):
+        middle = np.sqrt(low * high)
+        below = log_ratio(middle) < measured
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    slope = (log_ratio(high * 1.0001) - log_ratio(high * 0.9999)) / (0.0002 * high)
+    solvable &= slope > 0
+
+    columns, rows = columns[solvable], np.arange(solvable.sum())
+    jacobian = np.zeros((len(columns), len(mean)))
+    for offset, sign in ((0, 1), (step, -1)):
+        relative = correlator.error[columns + offset] / mean[columns + offset]
+        jacobian[rows, columns + offset] = sign * relative / slope[solvable]
+
+    def response(mass: float, energy: float) -> Floats:
+        def share(s: Integers) -> Floats:
+            return np.exp((mass - energy) * s) * basis.images(s, energy) / basis.images(s, mass)
+
+        return (share(t[solvable]) - share(t[solvable] + step)) / slope[solvable]
+
+    covariance = jacobian @ correlator.correlation @ jacobian.T
+    return EffectiveMass(t[solvable], high[solvable], covariance, response, step)
+
+
+def fit_plateau(
+    effective: EffectiveMass, draws: int | None, window: tuple[int, int] | None = None
+) -> Plateau:
+    """Fit a constant in the user's window, or average all windows by Akaike's criterion.
+
+    A window of n points has the weight exp(n − χ²/2). The error adds to their statistical
+    errors the spread between windows, and the shift from allowing for an excited state.
+    """
+    if window is not None:
+        return _fit_window(effective, draws, window)
+    errors = effective.errors
+    good = (errors < _NOISIEST * effective.values) & (errors > 0) & (effective.times > 0)
+    # A covariance from N measurements supports only a window that is short against N.
+    longest = len(good) if draws is None else max(_FEWEST_POINTS, draws // 4)
+    fits = []
+    for start in np.flatnonzero(good):
+        gaps = np.diff(effective.times[start:], prepend=effective.times[start])
+        run = good[start:] & (gaps <= effective.step)
+        length = min(len(run) if run.all() else int(np.argmin(run)), longest)
+        if length >= _FEWEST_POINTS:
+            fits.append(_nested_fits(effective, int(start), length, draws)[_FEWEST_POINTS - 1 :])
+    if not sum(map(len, fits)):
+        raise NoPlateau("there is no plateau: the effective mass is lost in noise or undefined.")
+    start, points, mass, error, chi2, trend = np.vstack(fits).T
+    p_value = _p_value(points, chi2)
+
+    # The effective mass of a positive ρ only falls. A level that it later leaves is no plateau.
+    ceiling = np.where(good, effective.values + 4 * errors, np.inf)
+    later = np.append(np.minimum.accumulate(ceiling[::-1])[::-1], np.inf)
+    holds = (p_value > _LOWEST_P) & (mass - 2 * error < later[(start + points).astype(int)])
+    if not holds.any():
+        raise NoPlateau("the effective mass has no plateau: no window of it fits a constant.")
+    score = np.where(holds, points - chi2 / 2, -np.inf)
+    weight = np.exp(score - score.max())
+    weight /= weight.sum()
+    best = int(np.argmax(weight))
+    if points[best] < min(5, longest) and weight @ trend < -2:
+        raise NoPlateau("the effective mass has no plateau: it is still falling at its end.")
+    average = float(weight @ mass)
+    first, stop = int(effective.times[int(start[best])]), int(start[best] + points[best])
+    excited = _excited_state_shift(effective, good, stop, average, draws)
+    return Plateau(
+        average,
+        float(np.sqrt(weight @ (error**2 + (mass - average) ** 2) + excited**2)),
+        (first, first + effective.step * int(points[best])),
+        float(p_value[best]),
+    )
+
+
+def _p_value(points: Floats, chi2: Floats) -> Floats:
+    from scipy.special import chdtrc
+
+    return chdtrc(points - 1, chi2)
+
+
+def _excited_state_shift(
+    effective: EffectiveMass, good: Flags, stop: int, mass: float, draws: int | None
+) -> float:
+    """How far the mass falls in fits with one excited state, averaged like the windows.
+
+    A tail that is too flat to spoil χ² can still move a plateau by several errors. These fits end
+    where the plateau does, and reach back while the tail is small enough to be linear.
+    """
+    usable = good[:stop] & (effective.values[:stop] < 1.3 * mass)
+    start = max(int(np.flatnonzero(~usable).max(initial=-1)) + 1, stop - (draws or 10**6) // 3)
+    if stop - start < _FEWEST_POINTS + 2:
+        return 0.0
+    # Latest first, so that each longer window is the one before with one more point.
+    rows = np.arange(stop - 1, start - 1, -1)
+    tails = [effective.response(mass, mass + gap)[rows] for gap in mass * np.geomspace(0.5, 8, 12)]
+    whitened = _whiten(effective, rows, [np.ones(len(rows)), effective.values[rows] - mass, *tails])
+    if whitened is None:
+        return 0.0
+    one, data, tail = whitened[0], whitened[1], whitened[2:]
+    size = _moment(tail, data, one) / np.maximum(_moment(tail, tail, one), 1e-300)
+    chi2 = _moment(data, data, one) - size * _moment(tail, data, one)
+    shift = (np.cumsum(one * data) - size * np.cumsum(one * tail, axis=-1)) / np.cumsum(one**2)
+    points = np.arange(1, len(rows) + 1)
+    score = np.where(
+        points >= _FEWEST_POINTS + 2, points - chi2 * _fairness(points, draws) / 2, -np.inf
+    )
+    weight = np.exp(score - score.max())
+    return min(float((weight * shift).sum() / weight.sum()), 0.0)
+
+
+def _whiten(effective: EffectiveMass, rows: Integers, vectors: list[Floats]) -> Floats | None:
+    """The vectors in a basis where the errors are independent. Entry k depends on the first k."""
+    errors = effective.errors[rows]
+    correlation = effective.covariance[rows[:, None], rows] / errors / errors[:, None]
+    try:
+        factor = np.linalg.cholesky(correlation + 1e-10 * np.eye(len(rows)))
+    except np.linalg.LinAlgError:
+        return None
+    return np.linalg.solve(factor, (np.array(vectors) / errors).T).T
+
+
+def _moment(first: Floats, second: Floats, one: Floats) -> Floats:
+    """The running Σ first·second, with the part along the constant taken out."""
+    along = np.cumsum(first * one, axis=-1) * np.cumsum(second * one, axis=-1) / np.cumsum(one**2)
+    return np.cumsum(first * second, axis=-1) - along
+
+
+def _fairness(points: Integers, draws: int | None) -> Floats:
+    """An estimated covariance inflates χ² by the inverse of this, and hides part of the error."""
+    return (
+        np.ones(len(points)) if draws is None else np.maximum(draws - points - 1, 1) / (draws - 1)
+    )
+
+
+def _nested_fits(effective: EffectiveMass, start: int, length: int, draws: int | None) -> Floats:
+    """Fits to the first 1, 2, … points from `start`, all from one Cholesky factor.
+
+    A row holds the start, the number of points, the mass, its error, χ², and the slope of a
+    straight line in units of its error.
+    """
+    points, origin = np.arange(1, length + 1), effective.values[start]
+    rows = start + points - 1
+    whitened = _whiten(
+        effective, rows, [np.ones(length), points.astype(float), effective.values[rows] - origin]
+    )
+    if whitened is None:
+        return np.empty((0, 6))
+    sums = np.cumsum(whitened[:, None] * whitened, axis=-1)
+    norm, fair = sums[0, 0], _fairness(points, draws)
+    mass, error = origin + sums[0, 2] / norm, 1 / np.sqrt(norm) / fair
+    # Of the line and the data, with the part along the constant taken out.
+    (line, both), (_, data) = sums[1:, 1:] - sums[1:, :1] * sums[:1, 1:] / norm
+    chi2, trend = np.maximum(data, 0) * fair, both / np.sqrt(np.maximum(line, 1e-300))
+    return np.array([np.full(length, start), points, mass, error, chi2, trend]).T
+
+
+def _fit_window(effective: EffectiveMass, draws: int | None, window: tuple[int, int]) -> Plateau:
+    first, last = window
+    inside = np.flatnonzero((effective.times >= first) & (effective.times + effective.step <= last))
+    if len(inside) < max((last - first + 1) // effective.step - 1, 1):
+        raise NoPlateau(f"the effective mass is not defined throughout t = {first}…{last}.")
+    if not effective.errors[inside].any():
+        values = effective.values[inside]
+        return Plateau(float(values[-1]), float(np.ptp(values)), window, None)
+    usable = effective.errors[inside].all() and (draws is None or len(inside) < draws - 1)
+    fits = _nested_fits(effective, inside[0], len(inside), draws) if usable else np.empty(0)
+    if not len(fits):
+        raise NoPlateau(f"the covariance in t = {first}…{last} is singular: shorten the window.")
+    _, points, mass, error, chi2, _ = fits[-1]
+    p_value = float(_p_value(points, chi2)) if points > 1 else None
+    return Plateau(float(mass), float(error), window, p_value)
+
+
+def exact_plateau(effective: EffectiveMass) -> Plateau:
+    """For data without noise: the last value, uncertain by its drift over the last quarter."""
+    tail = slice(-max(2, len(effective.times) // 4), None)
+    values, times = effective.values[tail], effective.times[tail]
+    if len(values) < 2 or np.ptp(values) > 0.02 * values[-1]:
+        raise NoPlateau("the effective mass has no plateau: it is still moving at its end.")
+    return Plateau(
+        float(values[-1]),
+        float(np.ptp(values)),
+        (int(times[0]), int(times[-1]) + effective.step),
+        None,
+    )

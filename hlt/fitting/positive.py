@@ -1,0 +1,108 @@
+"""The non-negative spectrum that fits the slices best."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hlt.arrays import Floats
+from hlt.fitting.slices import REACH, Slices
+from hlt.inverse.basis import Basis
+
+LOWEST_P = 1e-4
+_SPACING = 0.04
+_LATEST_START = 3
+
+
+@dataclass(frozen=True)
+class PositiveFit:
+    energies: Floats
+    chi2: float
+    p_value: float
+    free_part: float = 0.0
+    """What the state of either sign adds to the last slice."""
+
+
+def later_starts(times: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """The slices, then without their first ones.
+
+    Lattice artefacts break positivity over a few slices only. To go further would hide a
+    negative state, and then quote a number that ignores it.
+    """
+    starts = range(max(1, len(times) - 3))
+    return [times[k:] for k in starts if times[k] <= times[0] + _LATEST_START]
+
+
+def fit_positive(
+    slices: Slices, e0: float, top: float | None = None, free: float | None = None
+) -> PositiveFit:
+    """ρ = Σ w_j δ(E − E_j) with w_j ≥ 0, and on request one state of either sign at `free`."""
+    state = slices.basis.values(np.array([] if free is None else [free]))
+    both_signs = slices.whitening @ np.hstack([state, -state])
+
+    def solve(energies: Floats) -> tuple[Floats, float]:
+        design = np.hstack([slices.whitening @ slices.basis.values(energies), both_signs])
+        return least_squares(design, slices.data)
+
+    def weights_at(energies: Floats) -> Floats:
+        return solve(energies)[0][: len(energies)]
+
+    energies = _adapted_grid(slices.basis, e0, top or e0 + REACH, weights_at)
+    weights, chi2 = solve(energies)
+    size = 0.0 if free is None else float((weights[-2] - weights[-1]) * state[-1, 0])
+    chance = _p_value(chi2, slices.inflation * slices.noise)
+    return PositiveFit(energies, chi2, chance, size)
+
+
+def least_chi2(basis: Basis, whitening: Floats, mean: Floats, e0: float, top: float) -> float:
+    """Of a positive spectrum, under any weights."""
+
+    def solve(energies: Floats) -> tuple[Floats, float]:
+        return least_squares(whitening @ basis.values(energies), whitening @ mean)
+
+    return solve(_adapted_grid(basis, e0, top, lambda energies: solve(energies)[0]))[1]
+
+
+def least_squares(design: Floats, data: Floats) -> tuple[Floats, float]:
+    """The weights of 0 or more with the least χ², and that χ²."""
+    from scipy.optimize import nnls
+
+    peaks = np.abs(design).max(axis=0) + 1e-300
+    lengths = peaks * np.linalg.norm(design / peaks, axis=0) + 1e-300
+    weights, residual = nnls(design / lengths, data, maxiter=100 * len(data) + 1000)
+    return weights / lengths, residual**2
+
+
+def _adapted_grid(
+    basis: Basis, e0: float, top: float, weights_at: Callable[[Floats], Floats]
+) -> Floats:
+    """Even in log E, and finer where the data want a peak: finest at the ground state."""
+    low = min(max(e0, 0.1 / basis.times[-1]), (e0 + top) / 2)
+    count = max(math.ceil(math.log(top / low) / _SPACING), 30)
+    grid = np.unique([e0, *np.geomspace(low, top, count + 1)])
+    for level in range(1, 6):
+        weights = weights_at(grid)
+        peaks = grid[weights > 0]
+        if level > 2:
+            peaks = peaks[peaks < 1.1 * _late_energy(basis, grid, weights)]
+        new = np.outer(peaks, np.exp(_SPACING / 3**level * np.array([-2, -1, 1, 2]))).ravel()
+        grid = np.union1d(grid, new[(new > e0) & (new < top)])
+        grid = grid[np.diff(grid, prepend=-1) > 1e-9]
+    return grid
+
+
+def _late_energy(basis: Basis, energies: Floats, weights: Floats) -> float:
+    """The mean energy that the later slices see."""
+    values = basis.values(energies)
+    seen = weights * values[2 * len(values) // 3]
+    return float(seen @ energies / seen.sum()) if seen.any() else float(energies[1])
+
+
+def _p_value(chi2: float, whitened_root: Floats) -> float:
+    """For noise that the weights do not whiten exactly: a χ² with the same mean and variance."""
+    from scipy.special import chdtrc
+
+    covariance = whitened_root @ whitened_root.T
+    scale = (covariance**2).sum() / np.trace(covariance)
+    return float(chdtrc(np.trace(covariance) / scale, chi2 / scale))

@@ -1,0 +1,27 @@
+"""The bias of a result whose weights come from a covariance of the same, skewed, measurements.
+
+If large measurements are also the noisiest, as where the overall size fluctuates, the covariance
+gives them too little weight. To first order, g·C is then off by −⟨(g·ε)·d²⟩/N, with ε a measurement
+less the mean, and d its length under the covariance. Binning does not change that.
+"""
+
+import numpy as np
+
+from hlt.arrays import Floats
+from hlt.correlator.record import matrix_root, moments
+from hlt.fitting.slices import Slices
+
+
+def skew_bias(slices: Slices, coefficients: Floats) -> tuple[Floats, Floats]:
+    """For each row of coefficients, with its own error. It is 0 where the rows do not show it."""
+    c = slices.correlator
+    count, none = len(c.rows), np.zeros(len(coefficients))
+    if c.kind not in ("measurements", "jackknife") or count < 2 * len(slices.times):
+        return none, none
+    rows = (c.rows - c.mean)[:, c.columns(slices.times)]
+    rows *= 1 if c.kind == "measurements" else -np.sqrt(count)
+    lengths = ((rows @ slices.whitening.T) ** 2).sum(axis=1)
+    mean, deviation, correlation = moments(rows * (1 - lengths / lengths.mean())[:, None])
+    unit = len(slices.times) / count
+    error = np.hypot.reduce(coefficients * deviation @ matrix_root(correlation), axis=1)
+    return unit * coefficients @ mean, unit * error / np.sqrt(count)

@@ -1,0 +1,1 @@
+"""Data with their errors: autocorrelation, bins, resampling and covariances."""

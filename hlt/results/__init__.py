@@ -1,0 +1,1 @@
+"""A result, its errors by source, and the checks of finished results."""

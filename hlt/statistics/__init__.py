@@ -1,1 +1,0 @@
-"""Monte Carlo statistics: folding, binning, covariances, resampling and the mass fit."""

@@ -1,0 +1,181 @@
+"""The energy levels that the data resolve: from the GEVP, or from one correlator's posterior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import ClassVar
+
+import numpy as np
+
+from hlt.arrays import Floats
+from hlt.config.settings import AnalysisSettings
+from hlt.errors import Refusal, collect_warnings, warn
+from hlt.fitting.gevp import Pencil, unusable
+from hlt.fitting.ground_state import GroundState
+from hlt.fitting.plateau import effective_mass
+from hlt.fitting.principal import Level, find_levels
+from hlt.posterior.draws import Posterior
+from hlt.posterior.peaks import resolved_peaks
+from hlt.posterior.windows import Window
+from hlt.recipes import calibrated
+from hlt.recipes.job import Setup
+
+_WINDOW = 0.15
+"""A weight is that of ρ within this share of the level's energy, or within three errors."""
+_SPREAD = 0.7
+"""The least error of a level, in units of the spread that the posterior finds around it."""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Levels:
+    """Energy levels in lattice units, lowest first, and their weights in the spectral density."""
+
+    KIND: ClassVar[str] = "hlt-levels"
+
+    energy: Floats
+    error: Floats
+    weight: Floats
+    """∫ρ over the level's `window`."""
+    weight_error: Floats
+    window: Floats
+    """The lower and upper energy, as levels × 2."""
+    method: str
+    """`gevp`, or `posterior` for a single correlator."""
+    operators: list[str] = field(default_factory=list)
+    overlaps: Floats | None = None
+    """For a matrix, as levels × operators: C_ij(t) = Σ overlap_i·overlap_j·b(t, energy)."""
+    overlap_errors: Floats | None = None
+    details: dict[str, Floats] = field(default_factory=dict)
+    """Curves for the figure. Their names may change between releases."""
+    warnings: list[str] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        pairs = zip(self.energy, self.error, strict=True)
+        return f"Levels({', '.join(f'{value:.6g} ± {error:.2g}' for value, error in pairs)})"
+
+
+def resolved_levels(
+    setup: Setup, ground: GroundState, settings: AnalysisSettings, drawn: Sequence[Posterior] = ()
+) -> Levels:
+    """`drawn` may hold the posterior of `calibrated`, which then need not be drawn again."""
+    with collect_warnings() as warnings:
+        posterior = drawn[0] if drawn else _posterior(setup)
+        found = _of_matrix(setup, posterior) if setup.correlator.matrix is not None else None
+        found = found or _of_one_correlator(setup, ground, posterior)
+        if not len(found.energy):
+            warn("The data resolve no level.")
+    share = (settings.factor_error or 0) / abs(settings.factor)
+    found = replace(found, weight_error=np.hypot(found.weight_error, share * found.weight))
+    if found.overlaps is not None and found.overlap_errors is not None:
+        errors = np.hypot(found.overlap_errors, share / 2 * found.overlaps)
+        found = replace(found, overlap_errors=errors)
+    return replace(found, warnings=warnings)
+
+
+def _posterior(setup: Setup) -> Posterior | None:
+    try:
+        with collect_warnings(pass_on=False):
+            return calibrated.prepare(setup)
+    except Refusal:
+        return None
+
+
+def _windows(energy: Floats, error: Floats) -> Floats:
+    """They end half-way to the neighbours."""
+    reach, middles = np.maximum(_WINDOW * energy, 3 * error), (energy[1:] + energy[:-1]) / 2
+    ends = np.maximum(energy - reach, [0, *middles]), np.minimum(energy + reach, [*middles, np.inf])
+    return np.transpose(ends)
+
+
+def _errors_and_weights(seen: list[Window], energy: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """A fit takes near states for one. The posterior shows how far apart they may be."""
+    spread = np.array(list(map(Window.spread, seen, energy)))
+    return np.maximum(error, _SPREAD * spread), np.reshape([own.weight() for own in seen], (-1, 2))
+
+
+def _of_matrix(setup: Setup, posterior: Posterior | None) -> Levels | None:
+    c = setup.correlator
+    assert c.element is not None
+    try:
+        pencil = Pencil.of(c, setup.basis.times)
+        if not (levels := list(find_levels(pencil))):
+            raise Refusal("No fit to its lowest eigenvalue holds.")
+    except Refusal as refusal:
+        warn(f"{unusable(refusal)} The levels are from the element alone.")
+        return None
+    energy, error = np.array([own.energy for own in levels]).T
+    windows = _windows(energy, error)
+    if posterior is None or posterior.vectors is None:
+        warn(
+            "No positive spectrum was fitted to the matrix, so the levels are from the GEVP alone. "
+            "A state that it misses can make their errors too small."
+        )
+        weights, overlaps = _from_fits(levels, pencil)
+    else:
+        seen = [Window(posterior, *ends) for ends in windows]
+        error, weights = _errors_and_weights(seen, energy, error)
+        first, units = int(posterior.times[0]), np.eye(len(c.operators))
+        functions = replace(setup.basis, times=(first,), weight=0.0).values(energy)[0]
+        pairs = zip(seen, functions, strict=True)
+        overlaps = np.array([own.overlaps(units, pencil.mean(first), b) for own, b in pairs])
+    is_resolved = np.diff(energy) > 2 * np.hypot(error[1:], error[:-1])
+    kept = slice(1 + int(np.argmin([*is_resolved, False])))
+    return Levels(
+        energy=energy[kept],
+        error=error[kept],
+        weight=weights[kept, 0],
+        weight_error=weights[kept, 1],
+        window=windows[kept],
+        method="gevp",
+        operators=c.operators,
+        overlaps=overlaps[kept, 0] * np.where(overlaps[kept, 0, :1] < 0, -1, 1),
+        overlap_errors=overlaps[kept, 1],
+        details={f"effective {n}": _effective(own) for n, own in enumerate(levels[kept])},
+    )
+
+
+def _from_fits(levels: list[Level], pencil: Pencil) -> tuple[Floats, Floats]:
+    """The weights and the overlaps, each with its error along the second axis."""
+    element = pencil.correlator.element
+    assert element is not None
+    operators = np.vstack([np.eye(element.shape[1]), element])
+    overlaps = np.array([own.best.overlaps(operators) for own in levels])
+    (u, du), (v, dv) = overlaps[..., -2:].T
+    weights = [pencil.sign * u * v, np.abs(u) * dv + np.abs(v) * du + du * dv]
+    return np.transpose(weights), overlaps[..., :-2]
+
+
+def _effective(level: Level) -> Floats:
+    """t, the effective energy and its error, as three rows."""
+    slices = level.best.slices
+    step = slices.times[1] - slices.times[0]
+    own = effective_mass(slices.correlator.honest, step, slices.times[0])
+    return np.array([own.times + step / 2, own.values, own.errors])
+
+
+def _of_one_correlator(setup: Setup, ground: GroundState, posterior: Posterior | None) -> Levels:
+    """The plateau gives the ground state, and the posterior the others."""
+    if posterior is None or setup.correlator.is_off_diagonal:
+        warn("Excited levels need data with noise that a positive spectrum fits. There are none.")
+        posterior = None
+    rows = np.empty((0, 2)) if posterior is None else resolved_peaks(posterior)
+    if ground.mass is not None and ground.error is not None:
+        is_ground = np.abs(rows[:, 0] - ground.mass) < np.maximum(_WINDOW * ground.mass, rows[:, 1])
+        rows = np.vstack([[ground.mass, ground.error], rows[~is_ground]])
+    energy, error = rows[np.argsort(rows[:, 0])].T
+    windows = _windows(energy, error)
+    if posterior is None:
+        weights = np.reshape([ground.weight or [np.nan] * 2] * len(energy), (-1, 2))
+    else:
+        seen = [Window(posterior, *ends) for ends in windows]
+        error, weights = _errors_and_weights(seen, energy, error)
+    t = ground.effective_times + ground.effective_step / 2
+    effective = np.array([t, ground.effective_mass, ground.effective_error])
+    return Levels(
+        energy=energy,
+        error=error,
+        weight=weights[:, 0],
+        weight_error=weights[:, 1],
+        window=windows,
+        method="posterior",
+        details={"effective 0": effective[:, t < (ground.last_slice or np.inf)]},
+    )

@@ -1,0 +1,81 @@
+"""The smallest σ that each energy supports: the scan of the paper's figure 4."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hlt.analysis.jobs import Jobs, in_lattice_units
+from hlt.arrays import Floats
+from hlt.config.settings import ResolutionSettings, TradeoffSettings
+from hlt.errors import HltError, Refusal, collect_warnings, listing, warn
+from hlt.fitting.ground_state import GroundState
+from hlt.recipe_names import RECIPES
+from hlt.recipes.contract import recipe_named
+from hlt.recipes.job import Job
+from hlt.recipes.workspace import Workspace
+
+_STEP = 1.4
+_STEPS = 20
+_BISECTIONS = 9
+
+
+@dataclass(frozen=True)
+class Scan:
+    recipe: str
+    last_slice: int
+    delta: float
+    energy: Floats
+    sigma: Floats
+    """NaN where no width up to 2·E⋆ will do."""
+
+
+def scan_resolution(jobs: Jobs, ground: GroundState, settings: ResolutionSettings) -> list[Scan]:
+    """For the first recipe that has a target, with its own λ and the ensemble's covariance."""
+    scan = settings.resolution
+    assert scan is not None
+    choices = in_lattice_units(settings, ground.units(settings.lattice_spacing))
+    usable = [
+        (name, job)
+        for name, job in jobs
+        if RECIPES[name] == "tradeoff" and recipe_named(name).has_target
+    ]
+    if not usable:
+        raise HltError("`resolution` needs one of the recipes `paper`, `stability` and `bayes`.")
+    name, job = usable[0]
+    energies, times = job.spread_energies(scan.points), job.basis.times
+    scans = []
+    for last in scan.last_slices or times[-1:]:
+        if last not in times[1:]:
+            raise HltError(
+                f"`resolution.last_slices`: {last} is not one of `times`, after the first."
+            )
+        basis = replace(job.basis, times=times[: times.index(last) + 1])
+        shorter = replace(job, basis=basis, diagnostics=False, workspace=Workspace(job.correlator))
+        sigma = [_smallest(name, shorter.at(np.array([e])), choices, scan.delta) for e in energies]
+        scans.append(Scan(name, last, scan.delta, energies, np.array(sigma)))
+        if np.isnan(sigma).any():
+            failed = listing(energies[np.isnan(sigma)], 4)
+            warn(f"With slices up to {last}, no σ gives δ ≤ {scan.delta:g} at E⋆ = {failed}.")
+    return scans
+
+
+def _smallest(name: str, job: Job, settings: TradeoffSettings, limit: float) -> float:
+    """δ is near 1 for a narrow kernel. Widen it until δ first falls to the limit."""
+    recipe = recipe_named(name)
+
+    def passes(sigma: float) -> bool:
+        trial = replace(job, targets=replace(job.targets, sigma=sigma))
+        with collect_warnings(pass_on=False):
+            try:
+                tradeoff = recipe.prepare(trial, settings)
+            except Refusal:
+                return False
+            return bool(recipe.estimate(trial, tradeoff).delta[0] <= limit)
+
+    widths = max(2 * float(job.energies[0]), 0.1) * _STEP ** np.arange(-_STEPS, 1.0)
+    good = next(filter(passes, widths.tolist()), np.nan)
+    bad = good / _STEP
+    for _ in range(0 if np.isnan(good) else _BISECTIONS):
+        middle = float(np.sqrt(good * bad))
+        good, bad = (middle, bad) if passes(middle) else (good, middle)
+    return good
