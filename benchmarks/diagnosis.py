@@ -21,7 +21,7 @@ import damage
 import numpy as np
 from tables import print_header, print_row
 
-from hlt.analysis.crosschecks import disagreement
+from hlt.results.crosschecks import disagreement
 
 TAUS, LENGTHS, KINDS = (0.5, 1, 4.5, 25), (25, 100, 1000), ("scale", "all", "states")
 RECIPES = ("paper", "stability", "bayes", "calibrated")

@@ -12,12 +12,14 @@ import os
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
+from hlt.correlator.given import Given
+from hlt.recipes.preparing import make_setup
+
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 from tables import print_header, print_row
 
-from hlt.analysis.jobs import jobs_for
 from hlt.bounds.element import find_bounds
 from hlt.config.settings import AnalysisSettings
 from hlt.correlator.prepare import prepare
@@ -26,6 +28,7 @@ from hlt.inverse.balls import doubles
 from hlt.inverse.basis import Basis
 from hlt.models import random_spectra, toy
 from hlt.reading.raw import Raw
+from hlt.recipes.preparing import jobs_for
 from hlt.studies.closure import estimates
 
 RECIPES = ["paper", "stability", "bayes", "calibrated"]
@@ -118,17 +121,17 @@ def trial(seed: int, family: str, number: int) -> np.ndarray:
             "recipe": RECIPES,
         }
     )
-    correlator = prepare(Raw(rows), settings, trusted=True)
+    correlator = prepare(Given(Raw(rows), settings))[0]
     # The default E₀ and floor. They are set by the fitted mass where that is the point at issue.
     plateau = fit_mass(correlator, settings).plateau if family == "weak low state" else None
     scale = plateau.mass if plateau else mass
     ground = find_ground_state(correlator, settings.model_copy(update={"e0": 0.0}))
     ground = replace(ground, e0=0.9 * scale, floor=FLOOR * scale)
-    jobs = jobs_for(correlator, ground, settings)
-    bounds = find_bounds(jobs[0][1], 0.95)
+    jobs = jobs_for(make_setup(correlator, ground, settings), settings)
+    (bounds,) = find_bounds(jobs, settings)
     return np.array(
         [
-            jobs[0][1].targets(mass * levels) @ weights,
+            jobs[0].targets(mass * levels) @ weights,
             *(values for pair in estimates(jobs, settings) for values in pair),
             *(
                 np.full(9, np.nan) if side is None else side

@@ -9,6 +9,7 @@ import argparse
 import os
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -17,23 +18,11 @@ import numpy as np
 from tables import print_table
 
 import hlt
-from hlt.analysis.jobs import jobs_for
-from hlt.analysis.whole import analyse
-from hlt.comparing.compare import compare
-from hlt.comparing.linear import derived
-from hlt.comparing.matching import Member, select
-from hlt.comparing.pairing import paired_deviations, with_paired_samples
-from hlt.config.comparisons import Comparison
 from hlt.config.fields import HBAR_C_MEV_FM
-from hlt.config.settings import AnalysisSettings
-from hlt.correlator.prepare import prepare
-from hlt.fitting.ground_state import find_ground_state
 from hlt.inverse.balls import doubles
 from hlt.inverse.kernels import KERNELS
 from hlt.inverse.quadrature import gauss_rule
 from hlt.models import free_scalar, toy
-from hlt.reading.raw import Raw
-from hlt.storage.records import Provenance
 
 RECIPES = ["calibrated", "bayes"]
 MASS, SIGMA, ENERGIES = 150.0, 500.0, np.array([400.0, 600.0, 800.0])
@@ -49,14 +38,14 @@ def noise(rng: np.random.Generator, count: int, slices: int, length: float) -> n
     return rng.standard_normal((count, slices)) @ root.T
 
 
-def lattice_results(seed: int, recipe: str) -> list[Member]:
+def lattice_results(seed: int, recipe: str) -> dict[str, hlt.Spectrum]:
     """Two regularisations on each of four lattices, with 80% of their noise in common."""
-    rng, members = np.random.default_rng([seed, 0]), []
+    rng, members = np.random.default_rng([seed, 0]), {}
     for spacing, size in LATTICES.items():
-        t, correlators, results = np.arange(round(3 / spacing)), {}, {}
+        t = np.arange(round(3 / spacing))
         settings = {"boundary": "open", "lattice_spacing": f"{spacing} fm", "e0": "280 MeV"}
         settings |= {"sigma": f"{SIGMA} MeV", "energies": [f"{e} MeV" for e in ENERGIES]}
-        settings = AnalysisSettings.parse(settings | {"kernel": "gaussian-full", "recipe": recipe})
+        settings |= {"kernel": "gaussian-full", "recipe": recipe}
         shared = noise(rng, 500, len(t), 0.3 / spacing)
         for name in ("plain", "cosh"):
             levels, weights = free_scalar.lattice_states(MASS * spacing / HBAR_C_MEV_FM, size, name)
@@ -66,51 +55,35 @@ def lattice_results(seed: int, recipe: str) -> list[Member]:
                 @ weights
                 * (1 + NOISE[recipe] * np.exp(t * spacing / 2) * own)
             )
-            correlators[name] = correlator = prepare(Raw(rows), settings)
-            ground = find_ground_state(correlator, settings)
-            results[name] = analyse(
-                correlator, ground, settings, jobs_for(correlator, ground, settings)
-            )
-        for name, deviations in paired_deviations(correlators, str(spacing), True).items():
-            spectra = [with_paired_samples(s, correlators[name], deviations) for s in results[name]]
-            members.append(Member(f"{name} {spacing}", spectra, Provenance("", {})))
+            with suppress(hlt.HltError):
+                members[f"{name} {spacing}"] = hlt.reconstruct(rows, **settings)
     return members
 
 
-def limit_of(members: list[Member], **keys: object) -> tuple[hlt.Spectrum, list[Member]]:
-    comparison = Comparison.parse(keys)
-    by_name = {member.name: member for member in members}
-    chosen = select([by_name[name] for name in comparison.members], comparison)
-    return compare(comparison, chosen, [], [])[0], chosen
-
-
-def continuum_table(by_recipe: dict[str, list[list[Member]]]) -> None:
+def continuum_table(by_recipe: dict[str, list[dict[str, hlt.Spectrum]]]) -> None:
     energies, weights = free_scalar.continuum_states(MASS, 6000)
     exact = KERNELS["gaussian-full"](energies, ENERGIES, SIGMA) @ weights
     groups = {name: [f"{name} {a}" for a in LATTICES] for name in ("plain", "cosh")}
     rows = []
     for recipe, draws in by_recipe.items():
-        for shown, of in (("both", groups), ("`cosh` alone", groups["cosh"])):
-            keys = {"kind": "continuum", "of": of, "units": "physical", "dimension": 0}
-            found = [limit_of(own, recipe=recipe, **keys) for own in draws if has_all(own, recipe)]
-            pulls = np.array([np.abs(limit.rho - exact) / limit.total for limit, _ in found])
-            finest = [members[-1].spectra[0] for _, members in found]
+        whole = [own for own in draws if len(own) == 2 * len(LATTICES)]
+        for shown, used in (("both", groups), ("`cosh` alone", ["cosh"])):
+            of = [{key: [own[name] for name in groups[key]] for key in used} for own in whole]
+            found = [hlt.compare("continuum", own, units="physical", dimension=0) for own in of]
+            pulls = np.array([np.abs(limit.rho - exact) / limit.total for limit in found])
+            finest = [own["cosh"][-1] for own in of]
             alone = np.median([np.abs(own.rho - exact) / own.total for own in finest])
             rows.append(
                 [
                     *(f"`{recipe}`", shown, len(found)),
                     *(f"{np.mean(pulls < k):.1%}" for k in (1, 2, 3)),
-                    f"{np.median([limit.total / exact for limit, _ in found]):.2%}",
-                    f"{np.mean([limit.poor_fit for limit, _ in found]):.0%}",
+                    f"{np.median([limit.total / exact for limit in found]):.2%}",
+                    f"{np.mean([limit.poor_fit for limit in found]):.0%}",
                     f"{alone:.1f}",
                 ]
             )
     header = ["Recipe", "Regularisations", "Draws", "Within 1σ", "2σ", "3σ", "Median error"]
     print_table([*header, "Flagged", "Median pull of the finest `cosh` lattice"], rows)
-
-
-def has_all(members: list[Member], recipe: str) -> bool:
-    return all(any(s.recipe == recipe for s in member.spectra) for member in members)
 
 
 def resonance(mass: float, width: float):
@@ -136,9 +109,10 @@ MODELS = {
     "Narrow resonance": from_threshold(resonance(0.35, 0.05)),
 }
 WIDTH_ENERGIES = np.linspace(0.22, 0.9, 35)
+Draw = tuple[str, list[hlt.Spectrum]]
 
 
-def smeared_results(task: tuple[str, int]) -> Member:
+def smeared_results(task: tuple[str, int]) -> Draw:
     """Each draw has its own noise level and its own smallest width."""
     name, seed = task
     rng, t = np.random.default_rng([seed, len(name)]), np.arange(48)
@@ -159,10 +133,10 @@ def smeared_results(task: tuple[str, int]) -> Member:
         recipe=RECIPES,
         on_misfit="warn",
     )
-    return Member(name, [replace(item, details={}) for item in spectra], Provenance("", {}))
+    return name, [replace(item, details={}) for item in spectra]
 
 
-def without_reconstruction(name: str, seed: int, template: Member) -> Member:
+def without_reconstruction(name: str, seed: int, template: hlt.Spectrum) -> Draw:
     """The exact smeared values with 0.1% to 1% of noise, so that the fit's own error leads."""
     rng, (energies, weights) = np.random.default_rng([seed, len(name)]), MODELS[name][1]()
     widths = rng.uniform(0.03, 0.1) * np.linspace(1, 2.5, 7)
@@ -172,24 +146,24 @@ def without_reconstruction(name: str, seed: int, template: Member) -> Member:
     shapes = np.vstack([(widths[0] / widths) ** [[0], [1.5], [3]], 0.02 * np.eye(7)])
     draws = np.einsum("sek,kw->swe", rng.standard_normal((401, exact.shape[1], 10)), shapes)
     own, *samples = exact * 10 ** rng.uniform(-3, -2) * draws
-    none, base = {"reconstruction none": 0 * exact[:1]}, replace(template.spectra[0], mass=None)
-    spectra = [
-        replace(
-            derived(base, rho, rho + np.array(samples)[:, k], none), sigma=widths[k], recipe="paper"
-        )
+    blank = dict.fromkeys(("mass", "stat", "syst", "total", "covariance", "modes"))
+    base = replace(template, **blank, recipe="paper", shifts=0 * exact[:1])
+    return name, [
+        replace(base, rho=rho, samples=rho + np.array(samples)[:, k], sigma=widths[k])
         for k, rho in enumerate(exact + own)
     ]
-    return Member(name, spectra, template.provenance)
 
 
-def width_table(draws: list[Member]) -> None:
+def width_table(draws: list[Draw]) -> None:
     """No threshold is declared. Only the flags of the limit count, and not `poor_match`."""
     rows = []
-    draws = draws + [without_reconstruction(n, k, draws[0]) for n in MODELS for k in range(1, 41)]
+    draws = draws + [
+        without_reconstruction(n, k, draws[0][1][0]) for n in MODELS for k in range(1, 41)
+    ]
     for recipe in [*RECIPES, "paper"]:
         for name, (density, _) in MODELS.items():
-            own = [member for member in draws if member.name == name and has_all([member], recipe)]
-            limits = [limit_of([m], kind="zero-width", of=name, recipe=recipe)[0] for m in own]
+            own = [[s for s in draw if s.recipe == recipe] for of, draw in draws if of == name]
+            limits = [hlt.compare("zero-width", spectra) for spectra in own if spectra]
             exact = density(WIDTH_ENERGIES)
             pulls = np.array([np.abs(limit.rho - exact) / limit.total for limit in limits])
             sound = ~np.array([limit.poor_fit for limit in limits])

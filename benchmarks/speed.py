@@ -29,19 +29,11 @@ from matrices import measured, with_operators
 from timing import header, peak_memory, ratio, row, seconds, synthetic
 
 import hlt
-from hlt.analysis.ingest import ingest
-from hlt.analysis.jobs import jobs_for
-from hlt.analysis.whole import analyse
-from hlt.config.settings import Ensemble, IngestSettings
-from hlt.correlator.prepare import prepare
-from hlt.fitting.ground_state import find_ground_state
 from hlt.inverse import closed_forms
 from hlt.inverse.balls import precision
 from hlt.inverse.basis import Basis
 from hlt.inverse.kernels import KERNELS
 from hlt.inverse.measure import Measure
-from hlt.reading.raw import Raw
-from hlt.studies.closure import run_closure
 
 HERE = Path(__file__).resolve().parent
 SETTINGS = {
@@ -62,8 +54,7 @@ def from_file(path: Path, **settings: object) -> tuple[float, float]:
     paper(synthetic(16), sigma=0.3)  # Imports are not timed.
 
     def work() -> None:
-        found, _ = ingest(IngestSettings(data=path, boundary="periodic"), path.parent)
-        paper(found.rows, time_extent=found.time_extent, **settings)
+        paper(hlt.read(path), **settings)
 
     return seconds(work), peak_memory()
 
@@ -107,14 +98,7 @@ def peer(rows: np.ndarray, folder: Path) -> None:
 
 def steps(rows: np.ndarray, **settings: object) -> None:
     """What the workflow computes for an ensemble, without its files."""
-    ensemble = Ensemble.parse(SETTINGS | {"data": "unused"} | settings)
-    correlator = prepare(Raw(rows), ensemble)
-    ground = find_ground_state(correlator, ensemble)
-    jobs = jobs_for(correlator, ground, ensemble)
-    if ensemble.closure:
-        run_closure(jobs, ground, ensemble, threads=2)
-    else:
-        analyse(correlator, ground, ensemble, jobs)
+    (hlt.closure if "closure" in settings else hlt.reconstruct_all)(rows, **SETTINGS | settings)
 
 
 def recipes(rows: np.ndarray, folder: Path) -> None:

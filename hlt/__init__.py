@@ -10,7 +10,17 @@ from hlt.errors import HltError, HltWarning
 from hlt.version import __version__
 
 if TYPE_CHECKING:
-    from hlt.api import levels, load, load_all, read, reconstruct, reconstruct_all
+    from hlt.api import (
+        closure,
+        compare,
+        levels,
+        load,
+        load_all,
+        read,
+        reconstruct,
+        reconstruct_all,
+        resolution,
+    )
     from hlt.spectrum import Spectrum
     from hlt.studies.levels import Levels
 
@@ -20,12 +30,15 @@ __all__ = [
     "Levels",
     "Spectrum",
     "__version__",
+    "closure",
+    "compare",
     "levels",
     "load",
     "load_all",
     "read",
     "reconstruct",
     "reconstruct_all",
+    "resolution",
     "snakefile",
 ]
 

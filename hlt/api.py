@@ -2,156 +2,228 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hlt.analysis.ingest import load_weights
-from hlt.analysis.jobs import jobs_for, make_setup
-from hlt.analysis.whole import analyse
-from hlt.arrays import Floats
-from hlt.config.project import check_size
-from hlt.config.settings import AnalysisSettings, Covariance, DataSettings, PrepareSettings
+from hlt.arrays import digest
+from hlt.comparing.in_memory import compare_in_memory
+from hlt.comparing.members import Behind, Member
+from hlt.config.comparisons import Comparison, kind_named, parse_comparison
+from hlt.config.outlines import require_alike
+from hlt.config.project import check_size, complete
+from hlt.config.settings import CorrelatorSettings, DataSettings, LibrarySettings, PrepareSettings
 from hlt.config.sources import FileSource, ModelSource
-from hlt.correlator.prepare import prepare
-from hlt.correlator.record import Correlator
+from hlt.correlator.given import read_given
 from hlt.correlator.sums import is_rearranged, read_terms, summed
-from hlt.diagnosis.examine import examine
-from hlt.diagnosis.layouts import Input
-from hlt.diagnosis.verdict import Verdict
-from hlt.errors import HltError, HltWarning, collect_warnings, listing, warn
-from hlt.exchange.inputs import Data, as_raw, is_gvar
+from hlt.errors import HltError, HltWarning, Notice, collect_warnings, listing, texts
+from hlt.exchange.inputs import FileData, as_given
 from hlt.exchange.origins import origin_of
+from hlt.figure_names import STUDIES
 from hlt.inverse.balls import precision
-from hlt.reading.raw import Raw
-from hlt.recipes.contract import recipe_named
+from hlt.keywords import takes_settings
+from hlt.pipeline import Run
 from hlt.spectrum import Spectrum
 from hlt.storage import outdated
-from hlt.storage.results import read_results
-from hlt.studies.levels import Levels, resolved_levels
+from hlt.storage.records import Provenance, read_fields, read_provenance
+from hlt.storage.results import nested
+from hlt.studies.closure import Trials
+from hlt.studies.levels import Levels
+from hlt.studies.resolution import Scan
+
+_DOWNLOADS = Path("results/.downloads")
 
 
 @contextmanager
-def _issuing_warnings() -> Iterator[list[str]]:
-    with collect_warnings() as messages:
+def _issuing_warnings() -> Iterator[list[Notice]]:
+    with collect_warnings() as notices:
         try:
             # Also outside the solver, no other thread and no caller sets the precision.
             with precision(53):
-                yield messages
+                yield notices
         finally:
             # They often name the cause of an error that follows.
-            for message in messages:
+            for message in texts(notices):
                 warnings.warn(message, HltWarning, stacklevel=4)
 
 
-def read(data: Any = None, **keys: Any) -> Data:
+def read(data: Any = None, **keys: Any) -> FileData:
     """A correlator from files, as the workflow reads it. Give a path, or the keys of `data`.
 
     The result goes to `reconstruct`, and has `values`, `times` and `configurations`.
     """
     source = DataSettings.parse({"data": FileSource.shorthand(data or {}) | keys}).data
     if isinstance(source, ModelSource):
-        raise HltError("`read` takes files. A model is for a config.")
-    with _issuing_warnings() as messages:
-        found = Data(read_terms(source, Path("results/.downloads"), as_matrix=True), messages)
+        raise HltError("`read` takes files. Give a model's keys straight to `reconstruct`.")
+    with _issuing_warnings() as notices:
+        found = FileData(read_terms(source, _DOWNLOADS, as_matrix=True), notices)
         if not is_rearranged(found._terms):
             summed(found._terms, PrepareSettings(boundary="open"))  # To refuse a mismatch at once.
     return found
 
 
+@takes_settings
 def reconstruct(measurements: Any, **settings: Any) -> Spectrum:
     """The smeared spectral density of a correlator, for one recipe and one σ.
 
     `measurements` is an N × T or N × T × K × K array, what `read` gives, a pyerrors `Corr` or list
-    of `Obs`, an array of gvars, or one row of exact values as strings, `Decimal` or mpmath numbers.
-    The settings are an ensemble's keys (docs/config.md), with `lambda_` for `lambda`. Only
-    `boundary` is required.
+    of `Obs`, an array of gvars, one row of exact values as strings, `Decimal` or mpmath numbers,
+    or a dict with the keys of `data`. The settings are an ensemble's keys (docs/config.md), with
+    `lambda_` for `lambda`.
 
     Bad input raises `HltError`. Doubts are issued as `HltWarning`, and kept in `.warnings`.
     """
-    parsed = _parsed(settings)
-    if len(parsed.recipe) > 1 or len(parsed.sigma) > 1:
+    run = _start(measurements, settings)
+    if len(run.settings.recipe) > 1 or len(run.settings.sigma) > 1:
         raise HltError("`reconstruct` takes one `recipe` and one `sigma`. See `reconstruct_all`.")
-    with _issuing_warnings() as messages:
-        (spectrum,) = _analyse(measurements, parsed)
-    return replace(spectrum, warnings=messages)
+    with _issuing_warnings():
+        return _spectra(measurements, run)[0]
 
 
+@takes_settings
 def reconstruct_all(measurements: Any, **settings: Any) -> list[Spectrum]:
     """As `reconstruct`, for lists of `recipe` and `sigma`: each recipe at each width, in turn.
 
     They share their decomposition, their posterior and their samples, and are checked against
     each other.
     """
-    with _issuing_warnings() as messages:
-        spectra = _analyse(measurements, _parsed(settings))
-    own = {text for spectrum in spectra for text in spectrum.warnings}
-    shared = [text for text in messages if text not in own]
-    return [replace(spectrum, warnings=shared + spectrum.warnings) for spectrum in spectra]
+    with _issuing_warnings():
+        return _spectra(measurements, _start(measurements, settings))
 
 
+@takes_settings
 def levels(measurements: Any, **settings: Any) -> Levels:
     """The energy levels that the data resolve, lowest first, with their errors and weights.
 
-    `measurements` and the settings are as for `reconstruct`. A matrix goes through the GEVP.
+    `measurements` is as for `reconstruct`. A matrix goes through the GEVP.
     """
-    parsed = _parsed({key: value for key, value in settings.items() if key != "levels"})
-    with _issuing_warnings() as messages:
-        raw, weights, correlator = _prepared(measurements, parsed)
-        if Verdict(correlator, parsed).lacks_mass:
-            parsed = parsed.model_copy(update={"e0": 0.0})
-        ground = examine(correlator, parsed, lambda: Input(raw, weights, parsed))
-        found = resolved_levels(make_setup(correlator, ground, parsed), ground, parsed)
-    return replace(found, warnings=messages)
+    with _issuing_warnings() as notices:
+        return replace(
+            _start(measurements, settings, "levels").make("levels"), warnings=texts(notices)
+        )
 
 
-def _parsed(settings: dict[str, Any]) -> AnalysisSettings:
-    if "lambda_" in settings:
-        settings["lambda"] = settings.pop("lambda_")
-    check_size(parsed := AnalysisSettings.parse(settings))
-    return parsed
+@takes_settings
+def closure(measurements: Any, **settings: Any) -> list[Trials]:
+    """Test the errors of each recipe and width on known spectra with the noise of these data.
+
+    `measurements` is as for `reconstruct`. Each result has `pulls`, and a `summary()`.
+    """
+    with _issuing_warnings():
+        return _start(measurements, settings, "closure").make("closure")
 
 
-def _prepared(
-    measurements: Any, settings: PrepareSettings
-) -> tuple[Raw, Floats | None, Correlator]:
-    for text in measurements.warnings if isinstance(measurements, Data) else ():
-        warn(text)
-    raw = as_raw(measurements, settings)
-    weights = load_weights(settings, raw)
-    return raw, weights, prepare(raw, settings, weights)
+@takes_settings
+def resolution(measurements: Any, **settings: Any) -> list[Scan]:
+    """The smallest σ that each energy supports, for each of `resolution["last_slices"]`.
+
+    `measurements` is as for `reconstruct`. Each result has `energy` and `sigma`.
+    """
+    with _issuing_warnings():
+        return _start(measurements, settings, "resolution").make("resolution")
 
 
-def _analyse(measurements: Any, settings: AnalysisSettings) -> list[Spectrum]:
-    if is_gvar(measurements):
-        settings = _without_a_count(settings)
-    raw, weights, correlator = _prepared(measurements, settings)
-    ground = examine(correlator, settings, lambda: Input(raw, weights, settings))
-    results = analyse(correlator, ground, settings, jobs_for(correlator, ground, settings))
-    origin = origin_of(measurements, raw, correlator, settings)
-    return [Spectrum._of(result, origin) for result in results]
+def _start(measurements: Any, keys: dict[str, Any], study: str = "") -> Run:
+    keys = {"lambda" if key == "lambda_" else key: value for key, value in keys.items()}
+    keys |= {study: keys.get(study) or True} if study else {}
+    if isinstance(measurements, Mapping):
+        stated = CorrelatorSettings.parse(keys | {"data": dict(measurements)})
+        # Seeds come from this name, so two models have noise of their own.
+        whole = complete(stated.data.model_dump_json(), stated, Path.cwd())
+        settings: LibrarySettings = whole
+        rows = partial(read_given, whole, _DOWNLOADS)
+    else:
+        check_size(settings := LibrarySettings.parse(keys))
+        rows = partial(as_given, measurements, settings)
+    if other := next((name for name in STUDIES if name != study and getattr(settings, name)), None):
+        raise HltError(f"`{other}` is a setting of `hlt.{other}`, and of no other call.")
+    return Run(settings, rows=cache(rows), threads=min(os.cpu_count() or 1, 2))
 
 
-def _without_a_count(settings: AnalysisSettings) -> AnalysisSettings:
-    """gvars do not say how many measurements they are from."""
-    needs_it = any(recipe_named(name).of == "measurements" for name in settings.recipe)
-    if settings.configurations or settings.covariance.of or not needs_it:
-        return settings
-    warn(
-        "Without `configurations`, λ is chosen with the covariance of the mean, unlike the paper's."
+def _spectra(measurements: Any, run: Run) -> list[Spectrum]:
+    results, correlator, settings = run["combine"], run["ingest"], run.settings
+    function = settings.kernel if callable(settings.kernel) else None
+    named = settings.model_copy(update={"kernel": results[0].kernel} if function else {})
+    recorded = named.model_copy(update={"weights": None, "source_time": None}).recorded()
+    provenance = Provenance(correlator.identity, recorded)
+    member = Member("", results, provenance, Behind(correlator, run["mass"]), kernel=function)
+    return Spectrum._of(member, origin_of(measurements, run["rows"]().raw, correlator, settings))
+
+
+def compare(kind: str, results: Any, **keys: Any) -> Any:
+    """Add or subtract results, or take a limit in the volume, the spacing or the width.
+
+    `kind` and the keys are those of a config's comparisons (docs/comparisons.md). `results` has a
+    `Spectrum` for each member, or a list of them for its several widths. For `continuum` it may be
+    a dict, with such members for each regularisation. `zero-width` takes the widths of one member.
+
+    The result is a `Spectrum`, or a list with one for each width if the members are lists. An
+    `overlay` gives the members themselves, checked and in common units, one after the other.
+    """
+    groups = results if isinstance(results, Mapping) else {"": results}
+    groups = {
+        name: [own] if isinstance(own, Spectrum) else list(own) for name, own in groups.items()
+    }
+    is_one = kind_named(Comparison.pick({"kind": kind, "of": "any"}).kind).COUNT == (1, 1)
+    if is_one and "" in groups and all(isinstance(own, Spectrum) for own in groups[""]):
+        groups = {"": [groups[""]]}
+    given = [own for group in groups.values() for own in group]
+    members = [_member(own, f"result {k}") for k, own in enumerate(given, 1)]
+    places = iter(range(len(members)))
+    of = {name: [str(next(places)) for _ in group] for name, group in groups.items()}
+    comparison = parse_comparison(keys | {"kind": kind, "of": of.get("", of)})
+    with _issuing_warnings():
+        found = compare_in_memory(comparison, members)
+    if not comparison.HAS_RESULT:
+        return [own for member in comparison.select(members) for own in Spectrum._of(member)]
+    spectra = Spectrum._of(found)
+    return spectra[0] if is_one or all(isinstance(own, Spectrum) for own in given) else spectra
+
+
+def _member(given: Any, name: str) -> Member:
+    """Several spectra are one member if they are from the same data."""
+    spectra = list(given) if isinstance(given, list | tuple) else [given]
+    if not spectra or not all(isinstance(own, Spectrum) for own in spectra):
+        raise HltError(f"`compare` takes results of `reconstruct` or `load`, unlike {name}.")
+    first, results = spectra[0]._member, [own._result for own in spectra]
+    if len({(own.recipe, str(own.sigma)) for own in results}) < len(results):
+        raise HltError(f"The list of {name} has a recipe twice at the same width.")
+    for recipe in {own.recipe for own in results}:
+        same = [
+            replace(first, name=f"σ = {own.sigma:.4g}", spectra=[replace(own, sigma=1.0)]).outline
+            for own in results
+            if own.recipe == recipe and own.kernel != "own"
+        ]
+        require_alike(same)
+    if (
+        len(
+            {
+                own._member.provenance.input_hash
+                for own in spectra
+                if own._member.provenance.settings
+            }
+        )
+        > 1
+    ):
+        raise HltError(f"The widths of {name} are from different data. Use `reconstruct_all`.")
+    identity = digest(*(own.rho for own in results), *(own.total for own in results))
+    made_by = (
+        first.made_by if all(own._member.made_by is first.made_by for own in spectra) else None
     )
-    covariance = Covariance(of="mean", form=settings.covariance.form)
-    return settings.model_copy(update={"covariance": covariance})
+    return replace(
+        first, name=first.name or name, spectra=results, identity=identity, made_by=made_by
+    )
 
 
 def load(
     path: str | os.PathLike[str], recipe: str | None = None, sigma: float | None = None
 ) -> Spectrum:
-    """One result of the workflow, from `results/<ensemble>`.
+    """One result of the workflow, from `results/<ensemble>`, or a saved .h5 file.
 
     Name the `recipe`, and `sigma` in lattice units, where there are several. A result that a
     later run failed to replace comes with an `HltWarning`.
@@ -176,9 +248,12 @@ def load_all(path: str | os.PathLike[str]) -> list[Spectrum]:
 
 def _read(path: Path) -> list[Spectrum]:
     file = path if path.suffix == ".h5" else path / "spectrum.h5"
-    spectra = list(map(Spectrum._of, read_results(file)))
-    if (reason := outdated.reason(file.parent)) is None:
-        return spectra
-    message = f"{file} is from an earlier run, and may not match the settings or data. {reason}"
-    warnings.warn(message, HltWarning, stacklevel=3)
-    return [replace(item, warnings=[message, *item.warnings]) for item in spectra]
+    results = list(map(nested, read_fields(file, Spectrum.KIND)))
+    name = file.absolute().parent.name if file.stem == "spectrum" else file.stem
+    if file.stem == "spectrum" and (reason := outdated.reason(file.parent)):
+        text = f"{file} is from an earlier run, and may not match the settings or data. {reason}"
+        warnings.warn(text, HltWarning, stacklevel=3)
+        results = [
+            replace(own, warnings=[Notice(text, "outdated"), *own.warnings]) for own in results
+        ]
+    return Spectrum._of(Member(name, results, read_provenance(file), file.absolute()))

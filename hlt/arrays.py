@@ -1,5 +1,6 @@
-"""Names for the kinds of array that the package passes around, and their rounding."""
+"""Names for the kinds of array that the package passes around, their rounding and their digest."""
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -16,3 +17,14 @@ def shortened(values: Floats, bits: int) -> Floats:
     """Rounded to this many bits of mantissa. The bytes of zeros then compress to nothing."""
     step, pattern = 1 << (53 - bits), np.asarray(values, float).view(np.int64)
     return ((pattern + step // 2) & -step).view(float)
+
+
+def digest(*inputs: Any) -> str:
+    """A short name that stands for these arrays and plain values."""
+    parts = (x.tobytes() if isinstance(x, np.ndarray) else repr(x).encode() for x in inputs)
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:8]
+
+
+def masked(values: Any, like: Floats) -> Floats:
+    """With NaN wherever `like` has it, along the last axis."""
+    return np.where(np.isnan(like), np.nan, values)

@@ -1,9 +1,10 @@
 """What the package tells its users: errors that stop a step, and warnings kept with results."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any, Self
 
 
 class HltError(ValueError):
@@ -18,27 +19,54 @@ class HltWarning(UserWarning):
     """Something that may make a result wrong, though it could be computed."""
 
 
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+class Notice(str):
+    """A warning. It reads as its text, but code goes by its `code` and its `scope`.
+
+    The scope may name a `recipe` and a `sigma`, if the warning is about their result alone, and
+    the `member` of a comparison that it came from.
+    """
+
+    code: str
+    scope: dict[str, Any]
+
+    def __new__(cls, text: str, code: str = "", scope: Mapping[str, Any] | None = None) -> Self:
+        notice = super().__new__(cls, text)
+        notice.code, notice.scope = code, dict(scope or {})
+        return notice
+
+    def concerns(self, result: object) -> bool:
+        return all(getattr(result, key, value) == value for key, value in self.scope.items())
+
+    def issue(self, lead: str = "", **scope: Any) -> None:
+        """Record it with the innermost `collect_warnings`, once."""
+        notices, scope = _collected.get(), self.scope | scope
+        if notices is not None and (lead + self, scope) not in [(str(n), n.scope) for n in notices]:
+            notices.append(Notice(lead + self, self.code, scope))
 
 
-def warn(message: str) -> None:
-    """Record a warning with the innermost `collect_warnings`, once."""
-    messages = _collected.get()
-    if messages is not None and message not in messages:
-        messages.append(message)
+_collected: ContextVar[list[Notice] | None] = ContextVar("collected", default=None)
+
+
+def warn(code: str, text: str, **scope: Any) -> None:
+    Notice(text, code, scope).issue()
 
 
 @contextmanager
-def collect_warnings(*, pass_on: bool = True) -> Iterator[list[str]]:
+def collect_warnings(*, pass_on: bool = True) -> Iterator[list[Notice]]:
     """Gather the warnings of a block, and hand them to the enclosing one unless told not to."""
-    messages: list[str] = []
-    token = _collected.set(messages)
+    notices: list[Notice] = []
+    token = _collected.set(notices)
     try:
-        yield messages
+        yield notices
     finally:
         _collected.reset(token)
-        for message in messages if pass_on else ():
-            warn(message)
+        for notice in notices if pass_on else ():
+            notice.issue()
+
+
+def texts(notices: Iterable[str]) -> list[str]:
+    """Each once, as a plain string."""
+    return list(dict.fromkeys(map(str, notices)))
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

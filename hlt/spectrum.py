@@ -1,38 +1,134 @@
-"""The result as users get it."""
+"""The result as users get it: the fields of spectrum.h5 as attributes."""
 
+import os
 from collections.abc import MutableMapping
-from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from hlt.arrays import Floats
+from hlt.arrays import Flags, Floats, Integers, digest
+from hlt.comparing.members import Member
+from hlt.errors import HltError
 from hlt.exchange import outputs
 from hlt.exchange.origins import Origin
-from hlt.results.budget import budget
 from hlt.results.record import Result
+from hlt.storage.products import SCHEMAS
+from hlt.storage.records import Provenance, write_fields
+from hlt.storage.results import flattened, nested
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Spectrum(Result):
-    """A smeared spectral density with its errors, in lattice units. The arrays run over `energy`.
+class Spectrum:
+    """A smeared spectral density with its errors, for one recipe and one width.
 
-    An energy without a result holds NaN. docs/outputs.md lists the attributes.
+    The arrays run over `energy`, and hold NaN where there is no result. docs/python.md explains
+    the attributes.
     """
 
+    KIND: ClassVar[str] = "hlt-spectrum"
+
+    recipe: str
+    kernel: str
+    weight: float
+    sigma: float
+    e0: float
+    times: Integers
+    energy: Floats
+    rho: Floats
+    stat: Floats
+    syst: Floats
+    total: Floats
+    covariance: Floats
+    samples: Floats
+    shifts: Floats
+    coefficients: Floats
+    lambda_: Floats
+    delta: Floats
+    A: Floats
+    B: Floats
+    mismatch: Floats
+    numerical_error: Floats
+    warnings: list[str] = field(default_factory=list)
+    flags: dict[str, Flags] = field(default_factory=dict)
+    disagrees: Flags | None = None
+    below_ground_state: Flags | None = None
+    unresolved: Flags | None = None
+    intervals: Floats | None = None
+    lower: Floats | None = None
+    upper: Floats | None = None
+    confidence: float | None = None
+    p_value: Floats | None = None
+    true: Floats | None = None
+    mass: float | None = None
+    mass_error: float | None = None
+    ground_share: Floats | None = None
+    onsets: Floats | None = None
+    units: str = "lattice"
+    lattice_spacing: str | None = None
+    scale_error: float = 0.0
+    volume: float | None = None
+    label: str = ""
+    series: Floats | None = None
+    shift_names: list[str] = field(default_factory=list)
+    across_widths: str = "paired"
+    modes: Floats | None = None
+    origin: str = ""
+    draws: str = ""
+    details: dict[str, Floats] = field(default_factory=dict)
     _input: Origin = field(default=None, compare=False)
 
     @classmethod
-    def _of(cls, result: Result, origin: Origin = None) -> Self:
-        return cls(
-            **{item.name: getattr(result, item.name) for item in fields(result)}, _input=origin
-        )
+    def _of(cls, member: Member, origin: Origin = None) -> list[Self]:
+        found = []
+        for result in member.spectra:
+            stored = flattened(result)
+            del stored["warning_records"]
+            found.append(cls(**stored, _input=origin))
+            vars(found[-1])["_member"] = replace(member, spectra=[result])
+        return found
+
+    @cached_property
+    def _member(self) -> Member:
+        """With all that led to it. A changed copy has its own attributes alone."""
+        stored = {item.name: getattr(self, item.name) for item in fields(self)}
+        identity = digest(self.rho, self.total)
+        return Member("", [nested(stored)], Provenance(identity, {}), identity=identity)
+
+    @property
+    def _result(self) -> Result:
+        return self._member.spectra[0]
+
+    @property
+    def poor_match(self) -> Flags:
+        """Where no structure should be read from ρ, since the data do not decide it."""
+        return self._result.poor_match
+
+    @property
+    def poor_fit(self) -> Flags:
+        """Where a limit has any of its `flags`."""
+        return self._result.poor_fit
+
+    @property
+    def uses_matrix(self) -> bool:
+        return self._result.method.uses_matrix
 
     @property
     def budget(self) -> dict[str, Floats]:
         """The error by its causes, such as `scale`. They add in quadrature to `total`."""
-        return budget(self)
+        return self._result.budget
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one .h5 file, which `hlt.load` reads. With the correlator, for `compare`."""
+        if Path(path).suffix != ".h5":
+            raise HltError(f"The name of the file must end in .h5, unlike {os.fspath(path)!r}.")
+        pairs = zip(("correlator", "mass"), self._member.data or (), strict=False)
+        further = {name: SCHEMAS[name].flattened(record) for name, record in pairs}
+        provenance = replace(self._member.provenance, warnings=self._result.warnings)
+        write_fields(Path(path), self.KIND, [flattened(self._result)], provenance, **further)
 
     def plot(self, ax: "Axes | None" = None, *, label: str | None = None, **style: Any) -> "Axes":
         """Draw ρ with its total and statistical errors, on new pyplot axes unless some are given.
@@ -41,7 +137,7 @@ class Spectrum(Result):
         """
         from hlt.plots.notebook import plot_spectrum
 
-        return plot_spectrum(self, ax, label, style)
+        return plot_spectrum(self._result, ax, label, style)
 
     def to_pyerrors(self, systematic: bool = True) -> list[Any]:
         """An `Obs` for each energy, with the systematic errors as named sources.
@@ -49,7 +145,7 @@ class Spectrum(Result):
         From a pyerrors correlator it has a fluctuation on each configuration, and so stays
         correlated with all else from that ensemble. Otherwise `stat` is a named source too.
         """
-        return outputs.to_pyerrors(self, self._input, systematic)
+        return outputs.to_pyerrors(self._result, self._input, systematic)
 
     def to_gvar(
         self, systematic: bool = True, inputs: MutableMapping[str, Any] | None = None
@@ -58,13 +154,19 @@ class Spectrum(Result):
 
         `inputs` is filled with the sources by name, as `gvar.fmt_errorbudget` takes them.
         """
-        return outputs.to_gvar(self, self._input, systematic, inputs)
+        return outputs.to_gvar(self._result, self._input, systematic, inputs)
 
     def to_pandas(self) -> Any:
         """A `DataFrame` with the columns of spectrum.csv."""
-        return outputs.to_pandas(self)
+        return outputs.to_pandas(self._result)
 
     def _repr_png_(self) -> bytes:
         from hlt.plots.notebook import spectrum_png
 
-        return spectrum_png(self)
+        return spectrum_png(self._result)
+
+    def __repr__(self) -> str:
+        return (
+            f"Spectrum({self.recipe}, {self.kernel}, sigma={self.sigma:.4g}, "
+            f"{len(self.energy)} energies from {self.energy.min():.4g} to {self.energy.max():.4g})"
+        )

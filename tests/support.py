@@ -4,14 +4,22 @@ import csv
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import yaml
 
-from hlt.analysis.ingest import ingest
-from hlt.config.settings import IngestSettings
+from hlt.api import _start
+from hlt.config.settings import IngestSettings, PrepareSettings
+from hlt.correlator.given import Given, read_given
+from hlt.correlator.prepare import prepare
+from hlt.diagnosis.screening import ingest
+from hlt.errors import collect_warnings
+from hlt.reading.raw import Raw
+from hlt.storage.correlators import flattened
 
 ROOT = Path(__file__).resolve().parent.parent
 REAL_DATA = ROOT.parent / "shared" / "data"
@@ -53,9 +61,38 @@ def smeared(peaks, centres, sigma):
 
 
 def read(data, tmp_path=None, **settings):
-    """The correlator that the ingest step makes."""
+    """The fields that the ingest step stores, with its `warnings` and the `correlator` itself."""
     parsed = IngestSettings.parse({"boundary": "periodic", "data": data} | settings)
-    return ingest(parsed, tmp_path)[0]
+    with collect_warnings() as warnings:
+        correlator = ingest(read_given(parsed, tmp_path))
+    return SimpleNamespace(**flattened(correlator), warnings=warnings, correlator=correlator)
+
+
+def steps(measurements, **settings):
+    """The pipeline for what `hlt.reconstruct` takes. Index it by a step's name."""
+    return _start(measurements, {"boundary": "periodic"} | settings)
+
+
+def unchecked(rows, **settings):
+    """The correlator of these rows, which need not look like one."""
+    return prepare(Given(Raw(rows), PrepareSettings.parse({"boundary": "periodic"} | settings)))[0]
+
+
+def made_up(template, rho, samples, sources, **others):
+    """A `Spectrum` with these values and errors."""
+    count, shifts = len(rho), np.vstack(list(sources.values()))
+    blank = dict.fromkeys(("stat", "syst", "total", "covariance", "modes", "ground_share"))
+    blank |= dict.fromkeys(("disagrees", "below_ground_state"))
+    return replace(
+        template,
+        **blank | others,
+        rho=rho,
+        samples=samples,
+        shifts=shifts,
+        shift_names=[name for name, rows in sources.items() for _ in rows],
+        unresolved=np.zeros(count, bool),
+        numerical_error=np.zeros(count),
+    )
 
 
 def hlt_command(folder, *arguments, check=True):

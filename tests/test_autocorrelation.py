@@ -4,12 +4,9 @@ import numpy as np
 import pytest
 from damage import Case, attempt, drifting, markov, stat_over_exact
 from formats import row_lines
-from support import read
+from support import read, unchecked
 
-from hlt.config.settings import PrepareSettings
-from hlt.correlator.prepare import prepare
 from hlt.montecarlo.autocorrelation import History
-from hlt.reading.raw import Raw
 
 FOLDED = {"boundary": "periodic", "time_extent": 48}
 SETTINGS = FOLDED | {"energies": [0.3, 0.6], "sigma": 0.15}
@@ -43,11 +40,10 @@ def test_tau_is_that_of_pyerrors_with_replicas_strides_and_gaps(kept):
 @pytest.mark.parametrize(("tau", "length"), [(0.5, 50), (4.5, 25), (4.5, 90), (25, 40)])
 def test_automatic_bins_give_the_exact_error(tau, length, kind):
     """A single ratio scatters by a third, so the median needs many chains."""
-    rng, settings = np.random.default_rng(1), PrepareSettings.parse(FOLDED | {"bin": "auto"})
-    ratios = []
+    rng, ratios = np.random.default_rng(1), []
     for _ in range(45):
         rows, error = drifting(rng, [np.arange(round(tau * length))], tau, kind)
-        ratios.append(prepare(Raw(rows), settings, trusted=True).error / error(np.eye(25)))
+        ratios.append(unchecked(rows, **FOLDED, bin="auto").element.error / error(np.eye(25)))
     assert 0.8 < np.median(ratios) < 1.25
 
 

@@ -11,10 +11,11 @@ from matrices import known
 from support import measurements
 
 import hlt
-from hlt.analysis.ingest import ingest
 from hlt.cli.main import main
 from hlt.config.project import load_project
 from hlt.config.settings import AnalysisSettings
+from hlt.correlator.given import read_given
+from hlt.diagnosis.screening import ingest
 
 ROWS = measurements()
 
@@ -65,7 +66,7 @@ def test_init_writes_a_config_that_runs(rows, boundary, extent, tmp_path, monkey
     np.savetxt("my: #1.txt", rows)
     assert invoke("init", "my: #1.txt", "-o", "configs/c.yaml").exit_code == 0
     (ensemble,) = load_project(tmp_path / "configs/c.yaml").ensembles.values()
-    correlator, _ = ingest(ensemble, tmp_path)
+    correlator = ingest(read_given(ensemble, tmp_path))
     assert (correlator.boundary, correlator.time_extent) == (boundary, extent)
     assert ensemble.recipe == ["paper", "calibrated"]
     settings = ensemble.model_dump(include=set(AnalysisSettings.model_fields), exclude_none=True)
@@ -119,6 +120,6 @@ def test_init_writes_a_config_for_a_matrix(select, tmp_path):
     assert "mass" in invoke("inspect", *flags).output
     assert invoke("init", *flags, "-o", tmp_path / "c.yaml").exit_code == 0
     (ensemble,) = load_project(tmp_path / "c.yaml").ensembles.values()
-    correlator, _ = ingest(ensemble, tmp_path)
+    correlator = ingest(read_given(ensemble, tmp_path))
     assert ensemble.levels and correlator.operators == names
     np.testing.assert_allclose(correlator.matrix[:, 0], rows[:, 0], rtol=1e-12)

@@ -5,22 +5,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.special import erf
-from support import PEAKS, ROOT, hlt_command, measurements, read, run_config, smeared, table
+from support import (
+    PEAKS,
+    ROOT,
+    hlt_command,
+    made_up,
+    measurements,
+    read,
+    run_config,
+    smeared,
+    table,
+)
 
 import hlt
-from hlt.comparing.compare import compare
+from hlt.api import _member
 from hlt.comparing.difference import subtract
-from hlt.comparing.linear import derived
-from hlt.comparing.matching import Member, select
-from hlt.comparing.width import zero_width
-from hlt.config.comparisons import Comparison
-from hlt.config.settings import PrepareSettings
-from hlt.correlator.prepare import prepare
-from hlt.errors import collect_warnings
+from hlt.config.comparisons import parse_comparison
 from hlt.models import toy
-from hlt.plots.comparisons import comparison_charts
-from hlt.reading.raw import Raw
-from hlt.storage.records import Provenance
 
 BASE = {"boundary": "periodic", "energies": [0.4, 0.8], "sigma": 0.15, "e0": 0.2}
 
@@ -30,16 +31,9 @@ def result(seed=0, **settings):
 
 
 def run(kind, *members, **keys):
-    named = [
-        Member(f"m{k}", list(np.atleast_1d(spectra)), Provenance("", {}))
-        for k, spectra in enumerate(members)
-    ]
-    comparison = Comparison.parse({"kind": kind, "of": [member.name for member in named]} | keys)
-    chosen = select(named, comparison)
-    with collect_warnings() as warnings:
-        return compare(comparison, chosen, [], []) or [
-            member.spectra[0] for member in chosen
-        ], warnings
+    found = hlt.compare(kind, [own if isinstance(own, list) else [own] for own in members], **keys)
+    found = found if isinstance(found, list) else [found]
+    return found, found[0].warnings
 
 
 @pytest.mark.parametrize(
@@ -61,11 +55,9 @@ def test_results_that_differ_are_not_combined(other, message):
 def test_an_overlay_shows_the_recipe_to_quote_with_its_hatching_and_titles():
     paper, bayes = (result(recipe=name, energies=[0.4, 1.9]) for name in ("paper", "bayes"))
     assert run("overlay", [paper, bayes], [paper])[0][0].recipe == "paper"
-    comparison = Comparison.parse({"kind": "overlay", "of": ["a", "b"]})
-    members = select(
-        [Member(name, [paper, bayes], Provenance("", {})) for name in "ab"], comparison
-    )
-    (panel,) = comparison_charts(comparison, members, [], ["24³", "b"])["comparison"].panels
+    comparison = parse_comparison({"kind": "overlay", "of": ["a", "b"]})
+    members = [_member([paper, bayes], name) for name in "ab"]
+    (panel,) = comparison.charts(members, [], ["24³", "b"])["comparison"].panels
     assert panel.title.startswith("bayes")
     assert [curve.label.strip() for curve in panel.curves] == ["24³", "b"]
     assert [list(own.flags) for own in panel.marked] == [[False, True]] * 2
@@ -102,13 +94,11 @@ def series(function, kernel, syst=0.0):
     template, rng = result(kernel=kernel, energies=[0.5]), np.random.default_rng(0)
     common = 0.01 * rng.standard_normal((2000, 1))
     return [
-        replace(
-            derived(
-                template,
-                rho,
-                rho + common + 1e-4 * rng.standard_normal((2000, 1)),
-                {f"reconstruction {sigma}": np.full((1, 1), syst)},
-            ),
+        made_up(
+            template,
+            rho,
+            rho + common + 1e-4 * rng.standard_normal((2000, 1)),
+            {f"reconstruction {sigma}": np.full((1, 1), syst)},
             sigma=sigma,
         )
         for sigma in np.linspace(0.05, 0.3, 6)
@@ -143,16 +133,18 @@ def test_the_width_limit_of_a_posterior_is_that_of_its_draws():
     errors = {}
     for relation in ("same", "paired"):
         spectra = [
-            replace(
-                derived(template, one, samples, {name: np.full((1, 1), sigma**2)}),
+            made_up(
+                template,
+                one,
+                samples,
+                {name: np.full((1, 1), sigma**2)},
                 sigma=sigma,
                 across_widths=relation,
             )
             for sigma in widths
             for name in ["reconstruction " + ("draws" if relation == "same" else str(sigma))]
         ]
-        comparison = Comparison.parse({"kind": "zero-width", "of": ["a"]})
-        errors[relation] = zero_width(Member("a", spectra, Provenance("", {})), comparison).syst[0]
+        errors[relation] = hlt.compare("zero-width", spectra).syst[0]
     assert errors["same"] < 1e-6 < 0.01 < errors["paired"]
 
 
@@ -166,15 +158,16 @@ def test_a_poor_fit_in_the_width_is_flagged():
         run("zero-width", series(lambda s: 2, "gaussian")[:2])
 
 
-def test_a_difference_needs_the_same_configurations():
-    def correlator(count, start):
-        raw = Raw(measurements(count=count, seed=start), numbers=start + np.arange(count))
-        return prepare(raw, PrepareSettings(boundary="periodic"))
+def test_a_difference_needs_the_same_configurations(tmp_path):
+    def numbered(start):
+        path = tmp_path / f"{start}.txt"
+        np.savetxt(path, np.c_[start + np.arange(50), measurements(count=50, seed=start)])
+        return hlt.reconstruct(hlt.read(path, config_column=True), **BASE)
 
     with pytest.raises(hlt.HltError, match="configuration numbers differ"):
-        subtract(correlator(50, 0), correlator(50, 1))
+        hlt.compare("difference", [numbered(0), numbered(1)])
     with pytest.raises(hlt.HltError, match="50 measurements of one and 60"):
-        subtract(replace(correlator(50, 0), numbers=None), correlator(60, 0))
+        hlt.compare("difference", [numbered(0), hlt.reconstruct(measurements(count=60), **BASE)])
 
 
 def test_a_difference_keeps_the_correlation(tmp_path):
@@ -221,6 +214,6 @@ def test_a_difference_of_slow_chains_has_the_error_of_its_own_history(tmp_path):
     correlators = []
     for name, rows in (("a.npy", common + 0.01 * change), ("b.npy", common)):
         np.save(tmp_path / name, rows)
-        correlators.append(read(str(tmp_path / name), time_extent=48, bin="auto"))
-    ratio = subtract(*correlators).error / (0.01 * error(np.eye(25)))
+        correlators.append(read(str(tmp_path / name), time_extent=48, bin="auto").correlator)
+    ratio = subtract(*correlators).element.error / (0.01 * error(np.eye(25)))
     assert 0.8 < np.median(ratio) < 1.25

@@ -8,7 +8,7 @@ from support import ROOT
 import hlt
 from hlt.config.manual import reference_tables
 from hlt.config.project import build_project, load_project
-from hlt.config.settings import Ensemble
+from hlt.config.settings import CorrelatorSettings
 
 MINIMAL = "ensembles:\n  a:\n    data: c.txt\n    boundary: periodic\n"
 
@@ -156,5 +156,5 @@ def test_shipped_configs_load_and_survive_their_snapshot(path, tmp_path):
 def test_the_manual_holds_the_generated_reference():
     """If this fails, paste the output of `hlt keys` under "Reference" in docs/config.md."""
     assert reference_tables() in (ROOT / "docs" / "config.md").read_text(encoding="utf-8")
-    assert all(f"| `{key}" in reference_tables() for key in Ensemble.keys())  # noqa: SIM118
-    assert Ensemble.model_json_schema()["required"] == ["boundary", "data"]
+    assert all(f"| `{key}" in reference_tables() for key in CorrelatorSettings.keys())  # noqa: SIM118
+    assert CorrelatorSettings.model_json_schema()["required"] == ["boundary", "data"]

@@ -7,9 +7,6 @@ from damage import ALARM, DAMAGES, Case, advice_in, attempt, following, outcome
 from support import PEAKS, measurements
 
 import hlt
-from hlt.analysis.crosschecks import cross_check
-from hlt.errors import collect_warnings
-from hlt.fitting.ground_state import GroundState
 
 T = np.arange(48)
 SETTINGS = {"energies": [0.3, 0.5, 0.7], "sigma": 0.15, "e0": 0.27, "recipe": "bayes"}
@@ -174,11 +171,9 @@ def test_clean_data_pass():
 def test_a_weak_first_slice_artefact_shows_as_disagreement():
     rows = measurements(extent=48, count=300, noise=0.004) * np.where(abs(T - 24) == 23, 0.5, 1)
     settings = RING.settings | {"energies": list(np.linspace(0.3, 0.8, 11))}
-    results = [hlt.reconstruct(rows, **settings | {"recipe": r}) for r in ("paper", "calibrated")]
-    ground = GroundState(0.3, 0.0, 0.27, None, None, "", T, T, T, positive_from=2)
-    with collect_warnings() as messages:
-        paper, calibrated = cross_check(results, None, ground)
-    assert "start `times` at 2" in messages[0]
+    settings |= {"recipe": ["paper", "calibrated"], "on_misfit": "warn"}
+    paper, calibrated = hlt.reconstruct_all(rows, **settings)
+    assert any("differ by" in text and "start `times` at 2" in text for text in paper.warnings)
     assert paper.disagrees.any()
     pulls = (paper.rho - RING.having(**settings).truth()) / paper.total
     assert (np.abs(pulls[paper.disagrees]) > 4).all()

@@ -6,18 +6,15 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.special import erf, expit
-from support import PEAKS, gaussian, measurements, run_config, table
+from support import PEAKS, gaussian, made_up, measurements, run_config, table, unchecked
 from test_comparisons import result, run
 
 import hlt
-from hlt.comparing.linear import derived
 from hlt.comparing.pairing import paired_deviations
 from hlt.config.project import build_project
 from hlt.config.settings import AnalysisSettings
-from hlt.correlator.prepare import prepare
 from hlt.inverse.kernels import KERNELS
 from hlt.models import free_scalar
-from hlt.reading.raw import Raw
 
 SPACINGS = (0.12, 0.1, 0.08, 0.06)
 PHYSICAL = {"units": "physical", "dimension": 0}
@@ -26,24 +23,17 @@ ENTRIES = ["statistics", "reconstruction", "scale", "normalisation", "volume", "
 
 @pytest.fixture(scope="module")
 def template():
-    return replace(result(energies=[0.5]), units="MeV", unresolved=np.zeros(1, bool))
+    return replace(result(energies=[0.5]), units="MeV")
 
 
 def lattices(template, function, error, rng, count=1, spacings=SPACINGS, shared=0.0):
     """Results with this mean, as if at `count` energies that are independent draws."""
-    base = replace(
-        template,
-        energy=np.arange(count) + 1.0,
-        unresolved=np.zeros(count, bool),
-        numerical_error=np.zeros(count),
-    )
     for a in spacings:
         own, *samples = error * rng.standard_normal((401, count))
         rho = function(a) + own
         sources = {"normalisation Z": shared * rho[None]}
-        yield replace(
-            derived(base, rho, rho + np.array(samples), sources), lattice_spacing=f"{a} fm"
-        )
+        own = {"energy": np.arange(count) + 1.0, "lattice_spacing": f"{a} fm"}
+        yield made_up(template, rho, rho + np.array(samples), sources, **own)
 
 
 @pytest.mark.parametrize("bend", [0, 100])
@@ -307,16 +297,12 @@ def test_the_ground_state_stays_a_threshold_after_a_sum():
     assert list(limit.flags["near_threshold"]) == [True, False]
 
 
-def prepared(rows, **settings):
-    return prepare(Raw(rows), AnalysisSettings.parse({"boundary": "periodic"} | settings))
-
-
 def test_jackknife_samples_and_cut_chains_move_with_their_measurements():
     rows = measurements(count=200)
     correlators = {
-        "all": prepared(rows),
-        "jackknife": prepared((rows.sum(axis=0) - rows) / 199, resampled="jackknife"),
-        "skipped": prepared(rows, skip=50),
+        "all": unchecked(rows),
+        "jackknife": unchecked((rows.sum(axis=0) - rows) / 199, resampled="jackknife"),
+        "skipped": unchecked(rows, skip=50),
     }
     whole, *others = (own[:, 3] for own in paired_deviations(correlators, "A", True).values())
     assert np.corrcoef(whole, others)[0, 1:] == pytest.approx([1, np.sqrt(0.75)], abs=0.04)
@@ -329,7 +315,9 @@ def test_jackknife_samples_and_cut_chains_move_with_their_measurements():
 def test_a_gauge_ensemble_that_cannot_be_matched_is_refused(count, settings, message):
     rows = measurements(count=200)
     with pytest.raises(hlt.HltError, match=message):
-        paired_deviations({"a": prepared(rows), "b": prepared(rows[:count], **settings)}, "A", True)
+        paired_deviations(
+            {"a": unchecked(rows), "b": unchecked(rows[:count], **settings)}, "A", True
+        )
 
 
 def test_terms_with_different_errors_of_the_spacing_are_not_put_in_mev_afterwards():

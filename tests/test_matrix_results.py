@@ -6,20 +6,14 @@ import numpy as np
 import pytest
 from matrices import KNOWN, Truth, known, measured, with_varying_size
 from scipy import stats
-from support import basis, gaussian, measurements, run_config, table
+from support import basis, gaussian, measurements, run_config, steps, table, unchecked
 from test_matrix_data import as_corr
 
 import hlt
-from hlt.analysis.jobs import jobs_for
 from hlt.bounds.matrix import MatrixProgram
-from hlt.config.settings import AnalysisSettings
-from hlt.correlator.prepare import prepare
-from hlt.fitting.entry_noise import weighted
-from hlt.fitting.ground_state import find_ground_state
+from hlt.montecarlo.entry_noise import weighted
 from hlt.posterior.hamiltonian import SHARP, Target, run_trajectories
 from hlt.posterior.prior import Grid
-from hlt.reading.raw import Raw
-from hlt.reading.source import from_measurements
 
 ROWS = known()
 ENERGIES = np.linspace(0.3, 1.1, 5)
@@ -81,7 +75,7 @@ def test_skewed_noise_neither_biases_a_fit_to_many_entries_nor_shrinks_its_error
     exact = np.exp(-0.3 * np.arange(16))[:, None] * [1, 0.5, 0.8, -0.3, 0.2, 0.9]
     for _ in range(25):
         rows = with_varying_size(exact.ravel() * rng.normal(1, 0.01, (100, exact.size)), 0.3, rng)
-        noise = weighted(prepare(Raw(rows), AnalysisSettings(boundary="open"), trusted=True), 16)
+        noise = weighted(unchecked(rows, boundary="open").samples, 16)
         model = noise.whitening @ exact.ravel()
         pulls.append(model @ (noise.data - model) / np.linalg.norm(noise.held_out @ model))
     assert abs(np.mean(pulls)) < 3 / np.sqrt(25) and 0.6 < np.std(pulls) < 1.4
@@ -102,9 +96,7 @@ def test_a_result_from_a_matrix_stays_correlated_with_its_data():
 
 @pytest.mark.parametrize("element", [(0, 0), (0, 1)])
 def test_the_bounds_hold_between_the_points_of_their_grid(element):
-    settings = AnalysisSettings.parse(BASE | {"element": element})
-    correlator = prepare(from_measurements(ROWS), settings)
-    job = jobs_for(correlator, find_ground_state(correlator, settings), settings)[0][1]
+    (job,) = steps(ROWS, **BASE | {"element": element})["jobs"]
     program = MatrixProgram.for_job(job, 0.95)
     energies = job.measure.e0 + np.r_[np.linspace(0, 3, 20_001), np.geomspace(3, 60, 2000)]
     functions = basis("periodic", np.array(program.block.times)[:, None], energies, 32)

@@ -8,19 +8,13 @@ import pytest
 from scipy.integrate import quad
 from support import REFERENCE, gaussian, read
 
-from hlt.analysis import whole
-from hlt.analysis.jobs import jobs_for
-from hlt.config.settings import AnalysisSettings
-from hlt.fitting.ground_state import find_ground_state
+import hlt
 from hlt.models import toy
 
 
 def analyse(data, boundary, extent, **settings):
-    correlator = read(data, boundary=boundary, time_extent=extent)
-    parsed = AnalysisSettings.parse({"boundary": boundary} | settings)
-    ground = find_ground_state(correlator, parsed)
-    jobs = jobs_for(correlator, ground, parsed)
-    return correlator, whole.analyse(correlator, ground, parsed, jobs)[0]
+    own = {"boundary": boundary, "time_extent": extent}
+    return read(data, **own), hlt.reconstruct(data, **own, **settings)
 
 
 @pytest.mark.parametrize("case", REFERENCE["toy_model_exact"], ids=lambda case: f"L={case['L']}")

@@ -13,16 +13,12 @@ import pytest
 from support import ROOT, run_config, table
 
 import hlt
-from hlt.correlator.record import Correlator
-from hlt.fitting.ground_state import GroundState
 from hlt.plots.chart import Chart, Curve, Panel
 from hlt.plots.drawing import draw, styled
 from hlt.publishing import previews
 from hlt.publishing.latex import value_error
 from hlt.publishing.report import write_report
-from hlt.recipes.contract import Tradeoff
-from hlt.storage.records import read_json_record, read_records
-from hlt.storage.results import UNCOMBINED, read_results
+from hlt.storage.products import read_product
 
 pytestmark = pytest.mark.xdist_group("publishing")
 NAME, TITLE = "b5.3_β-2", "50% of #1 & $x_{ <script>document.title='run'</script> ~^\\ π 中"
@@ -213,16 +209,17 @@ def test_files_of_format_version_1_open_whole(tmp_path):
         assert {*file["0"], *file["0"].attrs} <= {
             item.name for item in dataclasses.fields(hlt.Spectrum)
         }
-    assert read_records(folder / "correlator.h5", Correlator)[0].rows.shape == (40, 9)
-    assert read_records(folder / "tradeoff.h5", Tradeoff)[1].recipe == "calibrated"
+    assert read_product(folder / "correlator.h5").samples.rows.shape == (40, 9)
+    assert read_product(folder / "tradeoff.h5")[1].recipe == "calibrated"
+    assert read_product(folder / "bounds.h5")[0].upper.tolist() == spectra[0].upper.tolist()
     for stored, spectrum in zip(
-        read_results(folder / "reconstruction.h5", UNCOMBINED), spectra, strict=True
+        read_product(folder / "reconstruction.h5").results, spectra, strict=True
     ):
-        np.testing.assert_array_equal(stored.samples, spectrum.samples)
+        np.testing.assert_array_equal(stored.errors.samples, spectrum.samples)
         np.testing.assert_allclose(stored.total, spectrum.total)
     flags = np.concatenate([spectrum.poor_match for spectrum in spectra])
     np.testing.assert_array_equal(flags, columns["poor_match"])
-    assert read_json_record(folder / "mass.json", GroundState)[0].mass == spectra[0].mass
+    assert read_product(folder / "mass.json").mass == spectra[0].mass
 
     later = shutil.copy(folder / "spectrum.h5", tmp_path)
     with h5py.File(later, "a") as file:

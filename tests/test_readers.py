@@ -304,15 +304,13 @@ def test_weights_are_matched_by_configuration_number(tmp_path):
 
 
 def test_a_mean_with_its_covariance(tmp_path):
-    from hlt.correlator.resampling import sample_deviations
-
     data = {
         "path": saved(tmp_path, row_lines(ROWS.mean(axis=0)[:, None])),
         "covariance": saved(tmp_path, row_lines(np.cov(ROWS.T) / len(ROWS)), "cov.txt"),
     }
     correlator = read(data, configurations=len(ROWS))
     np.testing.assert_allclose(correlator.mean, FOLDED.mean(axis=0))
-    samples = sample_deviations(correlator, 500, seed=0)
+    samples = correlator.correlator.data.resample(500, seed=0)
     np.testing.assert_allclose(np.cov(samples.T), np.cov(FOLDED.T) / len(ROWS), rtol=1e-8)
     assert correlator.warnings == []
 

@@ -230,7 +230,7 @@ def test_the_gevp_is_that_of_pyerrors():
     path = REAL_DATA / "matrix_correlator_V1V1.json.gz"
     corr = pe.input.json.load_json(str(path), verbose=False)
     theirs = pe.Corr([(corr[t] + corr[-t]) / 2 for t in range(20)]).matrix_symmetric()
-    pencil = Pencil.of(read(str(path), element=[0, 0]), tuple(range(1, 33)))
+    pencil = Pencil.of(read(str(path), element=[0, 0]).correlator, tuple(range(1, 33)))
     levels = hlt.levels(corr, boundary="periodic")
     for state in range(4):
         projected = theirs.Eigenvalue(3, state=state)

@@ -7,23 +7,15 @@ import numpy as np
 import pytest
 from matrices import with_varying_size
 from scipy.optimize import minimize_scalar
-from support import PEAKS, basis, gaussian, measurements, read, smeared
+from support import PEAKS, basis, gaussian, measurements, smeared, steps
 
 import hlt
-from hlt.analysis import whole
-from hlt.analysis.jobs import jobs_for
 from hlt.bounds.element import ConeProgram
-from hlt.config.settings import AnalysisSettings, Ensemble
-from hlt.correlator.prepare import prepare
-from hlt.errors import collect_warnings
-from hlt.fitting.ground_state import find_ground_state
 from hlt.inverse.balls import balls, precision, product
 from hlt.inverse.reference import ReferenceSolver
 from hlt.models.random_spectra import FAMILIES
-from hlt.reading.raw import Raw
 from hlt.recipes.workspace import Workspace
-from hlt.studies.closure import estimates, run_closure
-from hlt.studies.resolution import scan_resolution
+from hlt.studies.closure import estimates
 
 ROWS = measurements(extent=24, count=400)
 FOLDED = (ROWS[:, 1:13] + ROWS[:, :11:-1]) / 2
@@ -116,19 +108,10 @@ def test_calibrated_and_the_bounds_refuse_a_signed_spectrum(peaks):
         assert hlt.reconstruct(rows, **BASE, bounds=True).lower is None
 
 
-def jobs_of(rows, **settings):
-    parsed = AnalysisSettings.parse(BASE | settings)
-    correlator = prepare(Raw(rows), parsed)
-    ground = find_ground_state(correlator, parsed)
-    return jobs_for(correlator, ground, parsed), ground, parsed
-
-
 def test_a_refusal_leaves_the_other_recipes():
-    jobs, ground, settings = jobs_of(measurements(SIGNED), recipe=["calibrated", "bayes"])
-    with collect_warnings() as warnings:
-        results = whole.analyse(jobs[0][1].correlator, ground, settings, jobs)
-    assert [item.recipe for item in results] == ["bayes"]
-    assert "`calibrated` gives no result" in warnings[0]
+    (found,) = hlt.reconstruct_all(measurements(SIGNED), **BASE, recipe=["calibrated", "bayes"])
+    assert found.recipe == "bayes"
+    assert "`calibrated` gives no result" in found.warnings[0]
 
 
 def test_calibrated_starts_after_a_slice_that_breaks_positivity():
@@ -169,7 +152,7 @@ def test_calibrated_errors_and_bounds_hold_on_random_spectra():
 )
 def test_the_inequality_behind_each_bound_holds_between_nodes_and_in_the_tail(boundary, kernel, e0):
     rows = measurements(extent=32, count=300, boundary=boundary)
-    job = jobs_of(rows, boundary=boundary, kernel=kernel, e0=e0)[0][0][1]
+    (job,) = steps(rows, **BASE | {"boundary": boundary, "kernel": kernel, "e0": e0})["jobs"]
     program = ConeProgram.for_job(job, 0.95)
     space, rng = program.job.space(), np.random.default_rng(0)
     energies = e0 + np.concatenate(
@@ -195,7 +178,7 @@ def test_bounds_are_near_the_best_that_a_grid_allows():
     """The primal problem: the extreme ρ̂ among the positive fits in the ellipsoid."""
     from scipy.optimize import brentq, nnls
 
-    job = jobs_of(ROWS, energies=[0.6])[0][0][1]
+    (job,) = steps(ROWS, **BASE | {"energies": [0.6]})["jobs"]
     program = ConeProgram.for_job(job, 0.95)
     grid = np.geomspace(0.2, 12, 1500)
     whiten = np.linalg.inv(np.linalg.cholesky(COVARIANCE))
@@ -218,19 +201,18 @@ def test_bounds_are_near_the_best_that_a_grid_allows():
     assert upper - lower < 1.05 * (highest - lowest)
 
 
-def model_ensemble(**settings):
-    data = {"model": "peaks", "peaks": PEAKS, "noise": 0.02, "measurements": 200, "seed": 0}
-    ensemble = Ensemble.parse(BASE | {"data": data, "time_extent": 32} | settings)
-    correlator = read(ensemble.data, time_extent=ensemble.time_extent, boundary=ensemble.boundary)
-    ground = find_ground_state(correlator, ensemble)
-    return jobs_for(correlator, ground, ensemble), ground, ensemble
+MODEL = {"model": "peaks", "peaks": PEAKS, "noise": 0.02, "measurements": 200, "seed": 0}
 
 
 def test_closure_tells_honest_errors_from_small_ones():
     closure = {"spectra": 18, "seed": 0}
     energies = {"start": 0.3, "stop": 1.0}
-    small, honest = run_closure(
-        *model_ensemble(recipe=["paper", "calibrated"], energies=energies, closure=closure)
+    small, honest = hlt.closure(
+        MODEL,
+        **BASE | {"energies": energies},
+        time_extent=32,
+        recipe=["paper", "calibrated"],
+        closure=closure,
     )
     assert honest.pulls.shape == (18, 6)
     assert honest.summary()["within_3_sigma"] > 0.97 > small.summary()["within_3_sigma"]
@@ -242,19 +224,21 @@ def test_closure_tells_honest_errors_from_small_ones():
 
 @pytest.mark.parametrize("recipe", ["paper", "stability", "bayes"])
 def test_reusing_the_real_datas_frame_changes_no_number(recipe):
-    ((_, real),), _, settings = jobs_of(ROWS, recipe=recipe)
-    ((_, mock),), _, _ = jobs_of(measurements(extent=24, count=60, seed=1), recipe=recipe)
+    runs = [
+        steps(rows, **BASE, recipe=recipe)
+        for rows in (ROWS, measurements(extent=24, count=60, seed=1))
+    ]
+    (real,), (mock,) = (run["jobs"] for run in runs)
     reusing = replace(mock, workspace=Workspace(mock.correlator, template=real.workspace))
-    reused, own = (estimates([(recipe, job)], settings) for job in (reusing, mock))
+    reused, own = (estimates([job], runs[0].settings) for job in (reusing, mock))
     np.testing.assert_allclose(reused, own, rtol=1e-9)
 
 
 def test_the_smallest_width_has_the_delta_that_was_asked_for():
-    (scan,) = scan_resolution(*model_ensemble(resolution={"delta": 0.1}))
-    rows = model_ensemble()[0][0][1].correlator.rows
+    (scan,) = hlt.resolution(MODEL, **BASE, time_extent=32, resolution={"delta": 0.1})
     for energy, sigma in zip(scan.energy, scan.sigma, strict=True):
         result = hlt.reconstruct(
-            rows, **BASE | {"energies": [energy], "sigma": sigma}, time_extent=32
+            MODEL, **BASE | {"energies": [energy], "sigma": sigma}, time_extent=32
         )
         assert result.delta[0] == pytest.approx(0.1, abs=1e-3)
     assert scan.sigma[0] < scan.sigma[1]
@@ -286,10 +270,9 @@ def test_backus_gilbert_with_noise_agrees_with_quadrature(boundary):
 
 def test_closure_runs_without_a_plateau():
     data = {"model": "peaks", "peaks": [(0.02 * k, k) for k in range(1, 60)], "noise": 0.002}
-    settings = {"boundary": "open", "e0": 0, "recipe": "bayes", "closure": {"spectra": 12}}
-    jobs, ground, ensemble = model_ensemble(data=data | {"seed": 0}, **settings)
-    (trials,) = run_closure(jobs, ground, ensemble)
-    assert ground.mass is None
+    settings = {"boundary": "open", "e0": 0, "recipe": "bayes", "time_extent": 32}
+    (trials,) = hlt.closure(data | {"seed": 0}, **BASE | settings, closure={"spectra": 12})
+    assert hlt.reconstruct(data | {"seed": 0}, **BASE | settings).mass is None
     assert trials.summary()["within_3_sigma"] > 0.9
 
 

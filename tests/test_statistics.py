@@ -2,14 +2,11 @@
 
 import numpy as np
 import pytest
-from support import measurements
+from support import measurements, steps
 
 import hlt
-from hlt.config.settings import PrepareSettings
-from hlt.correlator.prepare import prepare
-from hlt.errors import collect_warnings
 from hlt.fitting.plateau import effective_mass, fit_plateau
-from hlt.montecarlo.banded import banded_correlation
+from hlt.montecarlo.covariance import banded
 from hlt.reading.raw import Raw
 
 ROWS = measurements()
@@ -18,19 +15,15 @@ BASE = {"boundary": "periodic", "energies": [0.4, 0.8], "sigma": 0.15, "e0": 0.2
 
 
 def prepared(rows, weights=None, **settings):
-    with collect_warnings() as warnings:
-        raw = rows if isinstance(rows, Raw) else Raw(rows)
-        correlator = prepare(
-            raw, PrepareSettings.parse({"boundary": "periodic"} | settings), weights
-        )
-    return correlator, " ".join([*warnings, *correlator.symptoms.values()])
+    run = steps(rows, weights=weights, **settings)
+    return run["ingest"], " ".join([*run.warnings, *run["ingest"].symptoms.values()])
 
 
 def test_cut_stride_and_bins_stay_within_each_replica():
     rows = measurements(boundary="open", count=50)
     correlator, _ = prepared(rows, boundary="open", replicas=[23, 27], skip=2, stride=2, bin=4)
     bins = [[2, 4, 6, 8], [10, 12, 14, 16], [25, 27, 29, 31], [33, 35, 37, 39], [41, 43, 45, 47]]
-    np.testing.assert_allclose(correlator.rows, rows[bins].mean(axis=1))
+    np.testing.assert_allclose(correlator.samples.bins, rows[bins].mean(axis=1))
 
 
 def test_reweighting_gives_the_ratio_and_its_jackknife_error():
@@ -42,8 +35,10 @@ def test_reweighting_gives_the_ratio_and_its_jackknife_error():
         weights.reshape(300, 2).sum(axis=1),
     )
     jackknife = (top.sum(axis=0) - top) / (bottom.sum() - bottom)[:, None]
-    np.testing.assert_allclose(correlator.mean, top.sum(axis=0) / bottom.sum(), rtol=1e-12)
-    np.testing.assert_allclose(correlator.error, jackknife.std(axis=0) * np.sqrt(299), rtol=0.01)
+    np.testing.assert_allclose(correlator.data.mean, top.sum(axis=0) / bottom.sum(), rtol=1e-12)
+    np.testing.assert_allclose(
+        correlator.data.error, jackknife.std(axis=0) * np.sqrt(299), rtol=0.01
+    )
 
 
 def test_each_kind_of_input_has_its_own_error_formula():
@@ -82,7 +77,7 @@ def test_the_mass_error_holds_with_excited_states():
         correlator, _ = prepared(
             measurements([(0.135, 1), (0.405, 0.5), (0.8, 1)], 48, 200, 0.01, seed=seed)
         )
-        plateau = fit_plateau(effective_mass(correlator), correlator.draws)
+        plateau = fit_plateau(effective_mass(correlator))
         pulls.append((plateau.mass - 0.135) / plateau.error)
     assert np.mean(np.abs(pulls) < 2) > 0.85
     assert np.sqrt(np.mean(np.square(pulls))) > 0.4
@@ -156,7 +151,7 @@ def test_the_banded_covariance_finds_an_autoregression():
     sample = np.corrcoef(
         np.linalg.cholesky(true) @ np.random.default_rng(0).standard_normal((40, 80))
     )
-    banded, order = banded_correlation(sample, 80)
+    band, order = banded(sample, 80)
     assert order == 1
-    assert np.abs(np.linalg.inv(banded)[np.abs(t[:, None] - t) > 1]).max() < 1e-9
-    assert np.linalg.norm(banded - true) < 0.7 * np.linalg.norm(sample - true)
+    assert np.abs(np.linalg.inv(band)[np.abs(t[:, None] - t) > 1]).max() < 1e-9
+    assert np.linalg.norm(band - true) < 0.7 * np.linalg.norm(sample - true)

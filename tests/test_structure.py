@@ -1,20 +1,23 @@
 """The shape of the package: imports that point one way, and a small public surface."""
 
 import ast
+import inspect
 import subprocess
 import sys
 
 import pytest
-from support import ROOT
+from support import ROOT, measurements, steps
 
 import hlt
-from hlt.runner.plan import _UNUSED
+from hlt.config.settings import Closure, LibrarySettings
+from hlt.pipeline import STEPS, keys_of
+from hlt.runner.plan import unused_by
 
 LAYERS = """
     version errors arrays limits boundaries recipe_names figure_names text
-    inverse config reading montecarlo correlator models fitting posterior recipes bounds results
-    analysis studies diagnosis storage exchange comparing plots publishing paper
-    spectrum api runner cli __main__ __init__
+    inverse config reading montecarlo models correlator fitting diagnosis posterior recipes bounds
+    results studies storage pipeline exchange publishing plots comparing paper
+    keywords spectrum api runner cli __main__ __init__
 """.split()  # noqa: SIM905
 
 
@@ -27,14 +30,39 @@ def test_imports_point_one_way():
                     assert LAYERS.index(used) <= LAYERS.index(own), f"{path} imports {used}"
 
 
-@pytest.mark.parametrize("step", _UNUSED)
-def test_a_step_does_not_import_what_its_code_hash_leaves_out(step):
-    code = "import runpy, sys; runpy.run_path(sys.argv[1]); print(*sys.modules)"
+@pytest.mark.parametrize(
+    "script", sorted((ROOT / "workflow/scripts").glob("*.py")), ids=lambda p: p.stem
+)
+def test_a_step_does_not_import_what_its_code_hash_leaves_out(script):
+    step = script.stem
+    code = "import runpy, sys, hlt.pipeline as p; runpy.run_path(sys.argv[1]); "
+    code += f"[p.STEPS[own].load() for own in p.lineage({step!r})]; " * (step in STEPS)
     modules = subprocess.check_output(
-        [sys.executable, "-c", code, ROOT / f"workflow/scripts/{step}.py"], text=True
+        [sys.executable, "-c", code + "print(*sys.modules)", script], text=True
     )
-    assert "numba" not in modules.split()
-    assert not {f"hlt.{part}" for part in _UNUSED[step]} & set(modules.split())
+    assert not {"numba", *(f"hlt.{part}" for part in unused_by(step))} & set(modules.split())
+
+
+def test_a_step_reads_only_the_settings_that_its_job_is_given():
+    everything = {"recipe": ["paper", "calibrated"], "bounds": True}
+    everything |= {"lattice_spacing": "0.100(1) fm", "energies": ["800 MeV"], "factor": "1.0(1)"}
+    whole = steps(measurements(extent=16), **everything)
+    whole["combine"]
+    for name, step in STEPS.items():
+        settings = whole.settings.model_copy(
+            update={"closure": Closure(spectra=10, points=1), "resolution": None}
+        )
+        for key in vars(settings).keys() - keys_of(name):
+            del vars(settings)[key]
+        assert step.load()(*(whole[own] for own in step.inputs), settings) is not None
+
+
+def test_the_signature_shows_every_setting_with_its_default():
+    _, *keywords = inspect.signature(hlt.reconstruct).parameters.values()
+    assert {own.name for own in keywords} == set(LibrarySettings.model_fields)
+    shown = {own.name.rstrip("_"): own.default for own in keywords} | {"boundary": "open"}
+    assert LibrarySettings.parse(shown) == LibrarySettings(boundary="open")
+    assert "sigma: The smearing width" in hlt.reconstruct_all.__doc__
 
 
 def test_the_public_names_stay():

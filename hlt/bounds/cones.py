@@ -7,14 +7,19 @@ import numpy as np
 from hlt.arrays import Floats
 
 
-def ellipsoid_radius(size: int, draws: int | None, confidence: float) -> float:
+def ellipsoid_radius(size: int, n_effective: int | None, confidence: float) -> float:
     """k: from Hotelling's T², or from χ² where the covariance is known exactly."""
     from scipy.special import chdtri, fdtri
 
-    if draws is None:
+    if n_effective is None:
         return float(np.sqrt(chdtri(size, 1 - confidence)))
     return float(
-        np.sqrt(size * (draws - 1) / (draws - size) * fdtri(size, draws - size, confidence))
+        np.sqrt(
+            size
+            * (n_effective - 1)
+            / (n_effective - size)
+            * fdtri(size, n_effective - size, confidence)
+        )
     )
 
 

@@ -5,7 +5,7 @@ lies in a χ² ellipsoid around the data, so ρ̂ ≤ h·C̄ + k·√(hᵀ Cov h
 cone program. Its solution holds on a grid only, and is then lifted until it holds everywhere.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from hlt.arrays import Floats, Integers
 from hlt.bounds.cones import ellipsoid_radius, minimise
 from hlt.bounds.majorants import Majorants
 from hlt.bounds.matrix import matrix_bounds
+from hlt.config.settings import BoundsSettings
 from hlt.errors import Refusal, collect_warnings, warn
 from hlt.fitting.gevp import unusable
 from hlt.fitting.positive import later_starts, least_chi2
@@ -28,18 +29,21 @@ class Bounds:
     confidence: float
     lower: Floats | None
     upper: Floats | None
-    warnings: list[str] = field(default_factory=list)
 
 
-def find_bounds(job: Job, confidence: float) -> Bounds:
-    """They hold at all energies at once. Where there are none, a warning says why."""
-    lower = upper = None
-    with collect_warnings() as warnings:
-        try:
-            lower, upper = _narrowest(job, confidence)
-        except Refusal as refusal:
-            warn(f"There are no bounds. {refusal}")
-    return Bounds(job.targets.sigma, confidence, lower, upper, warnings)
+def find_bounds(jobs: list[Job], settings: BoundsSettings) -> list[Bounds]:
+    """For each width, at all energies at once. Where there are none, a warning says why."""
+    found, confidence = [], settings.bounds or 0.95
+    for sigma, job in {job.targets.sigma: job for job in jobs}.items():
+        with collect_warnings(pass_on=False) as notices:
+            try:
+                found.append(Bounds(sigma, confidence, *_narrowest(job, confidence)))
+            except Refusal as refusal:
+                found.append(Bounds(sigma, confidence, None, None))
+                warn("no-bounds", f"There are no bounds. {refusal}")
+        for notice in notices:
+            notice.issue(sigma=sigma)
+    return found
 
 
 def _narrowest(job: Job, confidence: float) -> tuple[Floats, Floats]:
@@ -53,11 +57,11 @@ def _narrowest(job: Job, confidence: float) -> tuple[Floats, Floats]:
         except Refusal as refusal:
             raise Refusal(f"{unusable(refusal)} The element alone need not be positive.") from None
     whole = None
-    if job.correlator.matrix is not None:
+    if job.correlator.operators:
         try:
             whole, confidence = matrix_bounds(job, (1 + confidence) / 2), (1 + confidence) / 2
         except Refusal as refusal:
-            warn(f"{unusable(refusal)} The bounds are from the element alone.")
+            warn("element-alone", f"{unusable(refusal)} The bounds are from the element alone.")
     program = ConeProgram.for_job(job, confidence)
     lower, upper = -program.bound(-1), program.bound(+1)
     if whole is not None:
@@ -72,12 +76,12 @@ def _thinned(job: Job) -> Job:
 
     The ellipsoid of an estimated covariance grows without limit as n nears N.
     """
-    times, draws = job.basis.times, job.correlator.draws
-    if draws is None or 3 * len(times) <= draws:
+    times, known = job.basis.times, job.data.n_effective
+    if known is None or 3 * len(times) <= known:
         return job
-    if draws < 9:
+    if known < 9:
         raise Refusal("They need at least 9 measurements.")
-    count = draws // 3
+    count = known // 3
     places = np.arange(count) + np.round((len(times) - count) * np.linspace(0, 1, count) ** 2)
     return replace(job, basis=replace(job.basis, times=tuple(times[int(k)] for k in places)))
 
@@ -92,19 +96,22 @@ class ConeProgram:
         """From the first slice at which the ellipsoid holds a positive spectrum."""
         job.require_noise()
         job = replace(job, of="mean", form="full", measure=replace(job.measure, alpha=0.0))
-        if job.correlator.honest is not job.correlator:
-            job = replace(job, workspace=Workspace(job.correlator.honest))
+        if (data := job.data.with_autocorrelation_errors) is not job.data:
+            job = replace(job, workspace=Workspace(job.correlator.of(data)))
         top = highest_energy(job.targets, job.measure)
         for later in later_starts(job.basis.times):
             attempt = _thinned(job.starting_at(later[0]))
             require_fast_decay(attempt.targets, attempt.basis, attempt.measure)
             noise, times = attempt.space().noise, attempt.basis.times
             assert noise is not None
-            radius = ellipsoid_radius(len(times), job.correlator.draws, confidence)
+            radius = ellipsoid_radius(len(times), job.data.n_effective, confidence)
             whitening = noise.whitening.T / job.norm
             if least_chi2(attempt.basis, whitening, attempt.mean, job.measure.e0, top) < radius**2:
                 if times[0] != job.basis.times[0]:
-                    warn(f"The bounds start from t = {times[0]}: no ρ ≥ 0 fits the slices before.")
+                    warn(
+                        "late-start",
+                        f"The bounds start from t = {times[0]}: no ρ ≥ 0 fits the slices before.",
+                    )
                 return cls(attempt, radius)
         raise Refusal("No positive spectrum above E₀ fits the data at this confidence.")
 

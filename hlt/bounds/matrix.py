@@ -14,11 +14,11 @@ import numpy as np
 from hlt.arrays import Floats, Integers
 from hlt.bounds.cones import ellipsoid_radius, minimise
 from hlt.bounds.panels import NODES, TO_SERIES, Panels, from_series, slack
-from hlt.correlator.record import matrix_root
 from hlt.errors import Refusal, warn
 from hlt.fitting.block import Block
 from hlt.fitting.gevp import Pencil
 from hlt.fitting.positive import later_starts
+from hlt.montecarlo.covariance import matrix_root
 from hlt.recipes.job import Job
 from hlt.recipes.positivity import require_fast_decay
 
@@ -38,7 +38,7 @@ def _chosen_block(pencil: Pencil) -> Block:
 
     The ellipsoid grows with the number of values, so more operators give wider bounds.
     """
-    values = (pencil.correlator.honest.draws or 0) // 3
+    values = (pencil.correlator.element.with_autocorrelation_errors.n_effective or 0) // 3
     if values < 9:
         raise Refusal("Bounds from it need 27 independent measurements.")
     block = Block.around_the_element(
@@ -67,14 +67,15 @@ class MatrixProgram:
             block = _chosen_block(pencil.starting_at(times[0]))
             basis = replace(job.basis, times=block.times)
             require_fast_decay(job.targets, basis, job.measure)
-            radius = ellipsoid_radius(len(block.data.mean), block.data.draws, confidence)
+            radius = ellipsoid_radius(len(block.data.mean), block.data.n_effective, confidence)
             program = cls(
                 block, Panels(basis, replace(job.measure, alpha=0.0), job.targets), radius
             )
             if program._support is not None:
                 if times[0] != pencil.times[0]:
                     warn(
-                        f"The bounds take the matrix from t = {times[0]}: no ρ ≥ 0 fits it before."
+                        "late-start",
+                        f"The bounds take the matrix from t = {times[0]}: no ρ ≥ 0 fits it before.",
                     )
                 return program
         raise Refusal("No positive spectrum above E₀ fits it at this confidence.")

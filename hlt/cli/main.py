@@ -170,6 +170,10 @@ def init(output: str, **options: Any) -> None:
 def keys(schema: bool) -> None:
     """List every key of a config, with its default."""
     from hlt.config.manual import reference_tables
-    from hlt.config.settings import Ensemble
+    from hlt.config.settings import CorrelatorSettings
 
-    click.echo(json.dumps(Ensemble.model_json_schema(), indent=1) if schema else reference_tables())
+    click.echo(
+        json.dumps(CorrelatorSettings.model_json_schema(), indent=1)
+        if schema
+        else reference_tables()
+    )

@@ -25,10 +25,10 @@ def describe(found: Survey) -> list[tuple[str, str]]:
     lines.append(("symmetry", f"{found.symmetry}; read as {boundary}"))
     if (source := found.settings.get("source_time", (0, ""))[0]) != 0:
         lines.append(("source", "on several slices" if source == "auto" else f"at {source}"))
-    if correlator.kind == "measurements":
-        tau = correlator.slowest
+    if correlator.element.kind == "measurements":
+        tau, each = correlator.samples.chain.slowest, correlator.samples.configurations.bin
         size = f"τ_int ≈ {tau:.1f} measurements" if tau > 0.5 else "none seen (τ_int ≈ 0.5)"
-        lines.append(("autocorrelation", f"{size}; `bin: auto` gives {correlator.bin}"))
+        lines.append(("autocorrelation", f"{size}; `bin: auto` gives {each}"))
     if ground.mass is None or ground.window is None:
         return [*lines, ("mass", ground.failure)]
     mass = value_error(ground.mass, ground.error or 0.0, latex=False)

@@ -1,43 +1,77 @@
 """A sum of results with factors, such as a rate from its channels and momenta."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import BeforeValidator, Discriminator, Tag
 
+from hlt.comparing.kind import Kind
 from hlt.comparing.linear import combination, combined_sources
-from hlt.comparing.matching import Member
-from hlt.config.comparisons import Comparison
-from hlt.config.fields import split_error
-from hlt.config.quantities import SUM, check_comparison
+from hlt.comparing.members import Member
+from hlt.config.fields import Number, Uncertain, split_error, to_list
+from hlt.config.outlines import SUM, Outline, require_alike
 from hlt.inverse.kernels import SUM_NAMES
 from hlt.results.record import Result
 
 
-def add_results(members: list[Member], comparison: Comparison) -> list[Result]:
-    expected = check_comparison(comparison, [member.quantity for member in members])
-    factors = list(map(split_error, comparison.factors or [1.0] * len(members)))
-    totals = []
-    for results in zip(*(member.spectra for member in members), strict=True):
-        weights = np.tile([value for value, _ in factors], (len(results[0].rho), 1))
-        sources = combined_sources(results, weights)
-        for (value, error), result in zip(factors, results, strict=True):
-            if error:
-                name = f"normalisation {abs(value)!r} ± {error!r}"
-                sources[name] = sources.get(name, 0) + np.sign(value) * error * result.rho[None]
-        is_known = all(result.true is not None for result in results)
-        totals.append(
-            replace(
+def _count(value: Any) -> str:
+    return "<many>" if isinstance(value, list | tuple) else "<one>"
+
+
+class Sum(Kind):
+    dimension: (
+        Annotated[
+            Annotated[Number, Tag("<one>")] | Annotated[list[Number], Tag("<many>")],
+            Discriminator(_count),
+        ]
+        | None
+    ) = None  # type: ignore[assignment]
+    """It may be a list, with one for each term."""
+    factors: Annotated[list[Uncertain], BeforeValidator(to_list)] | None = None
+    """A factor for each term, as in `[5/9, 0.111(2)]`. By default 1."""
+
+    COUNT = 1, 200
+    IS_CORRELATED = True
+
+    @property
+    def dimensions(self) -> list[float]:
+        self.one_for_each("dimension")
+        return self.dimension if isinstance(self.dimension, list) else super().dimensions
+
+    def expected(self, members: Sequence[Outline]) -> Outline:
+        self.one_for_each("factors")
+        # The terms of a rate each have their own end point.
+        are_single = all(own.energies is None or len(own.energies) == 1 for own in members)
+        require_alike(members, but=["kernels", "dimensions"] + ["energies"] * are_single)
+        series = sorted({power for member in members for power in member.series})[:3]
+        return replace(
+            members[0],
+            kernel=members[0].kernel if len({own.kernel for own in members}) == 1 else SUM,
+            series=series if all(member.series for member in members) else (),
+            dimension=None,
+        )
+
+    def results(self, members: list[Member]) -> list[Result]:
+        expected = self.expected([member.outline for member in members])
+        factors, totals = list(map(split_error, self.factors or [1.0] * len(members))), []
+        for results in zip(*(member.spectra for member in members), strict=True):
+            weights = np.tile([value for value, _ in factors], (len(results[0].rho), 1))
+            sources = combined_sources(results, weights)
+            for (value, error), result in zip(factors, results, strict=True):
+                if error:
+                    name = f"normalisation {abs(value)!r} ± {error!r}"
+                    sources[name] = sources.get(name, 0) + np.sign(value) * error * result.rho[None]
+            known = [own.true for own in results if own.true is not None]
+            total = replace(
                 combination(results, weights, sources),
                 kernel=SUM_NAMES[expected.is_relative]
                 if expected.kernel == SUM
                 else results[0].kernel,
                 series=np.array(expected.series, float),
-                true=np.stack([np.asarray(r.true) for r in results], -1) @ weights[0]
-                if is_known
-                else None,
+                true=weights[0] @ known if len(known) == len(results) else None,
                 e0=min(result.e0 for result in results),
-                mass=None,
-                mass_error=None,
             )
-        )
-    return totals
+            totals.append(total)
+        return totals

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hlt.arrays import Flags, Floats
+from hlt.fitting.model_weights import model_weights
 
 POOR_FIT = 0.01
 
@@ -42,6 +43,7 @@ class Average(NamedTuple):
     """Of each model."""
     spread: Floats
     """What the average adds to the error that its weights carry over from the data."""
+    p_value: Floats
 
 
 def fit(model: Model, values: Floats, covariance: Floats) -> Fit:
@@ -70,9 +72,8 @@ def average(fits: Sequence[Fit], covariance: Floats) -> Average:
 
     The variance of the average is the mean of the models' own plus that between the models.
     """
-    scores = np.array([-(own.chi2 + 2 * own.unknowns - own.points) / 2 for own in fits])
-    chances = np.exp(scores - scores.max(axis=0))
-    chances /= chances.sum(axis=0)
+    penalties = np.array([[2 * own.unknowns - own.points] for own in fits])
+    chances = model_weights(np.array([own.chi2 for own in fits]), penalties, axis=0)
     rows, limits = (
         np.array([f.solution[:, 0] for f in fits]),
         np.array([f.parameters for f in fits]),
@@ -83,4 +84,5 @@ def average(fits: Sequence[Fit], covariance: Floats) -> Average:
     )
     own = np.einsum("mea,eab,meb->me", rows - weights, covariance, rows - weights, optimize=True)
     variance = (chances * (np.abs(own) + (limits[..., 0] - parameters[:, 0]) ** 2)).sum(axis=0)
-    return Average(weights, parameters, chances, np.sqrt(variance))
+    p_value = (chances * [own.p_value for own in fits]).sum(axis=0)
+    return Average(weights, parameters, chances, np.sqrt(variance), p_value)

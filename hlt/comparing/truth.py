@@ -1,30 +1,34 @@
 """The exact answer of a limit, where the data are a model that has one."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from hlt.arrays import Floats
-from hlt.comparing.matching import Member
+from hlt.comparing.members import Member
+from hlt.config.comparisons import Comparison
 from hlt.config.units import inverse_spacing
-from hlt.inverse.balls import doubles
 from hlt.inverse.kernels import KERNELS
-from hlt.models import free_scalar, toy
 from hlt.results.record import Result
 
 
-def true_limit(
-    result: Result, members: list[Member], history: list[dict[str, Any]]
-) -> Floats | None:
+def with_truth(result: Result, members: list[Member], comparison: Comparison) -> Result:
+    settings = [member.provenance.settings for member in members]
+    history = [*(c for own in settings for c in own.get("comparisons", [])), comparison.recorded()]
+    return replace(result, true=_true_limit(result, settings, history))
+
+
+def _true_limit(result: Result, settings: list[Any], history: list[Any]) -> Floats | None:
     """`history` holds the comparisons that led to the result. Nothing may have rescaled it."""
-    settings, kinds = (
-        [member.provenance.settings for member in members],
-        {c["kind"] for c in history},
-    )
+    kinds = {own["kind"] for own in history}
     models = {own.get("data", {}).get("model") for own in settings}
     if kinds & {"difference", "sum"} or result.weight or result.kernel not in KERNELS:
         return None
     if models not in ({"toy"}, {"free-scalar"}) or any(own["factor"] != 1 for own in settings):
         return None
+    from hlt.inverse.balls import doubles
+    from hlt.models import free_scalar, toy
+
     kernel, data = KERNELS[result.kernel], settings[0]["data"]
     if not result.sigma and not kernel.is_peak:
         return None

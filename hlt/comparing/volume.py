@@ -6,32 +6,81 @@ no extrapolation is attempted. With D the step and P its statistical pull, the a
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
+from pydantic import BeforeValidator, Field
 
 from hlt.comparing.averaging import POOR_FIT
-from hlt.comparing.linear import derived, flagged
-from hlt.comparing.matching import Member
-from hlt.config.comparisons import Comparison
-from hlt.config.quantities import order_by_size
-from hlt.results.budget import entry_of, systematic_sources
+from hlt.comparing.kind import Kind
+from hlt.comparing.members import Member
+from hlt.comparing.overlay import overlaid
+from hlt.comparing.truth import with_truth
+from hlt.config.fields import Number, to_list
+from hlt.config.outlines import Outline, require_alike
+from hlt.config.units import inverse_spacing
+from hlt.errors import HltError
+from hlt.plots.chart import Panel
+from hlt.plots.comparisons import limit_panel
+from hlt.plots.spectra import some_widths
+from hlt.results.budget import entry_of
 from hlt.results.record import Result
 
 _TINY = np.finfo(float).tiny
 
 
-def infinite_volume(members: list[Member], comparison: Comparison) -> list[Result]:
-    order = order_by_size(comparison, [member.quantity for member in members])
-    smaller, largest = (members[k] for k in order[-2:])
-    source = f"volume {largest.name} − {smaller.name}"
-    return [_limit(*pair, source) for pair in zip(largest.spectra, smaller.spectra, strict=True)]
+class InfiniteVolume(Kind):
+    volumes: Annotated[list[Annotated[Number, Field(gt=0)]], BeforeValidator(to_list)] | None = None
+    """L of each ensemble, in order. Models know their own."""
+
+    def _order(self, members: Sequence[Outline]) -> list[int]:
+        """The members' positions, from the smallest volume to the largest."""
+        self.one_for_each("volumes")
+        sizes, own = [], [member.volume for member in members]
+        for member, volume in zip(members, self.volumes or own, strict=True):
+            if volume is None:
+                raise HltError(
+                    f"The volume of '{member.name}' is not known. List each L in `volumes`."
+                )
+            sizes.append(volume / (inverse_spacing(member.lattice_spacing) or 1))
+        if len(set(sizes)) < len(sizes):
+            raise HltError("Two of the ensembles have the same volume.")
+        return np.argsort(sizes).tolist()
+
+    def expected(self, members: Sequence[Outline]) -> Outline:
+        require_alike(members)
+        self._order(members)
+        return replace(members[0], volume=math.inf)
+
+    def results(self, members: list[Member]) -> list[Result]:
+        smaller, largest = (members[k] for k in self._order([own.outline for own in members])[-2:])
+        source, pairs = (
+            f"volume {largest.key} − {smaller.key}",
+            zip(largest.spectra, smaller.spectra, strict=True),
+        )
+        return [with_truth(_limit(*pair, source), members, self) for pair in pairs]
+
+    def panels(
+        self, members: list[Member], results: list[Result], titles: list[str]
+    ) -> list[Panel]:
+        widths = [own.sigma for own in results]
+        return [
+            panel
+            for own in some_widths(results)
+            for panel in (overlaid(members, titles, widths.index(own.sigma)), limit_panel(own))
+        ]
 
 
 def _limit(largest: Result, smaller: Result, source: str) -> Result:
     from scipy.special import erf, erfc
 
-    step, sources, other = largest.rho - smaller.rho, *map(systematic_sources, (largest, smaller))
+    step, sources, other = (
+        largest.rho - smaller.rho,
+        largest.errors.systematic,
+        smaller.errors.systematic,
+    )
     # What the two share, such as the error of their scale, does not excuse a step.
     shared = sum(
         (sources[name] * other[name]).sum(axis=0)
@@ -42,7 +91,7 @@ def _limit(largest: Result, smaller: Result, source: str) -> Result:
     with np.errstate(over="ignore"):
         pull = np.abs(step) / (np.hypot(largest.stat, smaller.stat) + _TINY)
         p_value = erfc(np.abs(step) / (error + _TINY) / math.sqrt(2))
-    sources[source] = (step * erf(pull / math.sqrt(2)))[None]
-    limit = derived(largest, largest.rho, largest.samples, sources)
-    limit = replace(limit, volume=math.inf, p_value=p_value, modes=largest.modes)
-    return flagged(limit, volumes_disagree=p_value < POOR_FIT)
+    limit = largest.with_sources(sources | {source: (step * erf(pull / math.sqrt(2)))[None]})
+    limit = replace(limit, volume=math.inf, bounds=None, ground=limit.ground._replace(share=None))
+    limit = limit.with_method(p_value=p_value, intervals=None, details={})
+    return limit.flagged(volumes_disagree=p_value < POOR_FIT)

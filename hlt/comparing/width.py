@@ -1,18 +1,29 @@
 """σ → 0: at each energy, correlated fits of ρ(σ) = ρ + Σ c_k σ^(p_k) over the widths."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
+from pydantic import BeforeValidator, Field
 
-from hlt.arrays import Flags, Floats
+from hlt.arrays import Flags, Floats, masked
 from hlt.comparing.averaging import POOR_FIT, Fit, Model, average, fit
-from hlt.comparing.linear import combination, combined_sources, covariance, flagged, onsets
-from hlt.comparing.matching import Member
-from hlt.config.comparisons import Comparison
-from hlt.config.quantities import series_in_sigma, thresholds_of
-from hlt.errors import warn
-from hlt.inverse.kernels import KERNELS, width_in_energy
-from hlt.results.budget import Sources, budget, entry_of, systematic_sources
+from hlt.comparing.kind import Kind
+from hlt.comparing.linear import combination, combined_sources, covariance, onsets
+from hlt.comparing.members import Member
+from hlt.comparing.truth import with_truth
+from hlt.config.fields import HBAR_C_MEV_FM, Count, Energy, split_quantity, to_list
+from hlt.config.outlines import Outline
+from hlt.config.settings import Powers
+from hlt.config.units import Units
+from hlt.errors import HltError, warn
+from hlt.inverse.kernels import KERNELS, has_unitless_width, width_in_energy
+from hlt.plots.chart import Curve, Panel
+from hlt.plots.comparisons import exact_limit, limit_panel, some_energies
+from hlt.plots.spectra import density_label
+from hlt.results.budget import Sources, entry_of
 from hlt.results.record import Result
 
 _COMMON = ("volume", "continuum")
@@ -25,26 +36,103 @@ _LONGEST = 0.15
 """The largest change from the smallest width to the limit, as a share of ρ."""
 
 
-def zero_width(member: Member, comparison: Comparison) -> Result:
+class ZeroWidth(Kind):
+    terms: Annotated[Count, Field(le=3)] | None = None
+    """How many powers of σ to fit. By default the orders are averaged."""
+    powers: Powers | None = None
+    """The powers of σ to fit, in place of the kernel's own series."""
+    thresholds: Annotated[list[Energy], BeforeValidator(to_list)] | None = None
+    """Energies where ρ is not smooth. The limit is flagged near them."""
+
+    COUNT = 1, 1
+
+    def _series(self, member: Outline) -> tuple[list[float], Sequence[int]]:
+        """The known powers of σ, and how many of them each fit has."""
+        known, count = list(self.powers or member.series), member.width_count
+        if not known:
+            raise HltError(f"The kernel {member.kernel} has no known series in σ. Give `powers`.")
+        terms = max(self.terms or (len(known) if self.powers else min(2, count - 2, len(known))), 1)
+        if count < terms + 2 or terms > len(known):
+            raise HltError(
+                f"A fit with {terms} powers of σ needs that many `powers`, and {terms + 2} widths "
+                f"in `sigma`, so that its quality can be judged. There are {count}."
+            )
+        return known, [terms] if self.terms or self.powers else range(1, len(known) + 1)
+
+    def _thresholds(self, member: Outline) -> list[float]:
+        """In the units of the member. A plain number is in those already."""
+        if any(split_quantity(energy)[1] == "m0" for energy in self.thresholds or []):
+            raise HltError("Give `thresholds` as numbers, or in MeV or GeV.")
+        units = Units(None, f"{HBAR_C_MEV_FM} fm" if member.in_mev else member.lattice_spacing)
+        return [units(energy, "thresholds") for energy in self.thresholds or []]
+
+    def expected(self, members: Sequence[Outline]) -> Outline:
+        self._series(members[0])
+        self._thresholds(members[0])
+        return replace(members[0], width_count=1, widths=np.zeros(1))
+
+    def results(self, members: list[Member]) -> list[Result]:
+        (member,), first = members, members[0].spectra[0]
+        reach = width_in_energy(first.kernel, first.energy, first.sigma)
+        limit = _limit(member, *self._series(member.outline), reach)
+        gaps = np.sort(np.abs(first.energy - first.energy[:, None]), axis=1)[:, 1:2]
+        is_peak = first.kernel in KERNELS and KERNELS[first.kernel].is_peak
+        if is_peak and self.thresholds is None and not (gaps.size and (gaps[:, 0] <= reach).all()):
+            warn(
+                "sparse-energies",
+                "The energies are further apart than the smallest width, so a threshold near them "
+                "may go unnoticed. Add energies, or give `thresholds`, which may be an empty list.",
+            )
+        if first.volume is not None and math.isfinite(first.volume):
+            warn(
+                "finite-volume",
+                f"σ → 0 is taken at L = {first.volume:g}. Take the infinite-volume limit first.",
+            )
+        thresholds = np.array([*self._thresholds(member.outline), *filter(None, onsets(first))])
+        is_near = np.abs(first.energy - thresholds[:, None]) < _CLEAR_OF_A_THRESHOLD * reach
+        limit = limit.flagged(
+            near_threshold=is_near.any(axis=0), unsettled=_is_unsettled(limit, first, reach)
+        )
+        return [with_truth(limit, members, self)]
+
+    def panels(
+        self, members: list[Member], results: list[Result], titles: list[str]
+    ) -> list[Panel]:
+        """The limit, and ρ against σ at a few energies, with the averaged fits."""
+        (limit,), spectra = results, members[0].spectra
+        widths, details = np.array([spectrum.sigma for spectrum in spectra]), limit.method.details
+        sigma, curves = np.linspace(0, 1.03 * widths.max(), 60), []
+        for k, row in enumerate(some_energies(limit, 4)):
+            rho, total = np.array([(s.rho[row], s.total[row]) for s in (limit, *spectra)]).T
+            fitted = sigma[:, None] ** details["powers"] @ details["series"][row]
+            colour, label = f"C{k}", rf"$E_*$ = {limit.energy[row]:.4g}"
+            curves += [
+                Curve(label, np.r_[0, widths], rho, total, "points", colour, "osD^"[k]),
+                Curve("", sigma, fitted, colour=colour),
+                *exact_limit(limit, row),
+            ]
+        xlabel = r"$\sigma$ [MeV]" if limit.units == "MeV" else r"$a\sigma$"
+        xlabel = r"$\sigma$" if has_unitless_width(limit.kernel) else xlabel
+        return [limit_panel(limit), Panel(xlabel, density_label(spectra[0]), curves, "the fits")]
+
+
+def _limit(member: Member, powers: list[float], orders: Sequence[int], reach: Floats) -> Result:
     """Fits of each order, with and without the largest widths, are averaged.
 
     They weight the widths by their covariance, but with the errors of reconstruction on its
     diagonal: with their correlations, the weights would lean on differences between widths that a
     short series cannot follow. The limit's error does use those correlations.
     """
-    spectra, (powers, terms) = member.spectra, series_in_sigma(comparison, member.quantity)
-    first, widths = spectra[0], np.array([spectrum.sigma for spectrum in spectra])
-    design = (widths[:, None] / widths[-1]) ** np.array([0, *powers])
+    spectra, series = member.spectra, np.array([0.0, *powers])
+    first, widest, widths = spectra[0], spectra[-1], np.array([own.sigma for own in spectra])
+    design = (widths[:, None] / widths[-1]) ** series
     values = np.stack([spectrum.rho for spectrum in spectra], axis=-1)
     matrix = covariance(spectra, apart=["reconstruction"], omit=_COMMON)
 
     def fitted(order: int, count: int) -> Fit:
-        model = Model(
-            design * (np.arange(len(powers) + 1) <= order), np.arange(len(widths)) < count
-        )
+        model = Model(design * (np.arange(len(series)) <= order), np.arange(len(widths)) < count)
         return fit(model, values, matrix)
 
-    orders = [terms] if comparison.terms or comparison.powers else range(1, len(powers) + 1)
     choices = [(k, n) for k in orders for n in range(k + 2, len(widths) + 1)]
     fits = [fitted(*choice) for choice in choices]
     mean = average(fits, covariance(spectra, omit=_COMMON))
@@ -53,54 +141,35 @@ def zero_width(member: Member, comparison: Comparison) -> Result:
     changes = [
         two.parameters[:, 0] - one.parameters[:, 0] for one, two in zip(fits, beside, strict=True)
     ]
-    reach = width_in_energy(first.kernel, first.energy, first.sigma)
     # A change may pass through 0 at one energy, though the bias there does not.
     truncation = _largest_nearby(
         np.abs((mean.chances * changes).sum(axis=0)), first, reach * _NEARBY
     )
 
-    sources = combined_sources(spectra, mean.weights, first.across_widths == "same") | _common(
-        spectra
-    )
-    sources[f"width {member.name}"] = np.hypot(mean.spread, truncation)[None]
-    p_value = (mean.chances * [own.p_value for own in fits]).sum(axis=0)
-    limit = replace(
-        combination(spectra, mean.weights, sources),
-        sigma=0.0,
-        p_value=p_value,
-        # The limit is no better matched than the easiest of its widths.
-        **{key: getattr(spectra[-1], key) for key in ("delta", "mismatch", "unresolved", "times")},
-        # The widths of one recipe share their slices, so their coefficients combine as ρ does.
-        coefficients=np.einsum("we...,ew->e...", [s.coefficients for s in spectra], mean.weights),
-        details={
-            "powers": np.array([0, *powers], float),
-            "series": mean.parameters / widths[-1] ** np.array([0, *powers]),
-        },
-    )
-    thresholds = [*thresholds_of(comparison, member.quantity), *filter(None, onsets(first))]
-    gaps = np.sort(np.abs(first.energy - first.energy[:, None]), axis=1)[:, 1:2]
-    is_peak = first.kernel in KERNELS and KERNELS[first.kernel].is_peak
-    if (
-        is_peak
-        and comparison.thresholds is None
-        and not (gaps.size and (gaps[:, 0] <= reach).all())
-    ):
-        warn(
-            "The energies are further apart than the smallest width, so a threshold near them "
-            "may go unnoticed. Add energies, or give `thresholds`, which may be an empty list."
+    sources = combined_sources(spectra, mean.weights, first.method.across_widths == "same")
+    sources |= _common(spectra) | {f"width {member.key}": np.hypot(mean.spread, truncation)[None]}
+    limit = combination(spectra, mean.weights, sources)
+    if "unresolved" not in widest.flags:
+        # The limit is as well matched as the easiest of its widths.
+        del limit.flags["unresolved"]
+    # The widths of one recipe share their slices, so their coefficients combine as ρ does.
+    coefficients = [own.method.coefficients for own in spectra]
+    ground = first.ground._replace(share=None, onsets=limit.ground.onsets)
+    return (
+        replace(limit, sigma=0.0, ground=ground)
+        .flagged(poor_width_fit=mean.p_value < POOR_FIT)
+        .with_method(
+            **{key: getattr(widest.method, key) for key in ("delta", "mismatch", "times")},
+            coefficients=np.einsum("we...,ew->e...", coefficients, mean.weights),
+            p_value=mean.p_value,
+            details={"powers": series, "series": mean.parameters / widths[-1] ** series},
         )
-    distances = np.abs(first.energy - np.array(thresholds)[:, None])
-    return flagged(
-        limit,
-        poor_width_fit=p_value < POOR_FIT,
-        near_threshold=(distances < _CLEAR_OF_A_THRESHOLD * reach).any(axis=0),
-        unsettled=_is_unsettled(limit, first, reach),
     )
 
 
 def _common(spectra: list[Result]) -> Sources:
     """At each energy, from the width where it is largest."""
-    each, common = list(map(systematic_sources, spectra)), {}
+    each, common = [own.errors.systematic for own in spectra], {}
     for name in (name for name in each[0] if entry_of(name) in _COMMON):
         rows = np.array([own[name] for own in each])
         common[name] = np.take_along_axis(rows, np.abs(rows).argmax(axis=0)[None], axis=0)[0]
@@ -109,12 +178,12 @@ def _common(spectra: list[Result]) -> Sources:
 
 def _largest_nearby(values: Floats, spectrum: Result, reach: Floats) -> Floats:
     is_near = np.abs(spectrum.energy - spectrum.energy[:, None]) <= reach[:, None]
-    return np.where(is_near, np.nan_to_num(values), 0).max(axis=1) + 0 * values
+    return masked(np.where(is_near, np.nan_to_num(values), 0).max(axis=1), values)
 
 
 def _is_unsettled(limit: Result, narrowest: Result, reach: Floats) -> Flags:
     """Where ρ still changes fast with σ, it has structure that no width resolves."""
-    change, errors = np.abs(limit.rho - narrowest.rho), budget(limit)
+    change, errors = np.abs(limit.rho - narrowest.rho), limit.budget
     # Where the noise explains the change, the error covers it.
     change *= change > np.hypot(errors["statistics"], errors.get("reconstruction", 0))
     share = change / (np.maximum(np.abs(narrowest.rho), np.abs(limit.rho)) + 1e-300)

@@ -1,99 +1,107 @@
-"""The settings under `comparisons`."""
+"""What all kinds under `comparisons` share. Each kind is a class in `hlt.comparing`."""
 
-from typing import Annotated, Any, Self
+from collections.abc import Sequence
+from dataclasses import replace
+from pkgutil import resolve_name
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from hlt.config.fields import Count, Energy, Number, Text, Uncertain, choice, distinct, to_list
-from hlt.config.settings import GallerySettings, Powers
+from hlt.config.fields import Number, Text, choice, distinct, to_list
+from hlt.config.outlines import Outline, require_alike
+from hlt.config.settings import GallerySettings
+from hlt.errors import HltError
 from hlt.recipe_names import RECIPES
 
-KINDS = ("overlay", "infinite-volume", "continuum", "zero-width", "sum", "difference")
-_MEMBERS = {"zero-width": (1, 1), "difference": (2, 2), "overlay": (1, 12), "sum": (1, 200)}
-_OWNERS = {
-    "volumes": ["infinite-volume"],
-    "terms": ["zero-width"],
-    "powers": ["zero-width", "continuum"],
-    "thresholds": ["zero-width"],
-    "factors": ["sum"],
+KINDS = {
+    "overlay": "overlay:Overlay",
+    "infinite-volume": "volume:InfiniteVolume",
+    "continuum": "continuum:Continuum",
+    "zero-width": "width:ZeroWidth",
+    "sum": "addition:Sum",
+    "difference": "difference:Difference",
 }
-_Names = Annotated[list[Text], BeforeValidator(to_list), AfterValidator(distinct)]
+Names = Annotated[list[Text], BeforeValidator(to_list), AfterValidator(distinct)]
 
 
-def _shape(value: Any) -> str:
-    return "<many>" if isinstance(value, dict) else "<one>"
+def kind_named(name: str) -> Any:
+    return resolve_name(f"hlt.comparing.{KINDS[name]}")
 
 
-def _count(value: Any) -> str:
-    return "<many>" if isinstance(value, list | tuple) else "<one>"
+def parse_comparison(value: Any) -> Any:
+    """As the class of its `kind`."""
+    if not isinstance(value, dict):
+        return Comparison.parse(value)
+    kind = kind_named(Comparison.pick({"kind": value.get("kind"), "of": "any"}).kind)
+    own = {key: item for key, item in value.items() if item is not None}
+    for key in own.keys() - set(kind.keys()):
+        if owners := [name for name in KINDS if key in kind_named(name).model_fields]:
+            raise HltError(f"`{key}` belongs to `kind: {' or '.join(owners)}`.")
+    if kind.model_fields["of"].annotation == list[Text] and isinstance(own.get("of"), dict):
+        raise HltError(f"`{own['kind']}` takes a list in `of`.")
+    return kind.parse(own)
 
 
 class Comparison(GallerySettings):
     kind: Annotated[str, choice(KINDS)]
     """`overlay`, `infinite-volume`, `continuum`, `zero-width`, `sum` or `difference`."""
-    of: Annotated[
-        Annotated[_Names, Tag("<one>")]
-        | Annotated[dict[Text, _Names], Field(min_length=1, max_length=4), Tag("<many>")],
-        Discriminator(_shape),
-    ]
-    """Ensembles, or earlier comparisons; a difference takes ensembles alone. For `continuum`, also
-    a list for each regularisation, as in `{tm: [A.tm, B.tm, C.tm], os: [A.os, B.os, C.os]}`."""
+    of: Names
+    """Ensembles, or earlier comparisons. A difference takes ensembles alone."""
     recipe: Annotated[str, choice(RECIPES)] | None = None
     """Whose results to use. By default the first recipe of the first ensemble; an overlay prefers
     `calibrated`, then `bayes`, if all have it."""
     units: Annotated[str, choice(("lattice", "physical"))] = "lattice"
     """`lattice`, or `physical` for MeV, which needs each ensemble's `lattice_spacing`."""
-    dimension: (
-        Annotated[
-            Annotated[Number, Tag("<one>")] | Annotated[list[Number], Tag("<many>")],
-            Discriminator(_count),
-        ]
-        | None
-    ) = None
-    """The mass dimension of the smeared quantity. `physical` units need it. A `sum` may have one
-    for each term."""
-    volumes: Annotated[list[Annotated[Number, Field(gt=0)]], BeforeValidator(to_list)] | None = None
-    """For `infinite-volume`: L of each ensemble, in order. Models know their own."""
-    terms: Annotated[Count, Field(le=3)] | None = None
-    """For `zero-width`: how many powers of σ to fit. By default the orders are averaged."""
-    powers: Powers | None = None
-    """For `zero-width`: the powers of σ to fit, in place of the kernel's own series. For
-    `continuum`: the powers of a, in place of 2 and, with four spacings or more, 4."""
-    thresholds: Annotated[list[Energy], BeforeValidator(to_list)] | None = None
-    """For `zero-width`: energies where ρ is not smooth. The limit is flagged near them."""
-    factors: Annotated[list[Uncertain], BeforeValidator(to_list)] | None = None
-    """For `sum`: a factor for each term, as in `[5/9, 0.111(2)]`. By default 1."""
+    dimension: Number | None = None
+    """The mass dimension of the smeared quantity. `physical` units need it."""
 
-    @property
-    def groups(self) -> dict[str, list[str]]:
-        return self.of if isinstance(self.of, dict) else {"": self.of}
+    COUNT: ClassVar[tuple[int, int]] = 2, 100
+    """The fewest members, and the most."""
+    HAS_RESULT: ClassVar[bool] = True
+    IS_CORRELATED: ClassVar[bool] = False
+    """Whether its error depends on the correlations between its members' samples."""
+    TAKES_CORRELATORS: ClassVar[bool] = False
+    """Whether it makes a new correlator of its members' own, and analyses that."""
 
     @property
     def members(self) -> list[str]:
-        return [name for names in self.groups.values() for name in names]
+        return self.of
 
     @property
     def dimensions(self) -> list[float]:
         """Of each member."""
-        stated = self.dimension
-        return stated if isinstance(stated, list) else [stated or 0.0] * len(self.members)
+        return [self.dimension or 0.0] * len(self.members)
+
+    def one_for_each(self, key: str) -> None:
+        if isinstance(values := getattr(self, key), list) and len(values) != len(self.members):
+            raise HltError(f"`{key}` needs one entry for each name in `of`.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        (least, most), count = _MEMBERS.get(self.kind, (2, 100)), len(distinct(self.members))
-        if self.kind != "continuum" and isinstance(self.of, dict):
-            raise ValueError(f"`{self.kind}` takes a list in `of`.")
-        if not (1 if self.kind == "continuum" else least) <= count <= most:
+        least, most = self.COUNT
+        if type(self) is not Comparison and not least <= len(distinct(self.members)) <= most:
             wanted = least if least == most else f"from {least} to {most}"
             raise ValueError(f"`{self.kind}` takes {wanted} names in `of`.")
         if self.units == "physical" and self.dimension is None:
             raise ValueError("`units: physical` needs `dimension`, the mass dimension of ρ.")
-        if isinstance(self.dimension, list) and self.kind != "sum":
-            raise ValueError("only a `sum` takes a list in `dimension`.")
-        for key in ("volumes", "factors", "dimension"):
-            if isinstance(values := getattr(self, key), list) and len(values) != count:
-                raise ValueError(f"`{key}` needs one entry for each name in `of`.")
-        for key, kinds in _OWNERS.items():
-            if getattr(self, key) is not None and self.kind not in kinds:
-                raise ValueError(f"`{key}` belongs to `kind: {' or '.join(kinds)}`.")
         return self
+
+    def chosen_recipe(self, members: Sequence[Outline]) -> str:
+        return self.recipe or members[0].recipes[0]
+
+    def check(self, members: Sequence[Outline]) -> Outline:
+        """Refuse members that do not go together. Return what the result will be."""
+        if (recipe := self.chosen_recipe(members)) == "backus-gilbert":
+            raise HltError(
+                "`backus-gilbert` smears each ensemble differently. Name another `recipe`."
+            )
+        if lacking := [member.name for member in members if recipe not in member.recipes]:
+            raise HltError(f"'{lacking[0]}' has no result of the recipe `{recipe}`.")
+        if self.units == "physical":
+            members = list(map(Outline.to_mev, members, self.dimensions))
+        return replace(self.expected(members), recipes=[recipe])
+
+    def expected(self, members: Sequence[Outline]) -> Outline:
+        """Each kind's own part of `check`."""
+        require_alike(members)
+        return members[0]

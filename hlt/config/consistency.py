@@ -3,13 +3,13 @@
 import math
 from pathlib import Path
 
-from hlt.config.settings import Ensemble, KernelFile
+from hlt.config.settings import CorrelatorSettings, KernelFile
 from hlt.config.units import Units
 from hlt.errors import HltError
 from hlt.text import require_file
 
 
-def check_without_data(ensemble: Ensemble) -> None:
+def check_without_data(ensemble: CorrelatorSettings) -> None:
     """The mass is NaN here, so that no test fails on a multiple of it."""
     units = Units(math.nan, ensemble.lattice_spacing)
     e0 = units(ensemble.e0_in_use, "e0")

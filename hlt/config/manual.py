@@ -5,7 +5,7 @@ from typing import Any
 import yaml
 
 from hlt.config import settings
-from hlt.config.comparisons import Comparison
+from hlt.config.comparisons import KINDS, Comparison, kind_named
 from hlt.config.fields import Section
 from hlt.config.project import Layout
 from hlt.config.sources import FileSource, ModelSource, SumSource, Term
@@ -72,4 +72,8 @@ def reference_tables() -> str:
         rows = {key: row for section in sections for key, row in _rows(section).items()}
         head = [f"### {heading}", "", "| Key | Default | Meaning |", "|---|---|---|"]
         tables.append("\n".join([*head, *rows.values()]))
+    shared = _rows(Comparison).values()
+    for name in KINDS:
+        own = [row for row in _rows(kind_named(name)).values() if row not in shared]
+        tables[-1] += "".join(f"\n{row.replace('` |', f'`, for `{name}` |', 1)}" for row in own)
     return "\n\n".join(tables)

@@ -12,13 +12,13 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from hlt import limits
-from hlt.config.comparisons import Comparison
+from hlt.config.comparisons import Comparison, parse_comparison
 from hlt.config.consistency import check_without_data
 from hlt.config.elements import element_vectors
 from hlt.config.fields import Section, Text, show, to_list
+from hlt.config.outlines import expected_of
 from hlt.config.per_row import files_in
-from hlt.config.quantities import check_comparison, expected_of
-from hlt.config.settings import EnergyGrid, Ensemble, FigureSettings, KernelFile
+from hlt.config.settings import CorrelatorSettings, EnergyGrid, FigureSettings, KernelFile
 from hlt.config.sheet import read_sheet
 from hlt.config.sources import FileSource, ModelSource, SumSource, Term, taken_by
 from hlt.config.units import Units
@@ -47,7 +47,7 @@ class Layout(Section):
 
 @dataclass(frozen=True)
 class Project:
-    ensembles: dict[str, Ensemble]
+    ensembles: dict[str, CorrelatorSettings]
     comparisons: dict[str, Comparison]
     paper: bool = False
 
@@ -79,7 +79,7 @@ def build_project(content: Any, folder: Path, _parents: tuple[Path, ...] = ()) -
     """Relative paths start from `folder`."""
     layout = Layout.parse(content or {})
     for key in layout.defaults:
-        if key not in (keys := [*Ensemble.keys(), "channels"]):
+        if key not in (keys := [*CorrelatorSettings.keys(), "channels"]):
             raise HltError(f"`defaults`: unknown key {show(key)}. {suggest(key, keys)}")
     included = [load_project(folder / path, _parents) for path in layout.include]
     ensembles = [item for project in included for item in project.ensembles.items()]
@@ -92,7 +92,7 @@ def build_project(content: Any, folder: Path, _parents: tuple[Path, ...] = ()) -
     for name, own in layout.comparisons.items():
         with _within(f"comparison {show(name)}"):
             inherited = {key: layout.defaults.get(key) for key in ("style", "figures")}
-            comparison = Comparison.parse(inherited | own if isinstance(own, dict) else own)
+            comparison = parse_comparison(inherited | own if isinstance(own, dict) else own)
             comparisons.append((name, comparison.model_copy(update=_style(comparison, folder))))
 
     if not ensembles:
@@ -113,7 +113,7 @@ def _within(place: str) -> Iterator[None]:
 
 def _channels(
     name: str, own: Any, defaults: dict[str, Any], folder: Path
-) -> list[tuple[str, Ensemble]]:
+) -> list[tuple[str, CorrelatorSettings]]:
     with _within(f"ensemble {show(name)}"):
         shared = _merge(defaults, own)
         channels = shared.pop("channels", None)
@@ -123,8 +123,8 @@ def _channels(
     ensembles = []
     for full_name, settings in named.items():
         with _within(f"ensemble {show(full_name)}"):
-            ensemble = Ensemble.parse(_merge(shared, settings))
-            ensembles.append((full_name, _complete(full_name, ensemble, folder)))
+            ensemble = CorrelatorSettings.parse(_merge(shared, settings))
+            ensembles.append((full_name, complete(full_name, ensemble, folder)))
     return ensembles
 
 
@@ -156,7 +156,7 @@ def seed_from(name: str, purpose: str) -> int:
     return int.from_bytes(hashlib.sha256(f"{purpose}:{name}".encode()).digest()[:4], "big")
 
 
-def _complete(name: str, ensemble: Ensemble, folder: Path) -> Ensemble:
+def complete(name: str, ensemble: CorrelatorSettings, folder: Path) -> CorrelatorSettings:
     """Make paths absolute, and fill in what follows from the name."""
 
     def seeded(section: Any, purpose: str) -> Any:
@@ -275,7 +275,7 @@ def _check_members(project: Project) -> None:
     }
     expected = {n: expected_of(n, own) for n, own in project.ensembles.items() if n in compared}
     for name, comparison in project.comparisons.items():
-        known = list(project.ensembles) if comparison.kind == "difference" else spectra
+        known = list(project.ensembles) if comparison.TAKES_CORRELATORS else spectra
         for member in comparison.members:
             if member not in known:
                 raise HltError(
@@ -283,9 +283,7 @@ def _check_members(project: Project) -> None:
                     f"comparison that it can take. {suggest(member, known)}"
                 )
         with _within(f"comparison {show(name)}"):
-            result = check_comparison(
-                comparison, [expected[member] for member in comparison.members]
-            )
+            result = comparison.check([expected[member] for member in comparison.members])
         expected[name] = replace(result, name=name)
-        if comparison.kind != "overlay":
+        if comparison.HAS_RESULT:
             spectra.append(name)

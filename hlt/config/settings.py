@@ -1,6 +1,7 @@
 """An ensemble's settings, grouped by the steps that read them.
 
-A step is given its own group alone. That is how a change reruns only the steps that it concerns.
+A step is given its own group and those of the steps before it. That is how a change reruns only
+the steps that it concerns.
 """
 
 import re
@@ -466,7 +467,7 @@ class GallerySettings(FigureSettings):
 class AnalysisSettings(
     InputErrorSettings, BoundsSettings, ReconstructSettings, ScaleSettings, PrepareSettings
 ):
-    """What `hlt.reconstruct` takes."""
+    """All that decides a result, besides its data."""
 
 
 class StreamSettings(Section):
@@ -475,13 +476,13 @@ class StreamSettings(Section):
     continuum limit or a sum. By default all of one `lattice_spacing` may be."""
 
 
-class Ensemble(
-    StreamSettings,
-    GallerySettings,
-    ResolutionSettings,
-    ClosureSettings,
-    AnalysisSettings,
-    LevelSettings,
-    IngestSettings,
+class LibrarySettings(
+    StreamSettings, ResolutionSettings, ClosureSettings, AnalysisSettings, LevelSettings
 ):
+    """What the library's calls take."""
+
+
+class CorrelatorSettings(GallerySettings, LibrarySettings, IngestSettings):
     """Every key of an ensemble."""
+
+    model_config = {"title": "Ensemble"}

@@ -6,24 +6,23 @@ Stream = tuple[str, bool]
 """A name, and whether the user gave it as `gauge_ensemble`."""
 
 
-def streams(project: Project) -> dict[str, Stream]:
-    """For each ensemble or difference that enters a continuum limit or a sum.
+def stream_of(gauge_ensemble: str | None, lattice_spacing: str | None) -> Stream:
+    """Without a name of its own, a correlator goes with all others of its lattice spacing."""
+    return gauge_ensemble or lattice_spacing or "", gauge_ensemble is not None
 
-    Without a name of its own, it goes with all others of its lattice spacing.
-    """
+
+def streams(project: Project) -> dict[str, Stream]:
+    """For each ensemble or difference that enters a continuum limit or a sum."""
     found, seen = {}, set()
-    waiting = [
-        name for name, own in project.comparisons.items() if own.kind in ("continuum", "sum")
-    ]
+    waiting = [name for name, own in project.comparisons.items() if own.IS_CORRELATED]
     while waiting:
         if (name := waiting.pop()) in seen:
             continue
         seen.add(name)
         comparison = project.comparisons.get(name)
-        if comparison and comparison.kind != "difference":
+        if comparison and not comparison.TAKES_CORRELATORS:
             waiting += comparison.members
             continue
         ensemble = project.ensembles[comparison.members[0] if comparison else name]
-        stated = ensemble.gauge_ensemble
-        found[name] = stated or ensemble.lattice_spacing or "", stated is not None
+        found[name] = stream_of(ensemble.gauge_ensemble, ensemble.lattice_spacing)
     return dict(sorted(found.items()))

@@ -43,8 +43,9 @@ def find_extent(mean: Floats, first: int, boundary: str, stated: int | None) -> 
             )
         if end <= stated // 2:
             warn(
+                "taken-as-folded",
                 f"The data stop at t = {end - 1}, before T/2 = {stated / 2:g}. They are taken as "
-                "already folded. If that is the last slice of the fold, lower `time_extent`."
+                "already folded. If that is the last slice of the fold, lower `time_extent`.",
             )
     return stated
 
@@ -76,13 +77,10 @@ def mirror_pairs(times: Integers, extent: int) -> tuple[Integers, Integers]:
     return early - times[0], extent - early - times[0]
 
 
-def fold(values: Floats, times: Integers, boundary: str, extent: int) -> tuple[Floats, Integers]:
-    """[C(t) ± C(T − t)]/2 for t ≤ T/2, and those slices. Always a new array."""
+def fold(values: Floats, times: Integers, boundary: str, extent: int) -> Floats:
+    """[C(t) ± C(T − t)]/2 for t ≤ T/2. Always a new array."""
     mirror = BOUNDARIES[boundary].mirror
-    if not mirror:
-        return values.copy(), times
-    kept = int(np.sum(2 * times <= extent))
-    folded = values[:, :kept].copy()
-    for early, late in zip(*mirror_pairs(times, extent), strict=True):
+    folded = values[:, : int(np.sum(2 * times <= extent)) if mirror else None].copy()
+    for early, late in zip(*mirror_pairs(times, extent), strict=True) if mirror else ():
         folded[:, early] = (values[:, early] + mirror * values[:, late]) / 2
-    return folded, times[:kept]
+    return folded

@@ -1,24 +1,40 @@
-"""From single measurements to bins: order, cut, reweight, fold, check and bin."""
+"""From single measurements to bins: order, cut, reweight, fold and bin."""
 
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from hlt.arrays import Floats, Integers
 from hlt.config.settings import PrepareSettings
-from hlt.correlator import checks
-from hlt.correlator.folding import fold
-from hlt.correlator.operators import check_entries, symmetric
-from hlt.correlator.record import Singles, moments
+from hlt.correlator.operators import symmetric
 from hlt.errors import HltError, warn
 from hlt.montecarlo.autocorrelation import History
-from hlt.montecarlo.binning import Chain, stretch
-from hlt.reading.raw import Raw, replica_rows
+from hlt.montecarlo.binning import Chain
+from hlt.montecarlo.samples import Configurations, Samples
+from hlt.reading.raw import Raw, replica_rows, take_rows
 
 _log = logging.getLogger(__name__)
+_SURELY_SEEN = 200
+"""From this many rows on, a correlation that does not show is too weak to matter."""
+
+
+class Unfolded(NamedTuple):
+    """The rows in use as they were measured, for the checks."""
+
+    raw: Raw
+    to_error: float = 1.0
+    """Takes their scatter to the error of their mean."""
+    history: History | None = None
+    singles: tuple[Floats, Integers] | None = None
+    """Of measurements: the folded rows, before any weights, and their positions in the file."""
+
+
+Folding = Callable[[Floats], Floats]
+"""Folds rows × slices × …, and applies `factor`."""
 
 
 def require_several(count: int, what: str) -> None:
@@ -30,91 +46,51 @@ def require_several(count: int, what: str) -> None:
 
 
 def from_measurements(
-    raw: Raw,
-    settings: PrepareSettings,
-    times: Integers,
-    extent: int,
-    weights: Floats | None,
-    trusted: bool,
-) -> dict[str, Any]:
-    """The fields of a `Correlator`."""
-    require_several(len(raw.values), "measurement")
-    selections = _select(raw, settings)
+    whole: Raw, settings: PrepareSettings, folded: Folding, weights: Floats | None
+) -> tuple[Samples, Samples | None, Unfolded]:
+    """The data of the values and of the matrix, if there is one."""
+    require_several(len(whole.values), "measurement")
+    selections = _select(whole, settings)
     kept = np.concatenate(selections)
     require_several(len(kept), "measurement after `skip` and `stride`")
-    is_all = np.array_equal(kept, np.arange(len(raw.values)))
-    values = raw.values if is_all else raw.values[kept]
-    rows, folded_times = fold(values, times, settings.boundary, extent)
-    rows *= settings.factor
-    weights = None if weights is None else weights[kept]
+    is_all = np.array_equal(kept, np.arange(len(whole.values)))
+    raw, weights = (
+        whole if is_all else take_rows(whole, kept),
+        None if weights is None else weights[kept],
+    )
+    rows, history = folded(raw.values), _history(whole, selections)
+    unfolded = Unfolded(raw, 1 / math.sqrt(len(rows)), history, (rows, kept))
 
-    automatic = settings.bin == "auto"
-    chain = Chain.of(_reweighted(rows, weights), _history(raw, selections))
-    size = chain.automatic_bin(min(map(len, selections))) if automatic else int(settings.bin)
-    symptoms = {}
-    if not trusted:
-        scatter = checks.Scatter(1 / math.sqrt(len(values)), chain)
-        imaginary = None if raw.imaginary is None else raw.imaginary[kept]
-        symptoms = checks.symptoms(values, imaginary, times, extent, settings, scatter)
-        mean, deviation, _ = moments(rows)
-        symptoms |= checks.resampled_look(rows, mean, deviation)
-        checks.check_outlier(rows, mean, deviation, kept)
-        checks.check_copies(values, kept)
-        checks.check_numbers(raw, selections, None if automatic else size)
-        if raw.matrix is not None:
-            own = raw if is_all else replace(raw, matrix=raw.matrix[kept])
-            check_entries(own, times, extent, settings, scatter)
-
-    whole = np.concatenate([np.arange(len(c)) < len(c) // size * size for c in selections])
-    if whole.sum() < 2 * size:
+    automatic, chain = settings.bin == "auto", Chain.of(_reweighted(rows, weights), history)
+    shortest = min(map(len, selections))
+    size = (
+        chain.automatic_bin(len(rows), rows.shape[1], shortest) if automatic else int(settings.bin)
+    )
+    fills = np.concatenate([np.arange(len(c)) < len(c) // size * size for c in selections])
+    if fills.sum() < 2 * size:
         raise HltError(f"`bin: {size}` leaves fewer than two bins of {len(rows)} measurements.")
-    history = chain.history
-    if not whole.all():
-        _log.info("Dropped a remainder of %d measurements that fill no bin.", (~whole).sum())
-        rows = rows[whole]
-        history = _history(raw, [c[: len(c) // size * size] for c in selections if len(c) >= size])
-    rows = _reweighted(rows, None if weights is None else weights[whole])
-    matrix = None
-    if raw.matrix is not None:
-        matrix = fold(symmetric(raw.matrix[kept[whole]]), times, settings.boundary, extent)[0]
-        flat = settings.factor * matrix.reshape(len(rows), -1)
-        matrix = _reweighted(flat, None if weights is None else weights[whole]).reshape(
-            matrix.shape
+    if not fills.all():
+        _log.info("Dropped a remainder of %d measurements that fill no bin.", (~fills).sum())
+        rows, weights = rows[fills], None if weights is None else weights[fills]
+        history = _history(
+            whole, [c[: len(c) // size * size] for c in selections if len(c) >= size]
         )
-    bins = rows.reshape(-1, size, rows.shape[1]).mean(axis=1) if size > 1 else rows
-    stretched = stretch(bins, rows, history) if chain.needs_stretching(automatic) else None
-    is_stretched = automatic and stretched is not None
-    if len(bins) < 10:
-        warn(f"There are only {len(bins)} measurements, so the errors are themselves uncertain.")
-    if not trusted:
-        if stretched is not None and not automatic:
-            chain.warn_if_understated(bins, stretched, "Set `bin: auto`.")
-        chain.warn_if_short(automatic)
-    _, deviation, correlation = moments(stretched if automatic and stretched is not None else bins)
-    numbers = None if raw.numbers is None else raw.numbers[kept][whole]
-    names = [
-        n for n, own in zip(raw.stated_names or (), selections, strict=False) if len(own) >= size
-    ]
-    return {
-        "times": folded_times,
-        "mean": bins.mean(axis=0),
-        "error": deviation / math.sqrt(len(bins)),
-        "correlation": correlation,
-        "rows": bins,
-        "matrix": matrix,
-        "count": len(bins),
-        "numbers": numbers,
-        "positions": np.r_[kept[whole], len(raw.values)],
-        "singles": Singles(rows, numbers, history.lengths.tolist(), names),
-        "bin": size,
-        "symptoms": symptoms,
-        "stretched": stretched,
-        "is_stretched": is_stretched,
-        "unbinned": rows if is_stretched else None,
-        "places": history.numbers if is_stretched else None,
-        "replicas": history.lengths,
-        **chain.summary(),
-    }
+
+    numbers = None if raw.numbers is None else raw.numbers[fills]
+    names = [n for n, c in zip(raw.stated_names or (), selections, strict=False) if len(c) >= size]
+    may_inflate = chain.is_correlated or (automatic and len(kept) < _SURELY_SEEN)
+    samples = Samples(
+        _reweighted(rows, weights),
+        Configurations(kept[fills], len(whole.values), size, numbers, history.lengths, names),
+        chain=chain,
+        may_inflate=may_inflate,
+        is_inflated=automatic and may_inflate,
+        history=history,
+    )
+    if raw.matrix is None:
+        return samples, None, unfolded
+    matrix = _reweighted(folded(symmetric(raw.matrix[fills])).reshape(len(rows), -1), weights)
+    return samples, replace(samples, rows=matrix, history=history if automatic else None), unfolded
 
 
 def _select(raw: Raw, settings: PrepareSettings) -> list[Integers]:
@@ -145,7 +121,10 @@ def _reweighted(rows: Floats, weights: Floats | None) -> Floats:
         raise HltError("`weights` must be finite, and must not average to 0.")
     weights = weights / weights.mean()
     if (effective := len(weights) / np.mean(weights**2)) < 0.1 * len(weights):
-        warn(f"The `weights` leave only {effective:.0f} effective measurements of {len(weights)}.")
+        warn(
+            "few-effective",
+            f"The `weights` leave only {effective:.0f} effective measurements of {len(weights)}.",
+        )
     mean = weights @ rows / len(rows)
     result = rows - mean
     result *= weights[:, None]

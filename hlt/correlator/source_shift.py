@@ -1,5 +1,6 @@
 """Bring the source to t = 0, and read the correlator forward or backward from there."""
 
+import logging
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,11 +9,18 @@ import numpy as np
 from hlt.arrays import Floats, Integers
 from hlt.boundaries import BOUNDARIES
 from hlt.config.settings import PrepareSettings
-from hlt.correlator.source_search import find_sources
+from hlt.correlator.record import Model, Symptoms
+from hlt.correlator.source_search import (
+    find_sources,
+    flips_at_the_end,
+    relative_shifts,
+    rises_before,
+)
 from hlt.errors import HltError
 from hlt.reading.per_row import per_row
-from hlt.reading.raw import Raw, rearranged
+from hlt.reading.raw import Raw, rearranged, with_lengths
 
+_log = logging.getLogger(__name__)
 _JUMP = 10
 
 
@@ -113,3 +121,42 @@ def _wall(values: Floats, columns: Integers, start: int, stop: int) -> int:
 
 def _signed(digits: str, sign: int) -> str:
     return digits if sign > 0 else digits[1:] if digits[0] == "-" else f"-{digits}"
+
+
+def as_stated(raw: Raw, settings: PrepareSettings) -> Raw:
+    """With the first slice, the extent and the replicas of the settings, where they state them."""
+    if raw.is_at_source:
+        return with_lengths(raw, settings.replicas)
+    if (
+        raw.undefined
+        and (moved := (settings.first_time or 0) - (raw.first_time or 0))
+        and settings.first_time is not None
+    ):
+        raw = replace(raw, undefined=frozenset(t + moved for t in raw.undefined))
+    if None not in (raw.first_time, settings.first_time) and raw.first_time != settings.first_time:
+        _log.info("`first_time` overrides the file's own t = %s.", raw.first_time)
+    return replace(
+        with_lengths(raw, settings.replicas),
+        first_time=raw.first_time if settings.first_time is None else settings.first_time,
+        time_extent=settings.time_extent or raw.time_extent,
+    )
+
+
+def shift_source_to_origin(
+    raw: Raw, settings: PrepareSettings, model: Model | None = None
+) -> tuple[Raw, Symptoms]:
+    """Shift each row so that its source is at t = 0.
+
+    Return the data, and any evidence that `source_time` is wrong.
+    """
+    raw, symptoms = as_stated(raw, settings), Symptoms()
+    sources = source_slices(raw, settings)
+    columns, is_open = sources - (raw.first_time or 0), settings.boundary == "open"
+    if settings.wrap_sign is None and flips_at_the_end(raw.values, columns, is_open):
+        symptoms["wrap"] = "The correlator changes sign from the file's last slice to its first."
+    if rises_before(raw.values, columns):
+        symptoms["source"] = "The correlator is larger before `source_time` than on it."
+    raw = from_source(raw, sources, settings)
+    if not model and relative_shifts(raw.values) is not None:
+        symptoms["moved"] = "The source is not on the same slice in every measurement."
+    return raw, symptoms

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hlt.config.settings import PrepareSettings
 from hlt.config.sources import FileSource, SumSource, Term
-from hlt.correlator.prepare import arranged
+from hlt.correlator.source_shift import shift_source_to_origin
 from hlt.errors import HltError, warn
 from hlt.reading.adding import Part, add
 from hlt.reading.raw import Raw, take_columns
@@ -48,13 +48,16 @@ def summed(terms: Terms, settings: PrepareSettings) -> Raw:
     moved = []
     for part, change in zip(parts, changes, strict=True):
         try:
-            raw, symptoms = arranged(
+            raw, symptoms = shift_source_to_origin(
                 part.raw, settings.model_copy(update={"direction": "forward"} | change)
             )
         except HltError as error:
             raise HltError(f"`data.sum`, {part.name}: {error}") from None
         for text in symptoms.values():
-            warn(f"`data.sum`, {part.name}: {text} Check its `source_time` and `wrap_sign`.")
+            warn(
+                "source-of-term",
+                f"`data.sum`, {part.name}: {text} Check its `source_time` and `wrap_sign`.",
+            )
         moved.append(raw)
     starts = [raw.first_time or 0 for raw in moved]
     end = min(start + raw.values.shape[1] for start, raw in zip(starts, moved, strict=True))

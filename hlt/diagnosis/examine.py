@@ -5,8 +5,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 from hlt.config.settings import MassSettings
+from hlt.correlator.given import Given
 from hlt.correlator.record import Correlator
-from hlt.diagnosis.layouts import Input, Mend
+from hlt.diagnosis.layouts import Mend
 from hlt.diagnosis.mends import changed, find_mend
 from hlt.diagnosis.verdict import Verdict
 from hlt.errors import HltError, collect_warnings, warn
@@ -42,36 +43,32 @@ _OTHERWISE = {
 
 
 def examine(
-    correlator: Correlator, settings: MassSettings, read: Callable[[], Input]
+    correlator: Correlator, read: Callable[[], Given], settings: MassSettings
 ) -> GroundState:
     """`read` gives the rows again. It is called only if there is a cause to find."""
     verdict = Verdict(correlator, settings)
-    with collect_warnings() as warnings:
-        if verdict.symptoms:
-            verdict = _resolved(verdict, read)
-        ground = find_ground_state(correlator, verdict.settings, verdict.mass)
+    if verdict.symptoms:
+        verdict = _resolved(verdict, read)
+    ground = find_ground_state(correlator, verdict.settings, verdict.mass)
     if settings.e0 is None and ground.mass is not None:
         ground = replace(ground, floor=min(ground.e0, FLOOR * ground.mass))
     is_positive = verdict.positive_from is not None and not verdict.symptoms
-    return replace(
-        ground,
-        warnings=warnings,
-        positive_from=verdict.positive_from,
-        weight=verdict.mass.weight() if is_positive else None,
-    )
+    weight = verdict.mass.weight() if is_positive else None
+    return replace(ground, positive_from=verdict.positive_from, weight=weight)
 
 
-def _resolved(verdict: Verdict, read: Callable[[], Input]) -> Verdict:
+def _resolved(verdict: Verdict, read: Callable[[], Given]) -> Verdict:
     """Stop, or warn and go on. An E₀ that the user left open is lowered if the data demand it."""
     given = None
     with suppress(HltError), collect_warnings(pass_on=False):
-        given = read()
+        given = None if verdict.correlator.model else read()
     change = find_mend(verdict, given)
     if change and list(change.reasons) == ["e0"] and verdict.settings.e0 is None and verdict.e0:
         e0 = change.settings["e0"]
         warn(
+            "e0-lowered",
             f"The data need a state below the default E₀ of {verdict.e0:.4g}, so E₀ was lowered to "
-            f"{e0}. Confirm that with `e0: {e0}`, or give the lowest energy if you know it."
+            f"{e0}. Confirm that with `e0: {e0}`, or give the lowest energy if you know it.",
         )
         return Verdict(verdict.correlator, changed(verdict.settings, change))
     message, is_fatal = explain(verdict, change)
@@ -82,7 +79,10 @@ def _resolved(verdict: Verdict, read: Callable[[], Input]) -> Verdict:
         raise HltError(message if above in message else f"{above} {message}")
     if is_fatal and verdict.settings.on_misfit == "stop":
         raise HltError(f"{message} (`on_misfit: warn` gives numbers all the same.)")
-    warn(f"These numbers are likely wrong. {message}" if is_fatal else message)
+    code = (
+        "likely-wrong" if is_fatal else next(kind for kind in _ADVICE if kind in verdict.symptoms)
+    )
+    warn(code, f"These numbers are likely wrong. {message}" if is_fatal else message)
     return verdict
 
 

@@ -10,9 +10,12 @@ from hlt.arrays import Floats
 from hlt.boundaries import BOUNDARIES
 from hlt.config.settings import PrepareSettings
 from hlt.correlator.folding import mirror_pairs, rises_again
-from hlt.correlator.prepare import CHAIN_KEYS, as_stated, prepare
+from hlt.correlator.given import Given
+from hlt.correlator.prepare import CHAIN_KEYS
 from hlt.correlator.record import Correlator, Symptoms
 from hlt.correlator.source_search import centre
+from hlt.correlator.source_shift import as_stated
+from hlt.diagnosis.screening import ingest
 from hlt.errors import collect_warnings
 from hlt.reading.raw import Raw, take_columns
 
@@ -51,28 +54,18 @@ def mend(cause: str, columns: slice | None = None, **settings: Any) -> Mend:
     return Mend(settings, dict.fromkeys(["index"] * bool(columns) + list(settings), cause), columns)
 
 
-@dataclass(frozen=True)
-class Input:
-    """The rows as they were read, with what turns them into a correlator."""
-
-    raw: Raw
-    weights: Floats | None
-    settings: PrepareSettings
-
-    def prepared(self, change: Mend) -> Correlator:
-        raw = self.raw
-        if change.columns is not None:
-            raw = replace(take_columns(raw, change.columns), time_extent=None)
-        own = {
-            key: _DEFAULTS[key] if value is None else value
-            for key, value in change.settings.items()
-            if key in _DEFAULTS
-        }
-        with collect_warnings(pass_on=False):
-            return prepare(raw, self.settings.model_copy(update=own), self.weights)
+def prepared(given: Given, change: Mend) -> Correlator:
+    raw = given.raw
+    if change.columns is not None:
+        raw = replace(take_columns(raw, change.columns), time_extent=None)
+    own = {
+        k: _DEFAULTS[k] if v is None else v for k, v in change.settings.items() if k in _DEFAULTS
+    }
+    with collect_warnings(pass_on=False):
+        return ingest(replace(given, raw=raw, settings=given.settings.model_copy(update=own)))
 
 
-def layouts(given: Input, symptoms: Symptoms) -> Iterator[Mend]:
+def layouts(given: Given, symptoms: Symptoms) -> Iterator[Mend]:
     """The first is the one that the settings state, unless the data show a better one."""
     raw = as_stated(given.raw, given.settings)
     for base in _columns_and_sources(raw, given.settings, symptoms):
@@ -155,7 +148,7 @@ def _boundaries(first: int, values: Floats, settings: PrepareSettings) -> Iterat
         yield mend("The data do not mirror about T/2, as a baryon's do not.", boundary="open")
 
 
-def resamplings(given: Input) -> Iterator[Mend]:
+def resamplings(given: Given) -> Iterator[Mend]:
     """What else the rows may be."""
     settings = given.settings
     if given.raw.digits or given.raw.covariance is not None or given.weights is not None:

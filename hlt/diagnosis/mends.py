@@ -6,8 +6,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 from hlt.config.settings import MassFit, MassSettings, TimeRange
+from hlt.correlator.given import Given
 from hlt.correlator.record import Correlator
-from hlt.diagnosis.layouts import Input, Mend, layouts, mend, resamplings
+from hlt.diagnosis.layouts import Mend, layouts, mend, prepared, resamplings
 from hlt.diagnosis.verdict import Verdict
 from hlt.errors import HltError
 from hlt.fitting.signed import fit_signed
@@ -20,7 +21,7 @@ _OF_ERRORS = {"misfit", "asymmetry", "central row", "precision", "smooth"}
 _OF_ROWS = ("moved", "wrap", "source", "peak", "asymmetry", "central row")
 
 
-def find_mend(verdict: Verdict, given: Input | None, fixed: Collection[str] = ()) -> Mend | None:
+def find_mend(verdict: Verdict, given: Given | None, fixed: Collection[str] = ()) -> Mend | None:
     """The likeliest change under which no symptom is left. It keeps the `fixed` settings.
 
     Without the `given` rows, only the slices and E₀ can change.
@@ -47,7 +48,7 @@ def _doubt(change: Mend, trial: Verdict) -> int:
 
 
 def _trials(
-    verdict: Verdict, given: Input | None, fixed: set[str]
+    verdict: Verdict, given: Given | None, fixed: set[str]
 ) -> Iterator[tuple[Mend, Verdict]]:
     """Other readings of the rows come first, since they keep all slices."""
 
@@ -57,7 +58,7 @@ def _trials(
                 yield change, verdict
             elif given and not fixed & set(change.reasons):
                 with suppress(HltError):
-                    correlator = given.prepared(change)
+                    correlator = prepared(given, change)
                     change |= _within(correlator, verdict.settings)
                     trial = _tried(correlator, verdict.settings, change)
                     if "resampled" not in change.settings or _errors_fit(trial):

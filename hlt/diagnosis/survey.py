@@ -8,14 +8,15 @@ import numpy as np
 from hlt.config.settings import MassSettings, PrepareSettings
 from hlt.config.sources import FileSource
 from hlt.correlator.folding import mirror_pairs, rises_again
-from hlt.correlator.prepare import as_stated, prepare
+from hlt.correlator.given import Given
 from hlt.correlator.record import Correlator
-from hlt.correlator.source_shift import from_source, source_slices
+from hlt.correlator.source_shift import as_stated, from_source, source_slices
 from hlt.diagnosis.examine import explain
-from hlt.diagnosis.layouts import Input, Mend
+from hlt.diagnosis.layouts import Mend, prepared
 from hlt.diagnosis.mends import as_times, changed, find_mend
+from hlt.diagnosis.screening import ingest
 from hlt.diagnosis.verdict import Verdict
-from hlt.errors import HltError, collect_warnings, warn
+from hlt.errors import HltError, collect_warnings, texts, warn
 from hlt.fitting.ground_state import GroundState, find_ground_state
 from hlt.reading.raw import Raw, take_columns
 from hlt.reading.source import read_source
@@ -48,8 +49,8 @@ def survey(source: FileSource, flags: dict[str, Any]) -> Survey:
         settings = guess | {key: (getattr(stated, key), "as you gave it") for key in flags}
         if not stated.resampled:
             settings["bin"] = "auto", "errors then allow for autocorrelation"
-        given = Input(raw, None, _parsed(settings))
-        verdict = Verdict(given.prepared(Mend()), MassSettings())
+        given = Given(raw, _parsed(settings))
+        verdict = Verdict(prepared(given, Mend()), MassSettings())
         fixed = [*flags, *(["index"] if source.index or source.operators else [])]
         change = (find_mend(verdict, given, fixed) if verdict.symptoms else None) or Mend()
         if _is_a_guess(change, verdict):
@@ -62,14 +63,16 @@ def survey(source: FileSource, flags: dict[str, Any]) -> Survey:
 
         chosen = raw if change.columns is None else take_columns(raw, change.columns)
         if change.columns is not None:
-            warn(f"{change.reasons['index']} `index` in the config picks the first.")
-        correlator = prepare(chosen, _parsed(settings))
-        if np.median(correlator.mean[1:4]) < 0:
+            warn(
+                "side-by-side", f"{change.reasons['index']} `index` in the config picks the first."
+            )
+        correlator = ingest(Given(chosen, _parsed(settings)))
+        if np.median(correlator.element.mean[1:4]) < 0:
             settings["factor"] = -1, "the correlator is negative"
-            correlator = prepare(chosen, _parsed(settings))
+            correlator = ingest(Given(chosen, _parsed(settings)))
         verdict = Verdict(correlator, changed(MassSettings(), change))
         if verdict.symptoms:
-            warn(explain(verdict, find_mend(verdict, given) if not change else None)[0])
+            warn("symptom", explain(verdict, find_mend(verdict, given) if not change else None)[0])
         ground = find_ground_state(correlator, verdict.settings.model_copy(update={"e0": 0.0}))
     settings = _assumptions(chosen, correlator) | settings
     for key in {"time_extent", "source_time"} & set(change.settings) & set(settings):
@@ -83,7 +86,9 @@ def survey(source: FileSource, flags: dict[str, Any]) -> Survey:
     if source.operators:
         analysis["element"] = [source.operators[0]] * 2, "the entry whose density you want"
         analysis["levels"] = True, "energy levels and overlaps, from the GEVP"
-    return Survey(raw, correlator, ground, symmetry, ordered | analysis, change.columns, warnings)
+    return Survey(
+        raw, correlator, ground, symmetry, ordered | analysis, change.columns, texts(warnings)
+    )
 
 
 def _parsed(settings: Reasoned) -> PrepareSettings:
@@ -149,7 +154,7 @@ def _assumptions(raw: Raw, correlator: Correlator) -> Reasoned:
     found: Reasoned = {"source_time": (0, f"{mark}: the slice of the file that holds the source")}
     if raw.first_time is None:
         found["first_time"] = 0, f"{mark}: the first column is t = 0"
-    if correlator.kind == "measurements":
+    if correlator.element.kind == "measurements":
         order = "" if raw.numbers is not None else ", and the rows are in Monte Carlo order"
         found["skip"] = 0, f"ASSUMED: the chain is thermalised{order}"
     return found
@@ -157,7 +162,7 @@ def _assumptions(raw: Raw, correlator: Correlator) -> Reasoned:
 
 def _slices(verdict: Verdict, settings: Reasoned) -> Reasoned:
     correlator, times, found = verdict.correlator, verdict.mass.slices.times, Reasoned()
-    if correlator.times[0] or abs(correlator.mean[0]) <= 3 * correlator.error[0]:
+    if correlator.times[0] or abs(correlator.element.mean[0]) <= 3 * correlator.element.error[0]:
         found["normalise_at"] = int(correlator.usable_times[0]), "C(0) is missing or zero"
     first, step = verdict.positive_from or times[0], times[1] - times[0]
     reasons = [settings["times"][1]] if "times" in settings else []
@@ -183,7 +188,7 @@ def _analysis(ground: GroundState, verdict: Verdict, e0: tuple[Any, str] | None)
             "energies": (grid, "in lattice units"),
             "sigma": (scale / 2, "the smearing width, in lattice units"),
         }
-    if verdict.correlator.count is None:
+    if verdict.correlator.element.count is None:
         settings["covariance"] = {"of": "mean"}, "or give `configurations`, their number"
     if verdict.positive_from is None:
         return settings | {"recipe": (["paper", "bayes"], "no positive spectrum fits: quote bayes")}

@@ -9,13 +9,12 @@ import numpy as np
 
 from hlt.config.fields import split_quantity
 from hlt.config.settings import MassSettings
-from hlt.correlator.checks import oscillates
 from hlt.correlator.record import Correlator, Symptoms
 from hlt.fitting.ground_state import MassFit, fit_mass
 from hlt.fitting.plateau import NoPlateau, Plateau, fit_plateau
 from hlt.fitting.positive import LOWEST_P, PositiveFit, fit_positive, later_starts
 from hlt.fitting.signed import SignedFit, fit_signed
-from hlt.fitting.slices import Slices
+from hlt.fitting.slices import Slices, oscillates
 
 REFUSED_P = 1e-6
 FATAL = ("moved", "wrap", "source", "misfit")
@@ -46,7 +45,7 @@ class Verdict:
     def signed(self) -> SignedFit:
         slices = self.mass.slices
         # A model is right as it stands, and slices without noise get an error of their own.
-        if self.correlator.label or not slices.has_noise:
+        if self.correlator.model or not slices.has_noise:
             return SignedFit(0.0, 1.0, 1.0, 0)
         return fit_signed(slices, self.e0)
 
@@ -63,7 +62,11 @@ class Verdict:
     def positive(self) -> tuple[Slices, PositiveFit] | None:
         """From the first slice that allows one, or else from the last that is tried."""
         slices = self.mass.slices
-        if self.correlator.is_exact or not slices.has_noise or self.correlator.is_off_diagonal:
+        if (
+            self.correlator.element.is_exact
+            or not slices.has_noise
+            or self.correlator.is_off_diagonal
+        ):
             return None
         for times in later_starts(slices.times):
             later = slices if times == slices.times else replace(slices, times=times)
@@ -90,13 +93,13 @@ class Verdict:
             test = self.testing_errors.signed
             if test.freedom >= 4 and test.roughness < 4:
                 del found["precision"]
-        is_resampled = self.correlator.kind in ("bootstrap", "jackknife")
+        is_resampled = self.correlator.element.kind in ("bootstrap", "jackknife")
         if is_resampled and signed.p_smooth < 1e-5 and signed.roughness < 0.1:
             found["smooth"] = (
                 f"The mean is {1 / math.sqrt(signed.roughness + 1e-30):.2g} times smoother than "
-                f"the errors of {self.correlator.kind} samples allow."
+                f"the errors of {self.correlator.element.kind} samples allow."
             )
-        if self.correlator.label:
+        if self.correlator.model:
             return found
         if oscillates(self.mass.slices.correlator, times):
             found["oscillation"] = (
@@ -141,10 +144,10 @@ class Verdict:
     @cached_property
     def early_plateau(self) -> Plateau | None:
         """The plateau, or else one that the effective mass holds for a while."""
-        draws, last = self.correlator.honest.draws, self.mass.last_slice
+        last = self.mass.last_slice
         for end in () if self.mass.plateau else (3 * last // 4, last // 2):
             with suppress(NoPlateau):
-                return fit_plateau(self.mass.effective.until(end), draws)
+                return fit_plateau(self.mass.effective.until(end))
         return self.mass.plateau
 
     @property

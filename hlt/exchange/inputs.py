@@ -9,19 +9,24 @@ import numpy as np
 
 from hlt.arrays import Floats, Integers
 from hlt.config.settings import PrepareSettings
+from hlt.correlator.given import Given
 from hlt.correlator.sums import Terms, summed
-from hlt.errors import HltError, collect_warnings
+from hlt.errors import HltError, Notice, collect_warnings, texts
 from hlt.reading import exact, pyerrors_json
 from hlt.reading.raw import Raw
 from hlt.reading.source import checked, from_measurements
 
 
 @dataclass(frozen=True, repr=False)
-class Data:
+class FileData:
     """A correlator as its files have it. `hlt.reconstruct` takes it whole, with its history."""
 
     _terms: Terms
-    warnings: list[str]
+    _notices: list[Notice]
+
+    @property
+    def warnings(self) -> list[str]:
+        return texts(self._notices)
 
     @cached_property
     def _raw(self) -> Raw:
@@ -66,8 +71,14 @@ def is_gvar(measurements: Any) -> bool:
     return type(_first(measurements)).__name__ == "GVar"
 
 
-def as_raw(measurements: Any, settings: PrepareSettings) -> Raw:
-    if isinstance(measurements, Data):
+def as_given(measurements: Any, settings: PrepareSettings) -> Given:
+    for notice in measurements._notices if isinstance(measurements, FileData) else ():
+        notice.issue()
+    return Given.of(_as_raw(measurements, settings), settings)
+
+
+def _as_raw(measurements: Any, settings: PrepareSettings) -> Raw:
+    if isinstance(measurements, FileData):
         return summed(measurements._terms, settings)
     if is_pyerrors(measurements):
         return checked(pyerrors_json.from_observables(observables(measurements)), "The Corr")

@@ -8,28 +8,28 @@ import numpy as np
 from hlt.arrays import Floats
 from hlt.config.settings import PrepareSettings
 from hlt.correlator.folding import fold
-from hlt.correlator.prepare import as_stated
-from hlt.correlator.record import Correlator, Singles
-from hlt.correlator.source_shift import arrangement, source_slices
-from hlt.exchange.inputs import Data, is_gvar, is_pyerrors, observables
+from hlt.correlator.record import Correlator
+from hlt.correlator.source_shift import arrangement, as_stated, source_slices
+from hlt.exchange.inputs import FileData, is_gvar, is_pyerrors, observables
 from hlt.reading.raw import Raw
 from hlt.results.record import Result
 
 
 @dataclass(frozen=True)
 class MarkovChain:
-    """The measurements of a pyerrors ensemble, folded."""
+    """A correlator that was made of a pyerrors ensemble."""
 
-    first_time: int
-    singles: Singles
+    correlator: Correlator
     is_reweighted: bool
-    matrix: Floats | None
 
     def fluctuations(self, result: Result) -> Floats:
         """Of ρ, as measurements × energies."""
-        whole = self.matrix if result.uses_matrix and self.matrix is not None else self.singles.rows
-        rows = whole[:, result.times - self.first_time].reshape(len(whole), -1)
-        return (rows - rows.mean(axis=0)) @ result.coefficients.reshape(len(result.rho), -1).T
+        c = self.correlator
+        whole = c.matrix if result.method.uses_matrix else c.matrix @ c.vectors[1] @ c.vectors[0]
+        rows = whole[:, c.columns(result.method.times)].reshape(len(whole), -1)
+        return (rows - rows.mean(axis=0)) @ result.method.coefficients.reshape(
+            len(result.rho), -1
+        ).T
 
 
 @dataclass(frozen=True)
@@ -51,16 +51,18 @@ def origin_of(
         moved = arrangement(raw, source_slices(raw, settings), settings)
         values = (np.asarray(measurements)[moved.columns] * moved.signs).astype(object)
         times = moved.start + np.arange(values.shape[1])
-        folded, _ = fold(values, times, settings.boundary, correlator.time_extent)
+        folded = fold(values, times, settings.boundary, correlator.time_extent)
         return Gvars(first, settings.factor * folded[0])
-    if correlator.singles is None:
+    if correlator.element.kind != "measurements":
         return None
     if is_pyerrors(measurements):
         slices = (item for item in observables(measurements) if item is not None)
         is_reweighted = any(np.array(item, object).flat[0].reweighted for item in slices)
-    elif isinstance(measurements, Data) and any(own.stated_names for _, own in measurements._terms):
+    elif isinstance(measurements, FileData) and any(
+        own.stated_names for _, own in measurements._terms
+    ):
         is_reweighted = False
     else:
         return None
     is_reweighted |= settings.weights is not None
-    return MarkovChain(first, correlator.singles, is_reweighted, correlator.matrix)
+    return MarkovChain(correlator, is_reweighted)

@@ -9,7 +9,6 @@ import numpy as np
 from hlt.arrays import Floats
 from hlt.errors import HltError
 from hlt.exchange.origins import Gvars, MarkovChain, Origin
-from hlt.results.budget import statistical_source, systematic_sources
 from hlt.results.record import Result
 from hlt.storage.tables import spectrum_columns
 
@@ -25,8 +24,8 @@ def _package(name: str) -> Any:
 
 
 def _sources(result: Result, statistical: bool, systematic: bool) -> dict[str, Floats]:
-    sources = statistical_source(result) if statistical else {}
-    sources |= systematic_sources(result) if systematic else {}
+    sources = result.errors.statistical if statistical else {}
+    sources |= result.errors.systematic if systematic else {}
     return {name: np.nan_to_num(rows) for name, rows in sources.items() if len(rows)}
 
 
@@ -50,24 +49,22 @@ def to_pyerrors(result: Result, origin: Origin, systematic: bool) -> list[Any]:
 
 
 def _on_configurations(pyerrors: Any, result: Result, chain: MarkovChain) -> list[Any]:
-    singles = chain.singles
-    if singles.numbers is None or len({name.partition("|")[0] for name in singles.names}) != 1:
+    *_, config_numbers, lengths, names = chain.correlator.samples.configurations
+    if config_numbers is None or lengths is None or len({n.partition("|")[0] for n in names}) != 1:
         raise HltError(
             "The result cannot be put on pyerrors' configurations, since its replicas are not "
             "those of one pyerrors ensemble. Leave out `replicas`, and give all files in that "
             "format."
         )
-    ends = np.cumsum(singles.lengths)[:-1]
-    numbers = [part.tolist() for part in np.split(singles.numbers, ends)]
-    if min(singles.lengths) < 5:
+    ends = np.cumsum(lengths)[:-1]
+    numbers = [part.tolist() for part in np.split(config_numbers, ends)]
+    if min(lengths) < 5:
         raise HltError(
             "pyerrors needs five measurements of each replica. Lower `skip` or `stride`."
         )
     found = []
     for rho, fluctuations in zip(result.rho, chain.fluctuations(result).T, strict=True):
-        item = pyerrors.Obs(
-            np.split(np.nan_to_num(fluctuations), ends), list(singles.names), numbers
-        )
+        item = pyerrors.Obs(np.split(np.nan_to_num(fluctuations), ends), list(names), numbers)
         # Added last, so that no digit of a small fluctuation is lost.
         item = item + (float(rho) - item.value)
         item.reweighted = chain.is_reweighted
@@ -81,8 +78,8 @@ def to_gvar(
     gvar = _package("gvar")
     values = gvar.gvar(result.rho, np.zeros(len(result.rho)))
     if isinstance(origin, Gvars):
-        slices = origin.folded[result.times - origin.first_time]
-        values = values + np.nan_to_num(result.coefficients) @ (slices - gvar.mean(slices))
+        slices = origin.folded[result.method.times - origin.first_time]
+        values = values + np.nan_to_num(result.method.coefficients) @ (slices - gvar.mean(slices))
     for name, rows in _sources(result, not isinstance(origin, Gvars), systematic).items():
         # `gvar.switch_gvar` starts a new covariance matrix, in which the old ones mean nothing.
         if (key := (gvar.gvar, name)) not in _primaries:

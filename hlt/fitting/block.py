@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from hlt.arrays import Floats, Integers
-from hlt.correlator.record import Correlator
 from hlt.errors import Refusal
 from hlt.fitting.gevp import Pencil
+from hlt.montecarlo.samples import Samples
 
 
 @dataclass(frozen=True)
@@ -20,8 +20,7 @@ class Block:
     @classmethod
     def around_the_element(cls, pencil: Pencil, most: int) -> "Block":
         """The element's own operators, and those that the GEVP finds for the lowest levels."""
-        first, element = pencil.times[0], pencil.correlator.element
-        assert element is not None
+        first, element = pencil.times[0], pencil.correlator.vectors
         later = next(t for t in pencil.times[1::-1] if t == first or pencil.space(t).shape[1] > 1)
         levels = pencil.solve(later, pencil.times[pencil.times.index(later) + 1])[1]
         norm, kept = pencil.mean(first), np.zeros((len(element[0]), 0))
@@ -43,8 +42,7 @@ class Block:
     @cached_property
     def element(self) -> Floats:
         """u and v in these operators. Their product carries the sign of the matrix."""
-        element = self.pencil.correlator.element
-        assert element is not None
+        element = self.pencil.correlator.vectors
         return element @ self.pencil.mean(self.times[0]) @ self.vectors * [[1], [self.pencil.sign]]
 
     @cached_property
@@ -60,8 +58,8 @@ class Block:
         return (outer + outer.swapaxes(1, 2)) / 2
 
     @cached_property
-    def data(self) -> Correlator:
+    def data(self) -> Samples:
         """With a column for each entry of each slice, and errors that allow for autocorrelation."""
         left, right = (self.vectors[:, side] for side in self.pairs)
         series = np.hstack([self.pencil.rows(t, left, right) for t in self.times])
-        return self.pencil.correlator.of_series(series).honest
+        return self.pencil.correlator.samples.like(series).with_autocorrelation_errors

@@ -33,8 +33,7 @@ class Pencil:
     @classmethod
     def of(cls, correlator: Correlator, times: tuple[int, ...]) -> "Pencil":
         """Raises `Refusal` with the reason, where the matrix adds nothing to its element."""
-        assert correlator.matrix is not None
-        if len(times) < 4 or len(correlator.rows) < 8:
+        if len(times) < 4 or correlator.samples.n_bins < 8:
             raise Refusal("It has fewer than 4 slices or 8 measurements.")
         diagonal = np.diag(correlator.matrix[:, times[1] - correlator.times[0]].mean(axis=0))
         whole = cls(correlator, times, -1.0 if (diagonal < 0).all() else 1.0)
@@ -48,7 +47,10 @@ class Pencil:
             )
         pencil = cls(correlator, later, whole.sign)
         if negative:
-            warn(f"The matrix is not positive at t = {listing(negative)}. It is used after that.")
+            warn(
+                "matrix-not-positive",
+                f"The matrix is not positive at t = {listing(negative)}. It is used after that.",
+            )
         pencil._require_independence()
         return pencil
 
@@ -57,7 +59,6 @@ class Pencil:
 
     @cached_property
     def _means(self) -> Floats:
-        assert self.correlator.matrix is not None
         return self.sign * self.correlator.matrix.mean(axis=0)
 
     def mean(self, t: int) -> Floats:
@@ -65,7 +66,6 @@ class Pencil:
 
     def rows(self, t: int, left: Floats, right: Floats | None = None) -> Floats:
         """uᵀC(t)v on each row of the matrix, for each pair of columns u and v."""
-        assert self.correlator.matrix is not None
         own = self.correlator.matrix[:, t - self.correlator.times[0]]
         return self.sign * ((own @ (left if right is None else right)) * left).sum(axis=1)
 
@@ -73,12 +73,9 @@ class Pencil:
         """Of vᵀC(t)v for each column v, at the slowest autocorrelation."""
         rows = self.rows(t, vectors)
         size = np.abs(rows).max(axis=0) + 1e-300
-        count = len(rows) if self.correlator.kind == "measurements" else 1
-        return (
-            size
-            * (rows / size).std(axis=0, ddof=1)
-            * math.sqrt(2 * self.correlator.slowest / count)
-        )
+        data = self.correlator.samples
+        count = data.per_mean * data.configurations.bin
+        return size * (rows / size).std(axis=0, ddof=1) * math.sqrt(2 * data.chain.slowest / count)
 
     def _axes(self, t: int) -> tuple[Floats, Floats, Floats]:
         """The eigenvalues of C(t) for operators of one size, their vectors and their errors."""
@@ -92,7 +89,7 @@ class Pencil:
         """How many errors the lowest eigenvalue is below 0, where noise cannot explain that."""
         values, _, errors = self._axes(t)
         # The lowest of K eigenvalues of pure noise is at about −√(2K) errors.
-        limit = (_SEEN + math.sqrt(2 * len(values))) * (1 + 8 / (self.correlator.draws or math.inf))
+        limit = (_SEEN + math.sqrt(2 * len(values))) * (1 + 8 / self.correlator.samples.n_effective)
         pull = float(np.max(-values / errors))
         return pull if pull > limit else 0.0
 
@@ -114,7 +111,7 @@ class Pencil:
         )
         if rank < 2:
             raise Refusal(text)
-        warn(f"{text} Those without a signal are left out.")
+        warn("dependent-operators", f"{text} Those without a signal are left out.")
 
     def solve(self, t0: int, t: int) -> tuple[Floats, Floats]:
         """λ, largest first, and the columns v with vᵀC(t₀)v = 1."""
@@ -124,4 +121,5 @@ class Pencil:
 
     def projected(self, vector: Floats) -> Correlator:
         """vᵀC(t)v as a correlator of its own."""
-        return self.correlator.of_series(self.sign * self.correlator.series(vector, vector))
+        c = self.correlator
+        return c.of(c.samples.like(self.sign * (c.matrix @ vector @ vector)))

@@ -2,14 +2,13 @@
 
 import logging
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hlt.arrays import Floats, Integers
 from hlt.config.settings import MassSettings
 from hlt.config.units import Units
-from hlt.correlator.checks import oscillates
 from hlt.correlator.record import Correlator
 from hlt.errors import HltError, Refusal, collect_warnings, warn
 from hlt.fitting.gevp import Pencil
@@ -17,14 +16,14 @@ from hlt.fitting.plateau import (
     EffectiveMass,
     NoPlateau,
     Plateau,
+    StillFalling,
     effective_mass,
     exact_plateau,
     fit_plateau,
 )
 from hlt.fitting.principal import find_levels
 from hlt.fitting.signed import fit_signed
-from hlt.fitting.slices import Slices, choose_slices
-from hlt.inverse.basis import Basis
+from hlt.fitting.slices import Slices, choose_slices, oscillates
 
 _log = logging.getLogger(__name__)
 FLOOR = 0.3
@@ -44,7 +43,6 @@ class GroundState:
     effective_times: Integers
     effective_mass: Floats
     effective_error: Floats
-    warnings: list[str] = field(default_factory=list)
     floor: float | None = None
     """Where `e0` is not stated: the lowest energy that a posterior allows for."""
     effective_step: int = 1
@@ -56,6 +54,11 @@ class GroundState:
     """Where it does: the ground state's weight in ρ, and its error."""
     from_matrix: bool = False
     """Whether `mass` is the lowest level of the GEVP, and not the element's own plateau."""
+
+    def __post_init__(self) -> None:
+        # JSON has them as lists.
+        for name in ("effective_times", "effective_mass", "effective_error"):
+            object.__setattr__(self, name, np.asarray(getattr(self, name)))
 
     def units(self, lattice_spacing: str | None) -> Units:
         return Units(self.mass, lattice_spacing, self.failure)
@@ -85,10 +88,12 @@ class MassFit:
         is_own = self.plateau is not self.lowest and not self.slices.correlator.is_off_diagonal
         if self.plateau is None or not is_own:
             return None
-        c, t = self.slices.correlator.honest, self.plateau.window[0]
-        basis = Basis(c.boundary, (t,), c.time_extent, reference=c.reference)
-        central, heavier = basis.values(self.plateau.mass + np.array([0, self.plateau.error]))[0]
-        size, error = c.mean[t - c.times[0]], c.error[t - c.times[0]]
+        c, t = self.slices.correlator, self.plateau.window[0]
+        data, column = c.element.with_autocorrelation_errors, t - c.times[0]
+        central, heavier = c.basis(t).values(self.plateau.mass + np.array([0, self.plateau.error]))[
+            0
+        ]
+        size, error = data.mean[column], data.error[column]
         if min(size, central, heavier) <= 0:
             return None
         return [size / central, np.hypot(error / central, size / heavier - size / central)]
@@ -112,7 +117,7 @@ def fit_mass(correlator: Correlator, settings: MassSettings) -> MassFit:
 
 
 def _lowest_level(slices: Slices) -> Plateau | None:
-    if slices.correlator.matrix is None:
+    if not slices.correlator.operators:
         return None
     with suppress(Refusal), collect_warnings(pass_on=False):
         for level in find_levels(Pencil.of(slices.correlator, slices.times)):
@@ -133,8 +138,8 @@ def _fit_element(correlator: Correlator, settings: MassSettings) -> MassFit:
     step, is_thinned = times[1] - times[0], times[0] + 1 not in usable
     if not is_thinned:
         step = 2 if step % 2 == 0 and oscillates(correlator, usable) else 1
-    effective = effective_mass(correlator.honest, step, times[0])
-    if window or (correlator.is_exact and correlator.states is not None):
+    effective = effective_mass(correlator, step, times[0])
+    if window or (correlator.element.is_exact and correlator.states is not None):
         return MassFit(slices, effective, *_plateau(correlator, effective, window))
     plateau, failure = _plateau(correlator, effective.until(times[-1]))
     whole = Slices(
@@ -146,8 +151,6 @@ def _fit_element(correlator: Correlator, settings: MassSettings) -> MassFit:
     if later and not plateau:
         _log.info("`times` ends before the plateau, so the mass is from the sound slices after.")
         plateau, failure = later, ""
-    if "still falling" in failure and not settings.remove_constant:
-        failure += " A constant in C(t) would do that: see `remove_constant`."
     return MassFit(slices, effective, plateau, failure, later)
 
 
@@ -156,12 +159,15 @@ def _plateau(
 ) -> tuple[Plateau | None, str]:
     """The plateau, or why there is none."""
     try:
-        if window or not correlator.is_exact:
-            return fit_plateau(effective, correlator.honest.draws, window), ""
+        if window or not correlator.element.is_exact:
+            return fit_plateau(effective, window), ""
         if correlator.states is None:
             return exact_plateau(effective), ""
     except NoPlateau as error:
-        return None, str(error)
+        is_suspect = isinstance(error, StillFalling) and correlator.reference is None
+        return None, str(
+            error
+        ) + " A constant in C(t) would do that: see `remove_constant`." * is_suspect
     whole = int(correlator.times[0]), int(correlator.times[-1])
     return Plateau(float(correlator.states[0].min()), 0.0, whole, None), ""
 
@@ -172,10 +178,9 @@ def find_ground_state(
     """A fit that fails is an error only if `e0` needs it."""
     fit = fit or fit_mass(correlator, settings)
     plateau, effective = fit.plateau, fit.effective
-    with collect_warnings() as warnings:
-        if settings.mass.window and plateau and (p := plateau.p_value) is not None and p < 0.01:
-            warn(f"The fit in `mass.window` is poor (p = {p:.1g}). Move the window.")
-        _check_e0(e0 := fit.e0(settings), correlator, fit)
+    if settings.mass.window and plateau and (p := plateau.p_value) is not None and p < 0.01:
+        warn("poor-window", f"The fit in `mass.window` is poor (p = {p:.1g}). Move the window.")
+    _check_e0(e0 := fit.e0(settings), correlator, fit)
     return GroundState(
         mass=plateau.mass if plateau else None,
         error=plateau.error if plateau else None,
@@ -186,7 +191,6 @@ def find_ground_state(
         effective_times=effective.times,
         effective_mass=effective.values,
         effective_error=effective.errors,
-        warnings=warnings,
         floor=FLOOR * plateau.mass if plateau and settings.e0 is None else None,
         effective_step=effective.step,
         last_slice=fit.last_slice,
@@ -208,17 +212,26 @@ def _check_e0(e0: float, correlator: Correlator, fit: MassFit) -> None:
         effective = fit.effective.until(fit.last_slice)
         ceiling = np.min(effective.values + 4 * effective.errors, initial=np.inf)
         if e0 > ceiling:
-            warn(f"`e0` = {e0:.6g} is above an effective mass of {ceiling:.4g}. {_LOWER}")
+            warn(
+                "e0-too-high",
+                f"`e0` = {e0:.6g} is above an effective mass of {ceiling:.4g}. {_LOWER}",
+            )
         else:
             warn(
+                "e0-unchecked",
                 f"`e0` could not be checked against the ground state, because {fit.failure} "
-                "`e0: 0` assumes nothing."
+                "`e0: 0` assumes nothing.",
             )
     elif e0 > plateau.mass:
         raise HltError(f"`e0` = {e0:.6g} is above the fitted mass, {plateau.mass:.6g}. {_LOWER}")
     elif e0 > plateau.mass - 2 * plateau.error:
         warn(
-            f"`e0` = {e0:.6g} is within two errors of the fitted mass, {plateau.mass:.6g}. {_LOWER}"
+            "e0-too-high",
+            f"`e0` = {e0:.6g} is within two errors of the fitted mass, {plateau.mass:.6g}. "
+            + _LOWER,
         )
     elif fit.later and e0 > fit.later.mass + 2 * fit.later.error:
-        warn(f"The slices after `times` have a mass of {fit.later.mass:.4g}, below `e0`. {_LOWER}")
+        warn(
+            "e0-too-high",
+            f"The slices after `times` have a mass of {fit.later.mass:.4g}, below `e0`. {_LOWER}",
+        )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hlt.arrays import Floats
+from hlt.fitting.model_weights import averaged, model_weights
 from hlt.fitting.slices import Slices
 
 FEWEST_SLICES = 4
@@ -29,16 +30,12 @@ def _average(windows: list[Slices], chi2: Floats, values: Floats, variances: Flo
     from scipy.special import chdtrc
 
     counts = np.array([len(own.times) for own in windows])[:, None]
-    score = np.nan_to_num(counts - chi2 / 2, nan=-np.inf)
-    weights = np.exp(score - score.max()) if np.isfinite(score.max()) else np.ones_like(score)
-    weights /= weights.sum()
+    weights = model_weights(np.nan_to_num(chi2, nan=1e300, posinf=1e300), -2 * counts)
     values, variances = (np.where(weights[..., None] > 0, own, 0) for own in (values, variances))
-    mean = np.tensordot(weights, values, 2)
-    variance = np.tensordot(weights, variances + (values - mean) ** 2, 2)
     best = np.unravel_index(np.argmax(weights), weights.shape)
     times = windows[best[0]].times
     p_value = float(chdtrc(len(times) - 2, chi2[best]))
-    return Averaged(mean, np.sqrt(variance), p_value, (times[0], times[-1]))
+    return Averaged(*averaged(weights, values, variances), p_value, (times[0], times[-1]))
 
 
 def _falling(slices: Slices, times: tuple[int, ...], energies: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """The effective mass, and the ground state from correlated fits to its plateau."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +10,8 @@ import numpy as np
 from hlt.arrays import Flags, Floats, Integers
 from hlt.correlator.record import Correlator
 from hlt.errors import HltError
-from hlt.inverse.basis import Basis
+from hlt.fitting.model_weights import averaged, model_weights
+from hlt.montecarlo.covariance import hartlap_factor
 
 _FEWEST_POINTS = 3
 _NOISIEST = 0.25
@@ -25,7 +27,8 @@ class EffectiveMass:
     covariance: Floats
     response: Callable[[float, float], Floats]
     """Given (m, E): how m(t) moves when a little of a state at E is added to one at m."""
-    step: int = 1
+    n_effective: int | None
+    step: int
 
     def until(self, last: int) -> "EffectiveMass":
         """The points that use no slice after this one."""
@@ -55,13 +58,17 @@ class NoPlateau(HltError):
     """The message completes the sentence "The mass is needed, but …"."""
 
 
+class StillFalling(NoPlateau):
+    pass
+
+
 def effective_mass(correlator: Correlator, step: int = 1, through: int = 0) -> EffectiveMass:
     """Solve b(t, m)/b(t + step, m) = C(t)/C(t + step), on the grid of that step `through` a slice.
 
     That is a logarithm, or the ratio of two cosh or sinh.
     """
-    basis = Basis(correlator.boundary, (), correlator.time_extent, reference=correlator.reference)
-    mean, times = correlator.mean, correlator.times
+    data, basis = correlator.element.with_autocorrelation_errors, correlator.basis()
+    mean, times = data.mean, correlator.times
     keep = (np.sign(mean[:-step]) * np.sign(mean[step:]) > 0) & correlator.is_defined[:-step]
     keep &= np.isin(times[step:], correlator.usable_times) & ((times[step:] - through) % step == 0)
     columns = np.flatnonzero(keep)
@@ -84,7 +91,7 @@ def effective_mass(correlator: Correlator, step: int = 1, through: int = 0) -> E
     columns, rows = columns[solvable], np.arange(solvable.sum())
     jacobian = np.zeros((len(columns), len(mean)))
     for offset, sign in ((0, 1), (step, -1)):
-        relative = correlator.error[columns + offset] / mean[columns + offset]
+        relative = data.error[columns + offset] / mean[columns + offset]
         jacobian[rows, columns + offset] = sign * relative / slope[solvable]
 
     def response(mass: float, energy: float) -> Floats:
@@ -93,31 +100,29 @@ def effective_mass(correlator: Correlator, step: int = 1, through: int = 0) -> E
 
         return (share(t[solvable]) - share(t[solvable] + step)) / slope[solvable]
 
-    covariance = jacobian @ correlator.correlation @ jacobian.T
-    return EffectiveMass(t[solvable], high[solvable], covariance, response, step)
+    covariance = jacobian @ data.correlation @ jacobian.T
+    return EffectiveMass(t[solvable], high[solvable], covariance, response, data.n_effective, step)
 
 
-def fit_plateau(
-    effective: EffectiveMass, draws: int | None, window: tuple[int, int] | None = None
-) -> Plateau:
+def fit_plateau(effective: EffectiveMass, window: tuple[int, int] | None = None) -> Plateau:
     """Fit a constant in the user's window, or average all windows by Akaike's criterion.
 
     A window of n points has the weight exp(n − χ²/2). The error adds to their statistical
     errors the spread between windows, and the shift from allowing for an excited state.
     """
     if window is not None:
-        return _fit_window(effective, draws, window)
-    errors = effective.errors
+        return _fit_window(effective, window)
+    errors, count = effective.errors, effective.n_effective
     good = (errors < _NOISIEST * effective.values) & (errors > 0) & (effective.times > 0)
     # A covariance from N measurements supports only a window that is short against N.
-    longest = len(good) if draws is None else max(_FEWEST_POINTS, draws // 4)
+    longest = len(good) if count is None else max(_FEWEST_POINTS, count // 4)
     fits = []
     for start in np.flatnonzero(good):
         gaps = np.diff(effective.times[start:], prepend=effective.times[start])
         run = good[start:] & (gaps <= effective.step)
         length = min(len(run) if run.all() else int(np.argmin(run)), longest)
         if length >= _FEWEST_POINTS:
-            fits.append(_nested_fits(effective, int(start), length, draws)[_FEWEST_POINTS - 1 :])
+            fits.append(_nested_fits(effective, int(start), length)[_FEWEST_POINTS - 1 :])
     if not sum(map(len, fits)):
         raise NoPlateau("there is no plateau: the effective mass is lost in noise or undefined.")
     start, points, mass, error, chi2, trend = np.vstack(fits).T
@@ -129,18 +134,16 @@ def fit_plateau(
     holds = (p_value > _LOWEST_P) & (mass - 2 * error < later[(start + points).astype(int)])
     if not holds.any():
         raise NoPlateau("the effective mass has no plateau: no window of it fits a constant.")
-    score = np.where(holds, points - chi2 / 2, -np.inf)
-    weight = np.exp(score - score.max())
-    weight /= weight.sum()
+    weight = model_weights(np.where(holds, chi2, np.inf), -2 * points)
     best = int(np.argmax(weight))
     if points[best] < min(5, longest) and weight @ trend < -2:
-        raise NoPlateau("the effective mass has no plateau: it is still falling at its end.")
-    average = float(weight @ mass)
+        raise StillFalling("the effective mass has no plateau: it is still falling at its end.")
+    average, spread = map(float, averaged(weight, mass, error**2))
     first, stop = int(effective.times[int(start[best])]), int(start[best] + points[best])
-    excited = _excited_state_shift(effective, good, stop, average, draws)
+    excited = _excited_state_shift(effective, good, stop, average)
     return Plateau(
         average,
-        float(np.sqrt(weight @ (error**2 + (mass - average) ** 2) + excited**2)),
+        math.hypot(spread, excited),
         (first, first + effective.step * int(points[best])),
         float(p_value[best]),
     )
@@ -152,16 +155,17 @@ def _p_value(points: Floats, chi2: Floats) -> Floats:
     return chdtrc(points - 1, chi2)
 
 
-def _excited_state_shift(
-    effective: EffectiveMass, good: Flags, stop: int, mass: float, draws: int | None
-) -> float:
+def _excited_state_shift(effective: EffectiveMass, good: Flags, stop: int, mass: float) -> float:
     """How far the mass falls in fits with one excited state, averaged like the windows.
 
     A tail that is too flat to spoil χ² can still move a plateau by several errors. These fits end
     where the plateau does, and reach back while the tail is small enough to be linear.
     """
     usable = good[:stop] & (effective.values[:stop] < 1.3 * mass)
-    start = max(int(np.flatnonzero(~usable).max(initial=-1)) + 1, stop - (draws or 10**6) // 3)
+    start = max(
+        int(np.flatnonzero(~usable).max(initial=-1)) + 1,
+        stop - (effective.n_effective or 10**6) // 3,
+    )
     if stop - start < _FEWEST_POINTS + 2:
         return 0.0
     # Latest first, so that each longer window is the one before with one more point.
@@ -175,11 +179,10 @@ def _excited_state_shift(
     chi2 = _moment(data, data, one) - size * _moment(tail, data, one)
     shift = (np.cumsum(one * data) - size * np.cumsum(one * tail, axis=-1)) / np.cumsum(one**2)
     points = np.arange(1, len(rows) + 1)
-    score = np.where(
-        points >= _FEWEST_POINTS + 2, points - chi2 * _fairness(points, draws) / 2, -np.inf
+    chi2 = np.where(
+        points >= _FEWEST_POINTS + 2, chi2 * hartlap_factor(points, effective.n_effective), np.inf
     )
-    weight = np.exp(score - score.max())
-    return min(float((weight * shift).sum() / weight.sum()), 0.0)
+    return min(float((model_weights(chi2, -2 * points) * shift).sum()), 0.0)
 
 
 def _whiten(effective: EffectiveMass, rows: Integers, vectors: list[Floats]) -> Floats | None:
@@ -199,14 +202,7 @@ def _moment(first: Floats, second: Floats, one: Floats) -> Floats:
     return np.cumsum(first * second, axis=-1) - along
 
 
-def _fairness(points: Integers, draws: int | None) -> Floats:
-    """An estimated covariance inflates χ² by the inverse of this, and hides part of the error."""
-    return (
-        np.ones(len(points)) if draws is None else np.maximum(draws - points - 1, 1) / (draws - 1)
-    )
-
-
-def _nested_fits(effective: EffectiveMass, start: int, length: int, draws: int | None) -> Floats:
+def _nested_fits(effective: EffectiveMass, start: int, length: int) -> Floats:
     """Fits to the first 1, 2, … points from `start`, all from one Cholesky factor.
 
     A row holds the start, the number of points, the mass, its error, χ², and the slope of a
@@ -220,7 +216,7 @@ def _nested_fits(effective: EffectiveMass, start: int, length: int, draws: int |
     if whitened is None:
         return np.empty((0, 6))
     sums = np.cumsum(whitened[:, None] * whitened, axis=-1)
-    norm, fair = sums[0, 0], _fairness(points, draws)
+    norm, fair = sums[0, 0], hartlap_factor(points, effective.n_effective)
     mass, error = origin + sums[0, 2] / norm, 1 / np.sqrt(norm) / fair
     # Of the line and the data, with the part along the constant taken out.
     (line, both), (_, data) = sums[1:, 1:] - sums[1:, :1] * sums[:1, 1:] / norm
@@ -228,7 +224,7 @@ def _nested_fits(effective: EffectiveMass, start: int, length: int, draws: int |
     return np.array([np.full(length, start), points, mass, error, chi2, trend]).T
 
 
-def _fit_window(effective: EffectiveMass, draws: int | None, window: tuple[int, int]) -> Plateau:
+def _fit_window(effective: EffectiveMass, window: tuple[int, int]) -> Plateau:
     first, last = window
     inside = np.flatnonzero((effective.times >= first) & (effective.times + effective.step <= last))
     if len(inside) < max((last - first + 1) // effective.step - 1, 1):
@@ -236,8 +232,8 @@ def _fit_window(effective: EffectiveMass, draws: int | None, window: tuple[int, 
     if not effective.errors[inside].any():
         values = effective.values[inside]
         return Plateau(float(values[-1]), float(np.ptp(values)), window, None)
-    usable = effective.errors[inside].all() and (draws is None or len(inside) < draws - 1)
-    fits = _nested_fits(effective, inside[0], len(inside), draws) if usable else np.empty(0)
+    usable = effective.errors[inside].all() and len(inside) < (effective.n_effective or np.inf) - 1
+    fits = _nested_fits(effective, inside[0], len(inside)) if usable else np.empty(0)
     if not len(fits):
         raise NoPlateau(f"the covariance in t = {first}…{last} is singular: shorten the window.")
     _, points, mass, error, chi2, _ = fits[-1]

@@ -10,8 +10,8 @@ import numpy as np
 from hlt.arrays import Floats
 from hlt.fitting.gevp import Pencil
 from hlt.fitting.level_fits import FEWEST_SLICES, Averaged, fit_energy
+from hlt.fitting.model_weights import averaged
 from hlt.fitting.slices import Slices
-from hlt.inverse.basis import Basis
 
 _CHOICES_OF_T0 = 4
 _LONGEST = 32
@@ -56,7 +56,7 @@ class Principal:
         series = np.hstack([self.pencil.rows(t, self._reduced(t)[:, None]) for t in self.times])
         whole = np.zeros((len(series), len(c.times)))
         whole[:, c.columns(self.times)] = series
-        return Slices(c.of_series(whole), self.times)
+        return Slices(c.of(c.samples.like(whole)), self.times)
 
     @cached_property
     def fit(self) -> Averaged:
@@ -69,8 +69,7 @@ class Principal:
         """
         c, t0 = self.pencil.correlator, self.times[0]
         (energy, part), (error, part_error) = self.fit.values, self.fit.errors
-        basis = Basis(c.boundary, (t0,), c.time_extent, reference=c.reference)
-        own, heavier = basis.values(energy + np.array([0, error]))[0]
+        own, heavier = c.basis(t0).values(energy + np.array([0, error]))[0]
         along = operators @ self.pencil.mean(t0) @ self.vector
         sizes = np.abs(np.diag(operators @ self.pencil.mean(t0) @ operators.T))
         others = np.maximum(sizes - along**2, 0) * (abs(1 - part) + part_error)
@@ -93,8 +92,8 @@ class Level:
     def energy(self) -> tuple[float, float]:
         """Its error includes the spread between them."""
         values, errors = np.array([(p.fit.values[0], p.fit.errors[0]) for p in self.principals]).T
-        mean = float(self._weights @ values)
-        return mean, float(np.sqrt(self._weights @ (errors**2 + (values - mean) ** 2)))
+        mean, error = averaged(self._weights, values, errors**2)
+        return float(mean), float(error)
 
     @property
     def best(self) -> Principal:

@@ -8,18 +8,16 @@ less the mean, and d its length under the covariance. Binning does not change th
 import numpy as np
 
 from hlt.arrays import Floats
-from hlt.correlator.record import matrix_root, moments
 from hlt.fitting.slices import Slices
+from hlt.montecarlo.covariance import matrix_root, moments
 
 
 def skew_bias(slices: Slices, coefficients: Floats) -> tuple[Floats, Floats]:
     """For each row of coefficients, with its own error. It is 0 where the rows do not show it."""
-    c = slices.correlator
-    count, none = len(c.rows), np.zeros(len(coefficients))
-    if c.kind not in ("measurements", "jackknife") or count < 2 * len(slices.times):
+    c, none = slices.correlator, np.zeros(len(coefficients))
+    rows = c.element.fluctuations[:, c.columns(slices.times)]
+    if (count := len(rows)) < 2 * len(slices.times):
         return none, none
-    rows = (c.rows - c.mean)[:, c.columns(slices.times)]
-    rows *= 1 if c.kind == "measurements" else -np.sqrt(count)
     lengths = ((rows @ slices.whitening.T) ** 2).sum(axis=1)
     mean, deviation, correlation = moments(rows * (1 - lengths / lengths.mean())[:, None])
     unit = len(slices.times) / count

@@ -9,15 +9,14 @@ import numpy as np
 
 from hlt.arrays import Floats
 from hlt.config.settings import SliceSettings
-from hlt.correlator.record import Correlator, matrix_root
+from hlt.correlator.record import Correlator, Times
 from hlt.errors import HltError, listing
 from hlt.inverse.basis import Basis
-from hlt.montecarlo.banded import banded_correlation, error_inflation
+from hlt.montecarlo.covariance import error_inflation, matrix_root
+from hlt.montecarlo.data import Data
 
 REACH = 8.0
 """States further than this above E₀ show on the first slice alone."""
-_EXACT = 1e-8
-"""The relative accuracy to which exact data are fitted."""
 
 
 def choose_slices(
@@ -69,15 +68,15 @@ class Slices:
 
     @cached_property
     def mean(self) -> Floats:
-        return self.correlator.mean[self.correlator.columns(self.times)]
+        return self.correlator.element.mean[self.correlator.columns(self.times)]
+
+    @property
+    def _data(self) -> Data:
+        return self.correlator.element.with_autocorrelation_errors
 
     @cached_property
     def errors(self) -> Floats:
-        columns = self.correlator.columns(self.times)
-        if (places := self.correlator.last_places) is None:
-            return self.correlator.honest.error[columns]
-        size = np.maximum.accumulate(np.abs(self.mean)[::-1])[::-1]
-        return np.maximum(_EXACT * size, 10.0 ** places[columns])
+        return self._data.tolerance(self.correlator.columns(self.times))
 
     @property
     def has_noise(self) -> bool:
@@ -85,11 +84,10 @@ class Slices:
 
     @cached_property
     def _banded(self) -> tuple[Floats, int, Floats]:
-        honest, columns = self.correlator.honest, self.correlator.columns(self.times)
-        sample = honest.correlation[np.ix_(columns, columns)]
-        banded, order = banded_correlation(sample, honest.draws)
-        decorrelate = np.linalg.inv(np.linalg.cholesky(banded))
-        return decorrelate, order, decorrelate @ matrix_root(sample)
+        columns = self.correlator.columns(self.times)
+        _, band, order = self._data.covariance("banded", columns)
+        decorrelate, sample = np.linalg.inv(np.linalg.cholesky(band)), self._data.correlation
+        return decorrelate, order, decorrelate @ matrix_root(sample[np.ix_(columns, columns)])
 
     @cached_property
     def whitening(self) -> Floats:
@@ -107,13 +105,13 @@ class Slices:
 
     @property
     def inflation(self) -> float:
-        return error_inflation(self._banded[1], self.correlator.honest.draws)
+        return error_inflation(self._banded[1], self._data.n_effective)
 
     @property
     def freedom(self) -> float:
         """The degrees of freedom of each estimated variance."""
-        draws = self.correlator.honest.draws
-        return math.inf if draws is None else max(draws - self._banded[1] - 1, 1)
+        count = self._data.n_effective
+        return math.inf if count is None else max(count - self._banded[1] - 1, 1)
 
     @cached_property
     def basis(self) -> Basis:
@@ -125,3 +123,25 @@ class Slices:
             self.correlator.time_extent - 2 * first,
             reference=None if reference is None else reference - first,
         )
+
+
+def oscillates(correlator: Correlator, times: Times) -> bool:
+    """Whether the sign of C, or of the fourth difference of log|C|, alternates significantly."""
+    data, columns = correlator.element.with_autocorrelation_errors, correlator.columns(times)
+    mean, error = data.mean[columns], data.error[columns]
+    clear = np.abs(mean) > 4 * error
+    if len(mean) < 9:
+        return False
+    size = np.where(clear, np.abs(mean), 1.0)
+    stencil = np.diff(np.eye(len(mean)), 4, axis=0)
+    fourth = stencil @ np.log(size)
+    slopes = stencil * np.where(clear, error / size, 1e3)
+    variances = ((slopes @ data.correlation[np.ix_(columns, columns)]) * slopes).sum(axis=1)
+    shown = np.abs(fourth) > 4 * np.sqrt(np.abs(variances)) + 1e-9
+    # The logarithm is rough around a single zero of C too.
+    shown &= np.abs((stencil != 0) @ np.sign(mean)) == 5
+    for values, significant in ((mean, clear), (fourth, shown)):
+        signs = np.sign(values) * significant
+        if (np.convolve(signs[1:] * signs[:-1] < 0, np.ones(4), "valid") == 4).any():
+            return True
+    return False

@@ -91,12 +91,13 @@ class History:
     each stride has a window of its own, and their variances add.
     """
 
-    def __init__(self, numbers: Integers, lengths: Sequence[int] | Integers = ()) -> None:
+    def __init__(self, mc_times: Integers, lengths: Sequence[int] | Integers = ()) -> None:
         """The configuration number of each row, rising within replicas of these lengths."""
-        self.numbers, self.lengths = numbers, np.array(lengths if len(lengths) else [len(numbers)])
+        self.mc_times = mc_times
+        self.lengths = np.array(lengths if len(lengths) else [len(mc_times)])
         members: dict[float, list[tuple[slice, Integers]]] = defaultdict(list)
         for length, end in zip(self.lengths, np.cumsum(self.lengths), strict=True):
-            chain = numbers[end - length : end]
+            chain = mc_times[end - length : end]
             stride, places = _places(chain)
             members[stride].append((slice(end - len(chain), end), places))
         self._groups = list(map(_Group, members.values()))

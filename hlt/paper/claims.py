@@ -48,7 +48,7 @@ def _largest_gap(spectrum: Result) -> float:
 
 def _without_noise(results: Results) -> Iterator[Claim]:
     theirs = [results.spectrum(f"functions.open-{n}", "backus-gilbert") for n in T_MAX]
-    heights = [s.details["smearing_built"].max() for s in theirs]
+    heights = [s.method.details["smearing_built"].max() for s in theirs]
     yield Claim(
         1,
         "Backus–Gilbert sharpens with t_max",
@@ -56,7 +56,7 @@ def _without_noise(results: Results) -> Iterator[Claim]:
         _numbers(heights),
         bool((np.diff(heights) > 0).all()),
     )
-    largest = float(np.abs(theirs[-1].coefficients).max())
+    largest = float(np.abs(theirs[-1].method.coefficients).max())
     yield Claim(
         2,
         "The coefficients reach 10²¹",
@@ -65,7 +65,10 @@ def _without_noise(results: Results) -> Iterator[Claim]:
         round(np.log10(largest)) == 21,
     )
     for boundary in ("open", "periodic"):
-        distances = [results.spectrum(f"functions.{boundary}-{n}").mismatch[0] for n in T_MAX]
+        distances = [
+            np.ravel(results.spectrum(f"functions.{boundary}-{n}").method.mismatch)[0]
+            for n in T_MAX
+        ]
         claim = f"The built function tends to its target ({boundary})"
         yield Claim(
             3,
@@ -152,13 +155,13 @@ def _volumes(results: Results) -> Iterator[Claim]:
 
 def _lattice(results: Results) -> Iterator[Claim]:
     qcd = results.spectrum("qcd")
-    slopes = np.sign(np.diff(qcd.details["w_curve"][0]))
+    slopes = np.sign(np.diff(qcd.method.details["w_curve"][0]))
     maxima = int((np.diff(slopes) < 0).sum())
     yield Claim(
         5,
         "W(λ) has one maximum",
         "count them",
-        f"{maxima}, at λ = {qcd.lambda_[0]:.3f}",
+        f"{maxima}, at λ = {np.ravel(qcd.method.lambda_)[0]:.3f}",
         maxima == 1,
     )
     for figure, name, unit in ((10, "qcd", "mπ"), (11, "qcd-qed", "mK")):

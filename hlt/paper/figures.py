@@ -24,7 +24,9 @@ def _t_max(value: int) -> str:
 
 
 def backus_gilbert_functions(results: Results) -> Chart:
-    details = [results.spectrum(f"functions.open-{n}", "backus-gilbert").details for n in T_MAX]
+    details = [
+        results.spectrum(f"functions.open-{n}", "backus-gilbert").method.details for n in T_MAX
+    ]
     ylim = limits(*(item["smearing_built"] for item in details))
     panels = [
         Panel("$aE$", _SMEARING, [curve], _t_max(n), ylim=ylim)
@@ -35,7 +37,7 @@ def backus_gilbert_functions(results: Results) -> Chart:
 
 
 def backus_gilbert_coefficients(results: Results) -> Chart:
-    g = results.spectrum("functions.open-30", "backus-gilbert").coefficients[0]
+    g = results.spectrum("functions.open-30", "backus-gilbert").method.coefficients[0]
     t = np.arange(len(g))
     curves = [Curve("", t, g, kind="dotted"), Curve("coefficient", t, g, kind="points")]
     panel = Panel(TIME, "$g_t(E_*)$ [lattice units]", curves, ylim=(-1e21, 1e21))
@@ -46,7 +48,7 @@ def built_against_target(results: Results) -> Chart:
     panels = []
     for boundary in ("open", "periodic"):
         for n in T_MAX:
-            details = results.spectrum(f"functions.{boundary}-{n}").details
+            details = results.spectrum(f"functions.{boundary}-{n}").method.details
             x, built, target = (details[f"smearing_{key}"] for key in ("grid", "built", "target"))
             curves = [
                 Curve("target", x, target[0]),
@@ -67,7 +69,7 @@ def smallest_width(results: Results) -> Chart:
 
 def w_of_lambda(results: Results) -> Chart:
     spectrum = results.spectrum("qcd")
-    details = spectrum.details
+    details = spectrum.method.details
     peak, height = details["w_peak"][:, 0]
     curves = [
         Curve(r"$W(\lambda,E_*)$", details["w_lambda"], details["w_curve"][0]),
@@ -110,7 +112,10 @@ def lambda_dependence(results: Results) -> Chart:
     for channel, divisor in (("whole", ""), ("quarter", "/4"), ("eighth", "/8")):
         spectrum = results.spectrum(f"noisy-L24.{channel}", sigma=0.1)
         panels.append(
-            _toy_panel(spectrum, rf"$\lambda=\lambda_*{divisor}$ = {spectrum.lambda_[0]:.3f}")
+            _toy_panel(
+                spectrum,
+                rf"$\lambda=\lambda_*{divisor}$ = {np.ravel(spectrum.method.lambda_)[0]:.3f}",
+            )
         )
     return Chart(panels, 1, rf"{_TOY}, 2% noise, $L$ = 24, $a\sigma$ = 0.1, {_t_max(30)}", _WIDE)
 
@@ -123,7 +128,7 @@ def smoother_cases(results: Results) -> Chart:
     )
     panels = [
         _toy_panel(
-            spectrum, rf"$L$ = {size}, $a\sigma$ = {sigma}, {_t_max(spectrum.times[-1] - 1)}"
+            spectrum, rf"$L$ = {size}, $a\sigma$ = {sigma}, {_t_max(spectrum.method.times[-1] - 1)}"
         )
         for name, size, sigma in cases
         for spectrum in [results.spectrum(name, sigma=sigma)]
@@ -155,7 +160,9 @@ def _lattice(results: Results, name: str, title: str, particle: str) -> Chart:
     spectrum = results.spectrum(name)
     x = spectrum.energy / results.mass(name)
     curves = result_curves(spectrum, x) + truth_curves(spectrum, x)
-    settings = rf"$a\sigma$ = {spectrum.sigma:.3g}, $\lambda$ = {spectrum.lambda_[0]:.3f}"
+    settings = (
+        rf"$a\sigma$ = {spectrum.sigma:.3g}, $\lambda$ = {np.ravel(spectrum.method.lambda_)[0]:.3f}"
+    )
     density = Panel(
         f"$E_*/m_{{{particle}}}$",
         DENSITY,

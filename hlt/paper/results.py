@@ -11,8 +11,8 @@ from hlt.inverse.balls import doubles
 from hlt.inverse.kernels import KERNELS
 from hlt.models import toy
 from hlt.results.record import Result
-from hlt.storage.records import read_json_record, read_provenance, read_records
-from hlt.storage.results import read_results
+from hlt.storage.products import read_product
+from hlt.storage.records import read_provenance
 from hlt.studies.resolution import Scan
 
 T_MAX = (10, 20, 30)
@@ -26,7 +26,7 @@ class Results:
 
     def spectrum(self, name: str, recipe: str = "paper", sigma: float | None = None) -> Result:
         """The first result of this recipe, and of this width if one is named."""
-        for spectrum in read_results(self.folder / name / "spectrum.h5"):
+        for spectrum in read_product(self.folder / name / "spectrum.h5"):
             if spectrum.recipe == recipe and (sigma is None or math.isclose(spectrum.sigma, sigma)):
                 return spectrum
         raise HltError(
@@ -34,7 +34,7 @@ class Results:
         )
 
     def ground(self, name: str) -> GroundState:
-        return read_json_record(self.folder / name / "mass.json", GroundState)[0]
+        return read_product(self.folder / name / "mass.json")
 
     def mass(self, name: str) -> float:
         if (mass := self.ground(name).mass) is None:
@@ -45,7 +45,7 @@ class Results:
         return read_provenance(self.folder / name / "correlator.h5").settings["data"]["noise"]
 
     def scans(self) -> list[Scan]:
-        return read_records(self.folder / "smallest-width" / "resolution.h5", Scan)
+        return read_product(self.folder / "smallest-width" / "resolution.h5")
 
 
 def infinite_volume(spectrum: Result) -> Floats:

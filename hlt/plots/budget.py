@@ -11,20 +11,22 @@ from hlt.plots.spectra import (
     hatchings,
     some_widths,
 )
-from hlt.results.budget import ENTRIES, budget
+from hlt.results.budget import ENTRIES
 from hlt.results.record import Result
 
 
 def budget_chart(spectra: list[Result]) -> Chart | None:
     """None where the figure of the density already shows all that there is."""
-    return grid(list(map(_panel, some_widths(spectra)))) if spectra[0].shift_names else None
+    return (
+        grid(list(map(_panel, some_widths(spectra)))) if spectra[0].errors.weight is None else None
+    )
 
 
 def _panel(spectrum: Result) -> Panel:
     xlabel, x = energy_axis(spectrum)
     order, curves = np.argsort(x), []
     kind: Kind = "line" if len(x) >= FEWEST_FOR_A_BAND else "points"
-    for entry, errors in budget(spectrum).items():
+    for entry, errors in spectrum.budget.items():
         k, shown = ENTRIES.index(entry), np.where(errors > 0, errors, np.nan)[order]
         if (errors > 0).any():
             curves.append(Curve(entry, x[order], shown, None, kind, f"C{k}", "osD^v<>"[k]))

@@ -6,11 +6,13 @@ import numpy as np
 
 from hlt.correlator.record import Correlator
 from hlt.fitting.ground_state import GroundState
+from hlt.montecarlo.samples import Samples
 from hlt.plots.chart import TIME, Chart, Curve, Panel, limits
 
 
 def correlator_chart(correlator: Correlator) -> Chart:
-    t, mean, error = correlator.times, correlator.mean * correlator.is_defined, correlator.error
+    t, error = correlator.times, correlator.element.error
+    mean = correlator.element.mean * correlator.is_defined
     curves = [
         Curve(label, t[sign], np.abs(mean[sign]), error[sign], "points", colour, marker)
         for label, sign, colour, marker in (
@@ -79,17 +81,17 @@ def effective_mass_chart(ground: GroundState) -> Chart:
 
 
 def autocorrelation_chart(correlator: Correlator) -> Chart | None:
-    if correlator.tau is None or correlator.tau_error is None:
+    if not isinstance(data := correlator.element, Samples) or data.chain.tau is None:
         return None
-    ends, planned = correlator.times[[0, -1]], correlator.slowest
+    ends, planned = correlator.times[[0, -1]], data.chain.slowest
     curves = [
-        Curve("before binning", correlator.times, correlator.tau, correlator.tau_error, "points"),
+        Curve("before binning", correlator.times, data.chain.tau, data.chain.tau_error, "points"),
         Curve("independent measurements", ends, [0.5, 0.5], kind="dotted", colour="k"),
     ]
     if planned > 0.5:
         curves.append(
             Curve("used to judge the bins", ends, [planned] * 2, kind="dashed", colour="C1")
         )
-    title = f"bins of {correlator.bin}, which leave {correlator.count} measurements"
-    title += ", with errors corrected" * correlator.is_stretched
+    title = f"bins of {data.configurations.bin}, which leave {data.count} measurements"
+    title += ", with errors corrected" * data.is_inflated
     return Chart([Panel(TIME, r"$\tau_\mathrm{int}$ [measurements]", curves, title)])

@@ -9,7 +9,13 @@ from hlt.errors import HltError
 from hlt.plots.chart import Chart, limits
 from hlt.plots.drawing import draw, hatch, styled
 from hlt.plots.saving import as_png
-from hlt.plots.spectra import FEWEST_FOR_A_BAND, density_limits, energy_axis, spectrum_panel
+from hlt.plots.spectra import (
+    FEWEST_FOR_A_BAND,
+    bound_curves,
+    density_limits,
+    energy_axis,
+    spectrum_panel,
+)
 from hlt.results.record import Result
 
 
@@ -39,9 +45,8 @@ def plot_spectrum(spectrum: Result, ax: Axes | None, label: str | None, style: A
         else:
             ends = rho - error[order], rho + error[order]
             ax.fill_between(x, *ends, color=colour, alpha=alpha * strength, linewidth=0)
-    for bound in (spectrum.lower, spectrum.upper) if spectrum.confidence else ():
-        name = rf"{spectrum.confidence:.0%} bounds for $\rho\geq0$"
-        ax.plot(x, np.asarray(bound)[order], ":", color=colour, label=name)
+    for edge in (bounds := bound_curves(spectrum, energy_axis(spectrum)[1]))[1:]:
+        ax.plot(edge.x, edge.y, ":", color=colour, label=bounds[0].label)
     if spectrum.true is not None:
         ax.plot(x, spectrum.true[order], "x" if is_sparse else "--", color="k", label="exact")
     for hatching in panel.marked:

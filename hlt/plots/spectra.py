@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from hlt.arrays import Floats, Integers
-from hlt.config.units import inverse_spacing
 from hlt.inverse.kernels import has_unitless_width
 from hlt.plots.chart import (
     DENSITY,
@@ -19,7 +18,7 @@ from hlt.plots.chart import (
     grid,
     limits,
 )
-from hlt.results.record import FLAGS, Result
+from hlt.results.record import LIMIT_FLAGS, Result
 
 POOR = "poor match to the kernel"
 PRIOR = "the prior decides"
@@ -30,7 +29,7 @@ def describe(spectrum: Result, recipe: bool = True) -> str:
     """The recipe, the kernel and the width, for a panel's title."""
     if spectrum.kernel == "own":
         return spectrum.recipe
-    scale = 1.0 if spectrum.units == "MeV" else inverse_spacing(spectrum.lattice_spacing)
+    scale = spectrum.mev
     width = (
         rf"$\sigma$ = {spectrum.sigma * scale:.4g} MeV"
         if scale
@@ -46,7 +45,7 @@ def describe(spectrum: Result, recipe: bool = True) -> str:
 
 
 def energy_axis(spectrum: Result) -> tuple[str, Floats]:
-    scale = 1.0 if spectrum.units == "MeV" else inverse_spacing(spectrum.lattice_spacing)
+    scale = spectrum.mev
     return (r"$E_*$ [MeV]", spectrum.energy * scale) if scale else (ENERGY, spectrum.energy)
 
 
@@ -68,7 +67,7 @@ def result_curves(
             Curve("", x, rho, colour=colour),
         ]
         inner = Curve("statistical error", x, rho, stat, "dark band", "C4")
-    return curves if label or not len(spectrum.samples) else [curves[0], inner, *curves[1:]]
+    return curves if label or not len(spectrum.errors.samples) else [curves[0], inner, *curves[1:]]
 
 
 def truth_curves(spectrum: Result, x: Floats, label: str = "exact") -> list[Curve]:
@@ -80,10 +79,10 @@ def truth_curves(spectrum: Result, x: Floats, label: str = "exact") -> list[Curv
 
 
 def bound_curves(spectrum: Result, x: Floats) -> list[Curve]:
-    if spectrum.lower is None or spectrum.upper is None:
+    if (bounds := spectrum.bounds) is None or bounds.lower is None or bounds.upper is None:
         return []
-    order, label = np.argsort(x), rf"{spectrum.confidence:.0%} bounds for $\rho\geq0$"
-    lower, upper = spectrum.lower[order], spectrum.upper[order]
+    order, label = np.argsort(x), rf"{bounds.confidence:.0%} bounds for $\rho\geq0$"
+    lower, upper = bounds.lower[order], bounds.upper[order]
     return [
         Curve(label, x[order], (lower + upper) / 2, (upper - lower) / 2, "band", "0.6"),
         *(Curve("", x[order], edge, kind="dotted", colour="0.3") for edge in (lower, upper)),
@@ -108,9 +107,12 @@ def density_label(spectrum: Result) -> str:
 
 def hatchings(spectrum: Result) -> list[Hatching]:
     x, is_prior = energy_axis(spectrum)[1], spectrum.recipe == "calibrated"
-    patterns = dict(zip(FLAGS, ("||", "--", "xx", "++", "\\" * 3, ".."), strict=True))
+    patterns = dict(zip(LIMIT_FLAGS, ("||", "--", "xx", "++", "\\" * 3, ".."), strict=True))
     poor = Hatching(PRIOR if is_prior else POOR, x, spectrum.poor_match)
-    return [poor, *(Hatching(FLAGS[n], x, own, patterns[n]) for n, own in spectrum.flags.items())]
+    return [
+        poor,
+        *(Hatching(LIMIT_FLAGS[n], x, own, patterns[n]) for n, own in spectrum.limit_flags.items()),
+    ]
 
 
 def some_widths(spectra: list[Result], most: int = 3) -> list[Result]:
@@ -188,7 +190,7 @@ def _needed_points(rows: Floats) -> Integers:
 
 
 def smearing_panel(spectrum: Result) -> Panel:
-    details = spectrum.details
+    details = spectrum.method.details
     energies, x = details["smearing_energy"], details["smearing_grid"]
     curves = []
     for k, energy in enumerate(energies):

@@ -12,7 +12,7 @@ from hlt.results.record import Result
 
 def w_panels(spectrum: Result) -> list[Panel]:
     """W(λ) over its maximum, so that several energies share one scale."""
-    details = spectrum.details
+    details = spectrum.method.details
     peaks, used = details["w_peak"], details["w_used"]
     heights = np.where(np.isnan(peaks[1]), details["w_curve"].max(axis=1), peaks[1])
     curves = [
@@ -31,7 +31,7 @@ def w_panels(spectrum: Result) -> list[Panel]:
 
 
 def stability_panels(spectrum: Result) -> list[Panel]:
-    details, panels = spectrum.details, []
+    details, panels = spectrum.method.details, []
     for k, energy in enumerate(details["stability_energy"]):
         row = int(np.argmin(np.abs(spectrum.energy - energy)))
         rho, total = spectrum.rho[row], spectrum.total[row]
@@ -55,7 +55,9 @@ def stability_panels(spectrum: Result) -> list[Panel]:
 
 
 def likelihood_panels(spectrum: Result) -> list[Panel]:
-    variance, curve = (spectrum.details[f"likelihood_{key}"] for key in ("variance", "curve"))
+    variance, curve = (
+        spectrum.method.details[f"likelihood_{key}"] for key in ("variance", "curve")
+    )
     curves = [
         Curve("likelihood", variance, curve),
         Curve("maximum", variance[len(variance) // 2], 0.0, None, "star", "w", "*"),
@@ -66,7 +68,7 @@ def likelihood_panels(spectrum: Result) -> list[Panel]:
 
 def posterior_panels(spectrum: Result) -> list[Panel]:
     """Does the fit describe the correlator, and where do the data decide the result?"""
-    details, (xlabel, x) = spectrum.details, energy_axis(spectrum)
+    details, (xlabel, x) = spectrum.method.details, energy_axis(spectrum)
     t, (pulls, spread, whitened) = details["fit_times"], details["fit_pulls"]
     fit = [
         Curve("spread of the fits", t, 0 * t, spread, "band", "C2"),
@@ -77,8 +79,8 @@ def posterior_panels(spectrum: Result) -> list[Panel]:
         Curve("data", t, whitened, None, "points", "k"),
     ]
     order, hatched = np.argsort(x), hatchings(spectrum)
-    assert spectrum.intervals is not None
-    low, high, lowest, highest = spectrum.intervals[:, order]
+    assert spectrum.method.intervals is not None
+    low, high, lowest, highest = spectrum.method.intervals[:, order]
     density = [
         Curve("95% interval", x[order], (lowest + highest) / 2, (highest - lowest) / 2, "band"),
         Curve("68% interval", x[order], (low + high) / 2, (high - low) / 2, "dark band"),
@@ -114,7 +116,7 @@ _FIGURES: dict[str, tuple[str, Callable[[Result], list[Panel]]]] = {
 
 def tradeoff_chart(spectra: list[Result], name: str) -> Chart | None:
     detail, panels_of = _FIGURES[name]
-    having = [spectrum for spectrum in spectra if detail in spectrum.details]
+    having = [spectrum for spectrum in spectra if detail in spectrum.method.details]
     # The likelihood and the fit do not depend on the width.
     having = having[:1] if name in ("likelihood", "calibration") else having
     panels = [panel for spectrum in having for panel in panels_of(spectrum)]

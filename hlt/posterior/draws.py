@@ -1,8 +1,8 @@
 """Draws from the posterior, and the integrals of any function over them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +16,6 @@ _ENOUGH = 60
 @dataclass(frozen=True, kw_only=True)
 class Posterior:
     """Positive spectra that fit the correlator. They know nothing of kernels or widths."""
-
-    KIND: ClassVar[str] = "hlt-posterior"
 
     times: Integers
     """The slices that were fitted."""
@@ -43,7 +41,6 @@ class Posterior:
     vectors: Floats | None = None
     """Each part's z in those. Its fraction of the entry [a, b] is z_a·z_b."""
     recipe: str = ""
-    warnings: list[str] = field(default_factory=list)
 
     def serves(self, recipe: str, sigma: float) -> bool:
         return recipe == self.recipe

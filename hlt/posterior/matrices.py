@@ -10,8 +10,7 @@ import numpy as np
 from hlt.arrays import Floats
 from hlt.errors import Refusal
 from hlt.fitting.block import Block
-from hlt.fitting.entry_noise import weighted
-from hlt.inverse.basis import Basis
+from hlt.montecarlo.entry_noise import weighted
 from hlt.posterior.draws import Posterior, has_converged
 from hlt.posterior.hamiltonian import (
     CENTRE,
@@ -65,9 +64,7 @@ class _Likelihood:
 
     @cached_property
     def _functions(self) -> Floats:
-        c = self.block.pencil.correlator
-        basis = Basis(c.boundary, self.block.times, c.time_extent, 0.0, c.reference)
-        return basis.values(self.grid.energies)
+        return self.block.pencil.correlator.basis(*self.block.times).values(self.grid.energies)
 
     @cached_property
     def first(self) -> Floats:

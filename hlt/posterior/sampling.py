@@ -9,7 +9,6 @@ from hlt.arrays import Floats
 from hlt.errors import warn
 from hlt.fitting.positive import least_squares
 from hlt.fitting.slices import Slices
-from hlt.inverse.basis import Basis
 from hlt.posterior.chain import FRACTION, run_chain
 from hlt.posterior.draws import Posterior, has_converged
 from hlt.posterior.prior import MOST_PARTS, Grid, Prior
@@ -26,8 +25,7 @@ _LONGER_RUNS = 2
 
 def sample_posterior(slices: Slices, floor: float, top: float) -> Posterior:
     """The seeds are fixed: the draws are part of the estimator, like the nodes of a quadrature."""
-    correlator, times = slices.correlator, slices.times
-    basis = Basis(correlator.boundary, times, correlator.time_extent, 0.0, correlator.reference)
+    times, basis = slices.times, slices.correlator.basis(*slices.times)
     sizes = np.abs(slices.mean) + slices.errors
     rate = math.log(sizes[0] / sizes.min()) / (times[-1] - times[0])
     grid = Grid.between(floor, top, rate * times[-1])
@@ -78,8 +76,9 @@ def sample_posterior(slices: Slices, floor: float, top: float) -> Posterior:
     excess = (residuals**2).sum(axis=2).mean() - least_squares(table[0, 1:-2].T, data)[1]
     if excess > 20 + 3 * len(data):
         warn(
+            "unconverged",
             f"The sampler stayed {excess:.0f} in χ² above the best positive fit, so its errors "
-            "may be far too small. Use fewer `times`, or `bayes` or `bounds`."
+            "may be far too small. Use fewer `times`, or `bayes` or `bounds`.",
         )
     return posterior
 

@@ -2,18 +2,18 @@
 
 import csv
 import json
-import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hlt.config.quantities import TO_QUOTE
+from hlt.config.outlines import TO_QUOTE
+from hlt.errors import Notice
 from hlt.figure_names import FIGURES, STUDIES, is_drawn
 from hlt.inverse.kernels import has_unitless_width
 from hlt.publishing import latex
-from hlt.storage.records import Provenance, read_provenance
+from hlt.storage.records import Provenance, notices_in, read_provenance
 
 _FLAGS = ("poor_match", "disagrees", "below_ground_state", "poor_fit")
 
@@ -25,7 +25,7 @@ class Entry:
     failure: str = ""
     mass: dict[str, Any] = field(default_factory=dict)
     provenance: Provenance | None = None
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     figures: list[Path] = field(default_factory=list)
     closure: list[dict[str, str]] = field(default_factory=list)
     levels: list[str] = field(default_factory=list)
@@ -95,11 +95,11 @@ def read_entry(folder: Path, item: Mapping[str, Any], failure: str, is_kept: boo
     studies = [study for study in item["studies"] if (folder / f"{study}.h5").exists()]
     if failure and not is_kept:
         return Entry(folder.name, title, failure)
-    is_ensemble, has_result = ((folder / name).exists() for name in ("mass.json", "spectrum.h5"))
+    is_ensemble, has_result = "/" not in item["folder"], (folder / "spectrum.h5").exists()
     names = [
         n for n in FIGURES if is_drawn(n, item["figures"]) and (n in studies or n not in STUDIES)
     ]
-    warnings = (folder / "warnings.txt").read_text(encoding="utf-8").splitlines()
+    warnings = notices_in({"warning_records": (folder / "warnings.json").read_bytes()})
     for study in studies:
         warnings += read_provenance(folder / f"{study}.h5").warnings
     closure = _rows(folder / "closure.csv") if "closure" in studies else []
@@ -128,6 +128,6 @@ def alike_warnings(entries: Sequence[Entry]) -> list[tuple[str, list[str]]]:
     kinds: dict[str, tuple[str, dict[str, None]]] = {}
     for entry in entries:
         for text in entry.warnings:
-            kind = re.sub(r"[-+\d.,…\s]+|(?<=\d)e|and \d+ more", "", text)
+            kind = f"{text.code} {text.scope.get('recipe')}"
             kinds.setdefault(kind, (text, {}))[1][entry.name] = None
     return sorted(((text, list(names)) for text, names in kinds.values()), key=lambda k: len(k[1]))

@@ -7,7 +7,6 @@ from itertools import product
 from hlt.config.units import inverse_spacing
 from hlt.inverse.kernels import has_unitless_width
 from hlt.publishing.tex_text import escape, macro_name
-from hlt.results.budget import budget
 from hlt.results.record import Result
 
 _ROWS_PER_TABLE = 40
@@ -106,7 +105,7 @@ def budget_tables(name: str, spectra: list[Result], physical: bool = False) -> s
         return f"{share:.{min(max(1 - math.floor(math.log10(share or 1)), 0), 6)}f}"
 
     def columns(s: Result) -> dict[str, list[str]]:
-        entries = {_SHORT.get(key, key): own for key, own in budget(s).items()} | {"total": s.total}
+        entries = {_SHORT.get(key, key): own for key, own in s.budget.items()} | {"total": s.total}
         shares = {rf"{key} [\%]": list(map(percent, own, s.rho)) for key, own in entries.items()}
         return {r"$\hat\rho$": [f"${text}$" for text in map(value_error, s.rho, s.total)]} | shares
 
@@ -122,11 +121,11 @@ def macros(name: str, spectra: list[Result]) -> str:
     lines = [rf"\newcommand{{\{prefix}Name}}{{{escape(name)}}}"]
     scale = None if first.units == "MeV" else inverse_spacing(first.lattice_spacing)
     e0 = value_error(max(s.e0 for s in spectra))
-    if first.mass is not None:
-        mass = value_error(first.mass, first.mass_error or 0.0)
+    if first.ground.mass is not None:
+        mass = value_error(first.ground.mass, first.ground.error or 0.0)
         lines.append(rf"\newcommand{{\{prefix}Mass}}{{\ensuremath{{{mass}}}}}")
         if scale:
-            mass = value_error(first.mass * scale, (first.mass_error or 0.0) * scale)
+            mass = value_error(first.ground.mass * scale, (first.ground.error or 0.0) * scale)
             lines.append(rf"\newcommand{{\{prefix}MassMeV}}{{\ensuremath{{{mass}}}}}")
     lines += [
         rf"\newcommand{{\{prefix}EZero}}{{\ensuremath{{{e0}}}}}",

@@ -4,10 +4,11 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from hlt.errors import texts
 from hlt.publishing import latex
 from hlt.results.record import Result
 from hlt.storage.files import write_file
-from hlt.storage.records import Provenance, write_records
+from hlt.storage.records import Provenance, warning_fields
 from hlt.storage.tables import write_budget_table
 
 
@@ -16,8 +17,7 @@ def _in_mev(provenance: Provenance) -> bool:
     return "eV" in str([provenance.settings.get(key) for key in ("energies", "sigma")])
 
 
-def write_result(folder: Path, name: str, spectra: list[Result], provenance: Provenance) -> None:
-    write_records(folder / "spectrum.h5", spectra, provenance)
+def write_tables(folder: Path, name: str, spectra: list[Result], provenance: Provenance) -> None:
     write_file(folder / "spectrum.tex", latex.spectrum_tables(name, spectra, _in_mev(provenance)))
     write_budget_table(folder / "budget.csv", spectra)
     write_file(folder / "budget.tex", latex.budget_tables(name, spectra, _in_mev(provenance)))
@@ -30,7 +30,8 @@ def remove_result(folder: Path) -> None:
 
 
 def write_warnings(folder: Path, provenance: Provenance) -> None:
-    write_file(folder / "warnings.txt", "".join(f"{line}\n" for line in provenance.warnings))
+    write_file(folder / "warnings.txt", "".join(f"{line}\n" for line in texts(provenance.warnings)))
+    write_file(folder / "warnings.json", warning_fields(provenance.warnings)["warning_records"])
 
 
 def keep_last(folder: Path) -> None:

@@ -58,7 +58,7 @@ def average(named: Sequence[tuple[str, Raw]]) -> Raw:
     if others := [
         name for name, raw in named if have_opposite_signs(clear_mean(raw.values), first)
     ]:
-        warn(f"{named[0][0]} and {listing(others)} have opposite signs. {CANCELLING}")
+        warn("cancelling", f"{named[0][0]} and {listing(others)} have opposite signs. {CANCELLING}")
     return total
 
 
@@ -129,7 +129,10 @@ def _require_position_to_do(
             f"Of {both}, only the first has configuration numbers, and they are not in rising "
             "order. Give both a first column of numbers."
         )
-    warn(f"Of {both}, only the first has configuration numbers, so rows are matched by position.")
+    warn(
+        "matched-by-position",
+        f"Of {both}, only the first has configuration numbers, so rows are matched by position.",
+    )
 
 
 def _warn_if_peaks_differ(named: Sequence[tuple[str, Floats]]) -> None:
@@ -140,7 +143,8 @@ def _warn_if_peaks_differ(named: Sequence[tuple[str, Floats]]) -> None:
     for name, peak, count in peaks[1:]:
         if 2 < (peak - peaks[0][1]) % count < count - 2:
             warn(
+                "unlike-sources",
                 f"{peaks[0][0]} peaks in column {peaks[0][1]}, but {name} in column {peak}. If "
-                "their sources differ, use `sum`, with a `source_time` for each."
+                "their sources differ, use `sum`, with a `source_time` for each.",
             )
             return

@@ -255,4 +255,6 @@ def check_ending(values: Floats, path: Path, line: int | None) -> None:
             f"{path}, line {line} ends the file without a line ending, and its last value is "
             "far from those above. If the file was cut, remove the line; if not, end it."
         )
-    warn(f"{path.name} ends without a line ending. Check that its last number is whole.")
+    warn(
+        "cut-file", f"{path.name} ends without a line ending. Check that its last number is whole."
+    )

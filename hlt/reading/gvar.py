@@ -51,7 +51,10 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
             if len(shapes) > 1:
                 raise HltError(f"{body.where(number)} has other brackets than the lines before.")
         elif tags[cells[0]] == 1 < tags[wanted or ""]:
-            warn(f"{path.name}, line {number} is the only one of its tag. Is the tag damaged?")
+            warn(
+                "lone-tag",
+                f"{path.name}, line {number} is the only one of its tag. Is the tag damaged?",
+            )
     values = table.finish()
     if body.unfinished_line == table.line_numbers[-1]:
         check_ending(values, path, body.unfinished_line)

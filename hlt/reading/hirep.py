@@ -64,8 +64,9 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
             unfinished = None if line.values.endswith("\n") else line.number
     if missing := seen - set(files):
         warn(
+            "missing-channel",
             f"{path.name}: configuration {min(missing)} has other channels, but not {wanted}. "
-            "Measure it again, or remove its lines."
+            "Measure it again, or remove its lines.",
         )
     values = table.finish()
     if values.shape[1] < 2:

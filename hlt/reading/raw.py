@@ -237,7 +237,10 @@ def _mean(arrays: Iterable[Any], where: str) -> Raw:
         total = total + np.array(parts)
         means.append(clear_mean(parts[0]))
     if any(have_opposite_signs(mean, means[0]) for mean in means):
-        warn(f"{where}: `mean` in `index` averages parts of opposite sign. {CANCELLING}")
+        warn(
+            "cancelling",
+            f"{where}: `mean` in `index` averages parts of opposite sign. {CANCELLING}",
+        )
     return from_parts(*(total / len(means)))
 
 

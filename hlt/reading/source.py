@@ -161,8 +161,9 @@ def _read_whole(path: Path, source: FileSource) -> Raw:
         transpose = axis == 0
         if transpose:
             warn(
+                "transposed",
                 f"{path.name}: time was taken to be the first axis, since the data vary along it. "
-                "Confirm with `transpose: true` under `data`."
+                "Confirm with `transpose: true` under `data`.",
             )
     if transpose:
         # What looked like configuration numbers are then the slices.

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hlt.arrays import Floats
+from hlt.arrays import Floats, masked
 from hlt.config.settings import TradeoffSettings
 from hlt.errors import Refusal
 from hlt.inverse.frame import RIDGE
@@ -45,14 +45,12 @@ def estimate(job: Job, tradeoff: Tradeoff) -> Estimate:
         return np.concatenate([getattr(solution, name) for solution in solutions])
 
     found = Estimate(
-        times=job.basis.times,
-        rho=gathered("rho") + 0 * values,
+        times=np.array(job.basis.times),
+        rho=masked(gathered("rho"), values),
         lambda_=values / (1 + values),
         coefficients=gathered("coefficients"),
-        a=gathered("a"),
-        b=gathered("b"),
-        mismatch=np.full(len(values), np.nan),
-        delta=np.full(len(values), np.nan),
+        A=gathered("a"),
+        B=gathered("b"),
         numerical_error=gathered("error"),
         shifts=np.empty((0, len(values))),
         details={

@@ -54,9 +54,9 @@ def prepare(job: Job, settings: TradeoffSettings) -> Tradeoff:
 def estimate(job: Job, tradeoff: Tradeoff) -> Estimate:
     problem = job.problem()
     fit = linear_estimate(job, problem, tradeoff.values)
-    syst = job.norm * np.sqrt(fit.a / tradeoff.values)
+    syst = job.norm * np.sqrt(fit.A / tradeoff.values)
     directions = _directions(job, problem, tradeoff.values) if job.diagnostics else np.ones((1, 1))
-    found = replace(fit, shifts=directions * syst)
+    found = replace(fit, shifts=directions * syst, across_widths="unrelated")
     return found if job.form == "diagonal" else allowing_for_skew(job, found)
 
 
@@ -72,4 +72,4 @@ def _directions(job: Job, problem: Problem, tradeoff: Floats) -> Floats:
     return directions / np.maximum(np.linalg.norm(directions, axis=0), np.finfo(float).tiny)
 
 
-RECIPE = Recipe(prepare=prepare, estimate=estimate, across_widths="unrelated")
+RECIPE = Recipe(prepare=prepare, estimate=estimate)

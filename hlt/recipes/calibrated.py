@@ -11,7 +11,6 @@ import numpy as np
 
 from hlt.arrays import Flags, Floats, shortened
 from hlt.config.settings import TradeoffSettings
-from hlt.correlator.covariance import require_fluctuations
 from hlt.errors import Refusal, listing, warn
 from hlt.fitting.positive import LOWEST_P, fit_positive, later_starts
 from hlt.fitting.slices import REACH, Slices
@@ -23,6 +22,7 @@ from hlt.recipes.positivity import outlasts_basis, require_fast_decay
 from hlt.recipes.skewed import allowing_for_skew
 from hlt.recipes.smearing import probes, smearing_curves
 from hlt.recipes.whole_matrix import posterior_of_matrix
+from hlt.recipes.workspace import require_fluctuations
 
 UNRESOLVED = 0.1
 """The prior decides ρ where `syst` is above this share of its size nearby."""
@@ -38,8 +38,8 @@ def prepare(setup: Setup, settings: TradeoffSettings | None = None) -> Posterior
     require_fluctuations(setup.correlator, setup.basis.times)
     # No state below this decays enough to be told from one at E = 0.
     floor = max(setup.floor, 0.03 / setup.basis.times[-1])
-    top = min(max(floor + REACH, 9 * (setup.mass or 0)), setup.measure.e_max)
-    is_matrix, rejected = setup.correlator.matrix is not None, []
+    top = min(max(floor + REACH, 9 * (setup.ground.mass or 0)), setup.measure.e_max)
+    is_matrix, rejected = bool(setup.correlator.operators), []
     if is_matrix and (found := posterior_of_matrix(setup, min(floor, top / 2), top)):
         return found
     for times in later_starts(setup.basis.times):
@@ -55,8 +55,9 @@ def prepare(setup: Setup, settings: TradeoffSettings | None = None) -> Posterior
         )
     if rejected:
         warn(
+            "late-start",
             f"No positive spectrum fits the first slices ({rejected[0]}), as is usual for lattice "
-            f"artefacts. This recipe starts from t = {times[0]}: start `times` there for all."
+            f"artefacts. This recipe starts from t = {times[0]}: start `times` there for all.",
         )
     from hlt.posterior.sampling import sample_posterior
 
@@ -95,20 +96,21 @@ def estimate(job: Job, posterior: Posterior) -> Estimate:
     is_beyond = _beyond_the_prior(job, posterior)
     if (unsettled := (effective < _FEWEST_DRAWS) & ~unresolved & ~is_beyond).any():
         warn(
+            "unconverged",
             f"The sampler's chains still disagree at E⋆ = {listing(job.energies[unsettled], 4)}, "
-            "so the error there is itself uncertain. Use a wider `sigma`, or check with `bounds`."
+            "so the error there is itself uncertain. Use a wider `sigma`, or check with `bounds`.",
         )
     has_both_signs = (job.targets(posterior.grid.energies) < 0).any(axis=1)
     if posterior.entries is not None:
         has_both_signs |= (posterior.parts[:, 1] < 0).any()
     lowest, coefficients = np.where(has_both_signs, -np.inf, 0), (coefficients.T * unit).T
     found = Estimate(
-        times=job.basis.times,
+        times=np.array(job.basis.times),
+        across_widths="same",
         rho=np.where(is_beyond, np.nan, rho),
         coefficients=coefficients,
         shifts=shortened(shifts * unit, 28),
-        lambda_=np.full(len(rho), np.nan),
-        b=(stat * unit / job.norm) ** 2,
+        B=(stat * unit / job.norm) ** 2,
         numerical_error=deviations.std(axis=0) * unit / np.sqrt(effective),
         unresolved=unresolved,
         intervals=np.maximum(np.percentile(draws, [15.87, 84.13, 2.5, 97.5], axis=0), lowest),
@@ -123,9 +125,9 @@ def estimate(job: Job, posterior: Posterior) -> Estimate:
 
 
 def _fitted_values(job: Job, posterior: Posterior) -> Floats:
-    if posterior.entries is None or (matrix := job.correlator.matrix) is None:
+    if posterior.entries is None:
         return job.mean
-    mean = matrix.mean(axis=0)[job.correlator.columns(posterior.times)]
+    mean = job.correlator.matrix.mean(axis=0)[job.columns]
     return np.tensordot(mean, posterior.entries, ([1, 2],) * 2).ravel()
 
 
@@ -155,14 +157,17 @@ def _beyond_the_prior(job: Job, posterior: Posterior) -> Flags:
     if is_beyond.all():
         raise Refusal(f"{message}. Lower `energies` or `sigma`, or set `e_max`.")
     if is_beyond.any():
-        warn(f"{message} from E⋆ = {job.energies[is_beyond].min():.4g} on. Lower `energies`.")
+        warn(
+            "beyond-prior",
+            f"{message} from E⋆ = {job.energies[is_beyond].min():.4g} on. Lower `energies`.",
+        )
     return is_beyond
 
 
 def _match(job: Job, coefficients: Floats) -> dict[str, Any]:
     """How near Σ g·b comes to the kernel. It need not, where the prior has no states."""
     if coefficients.ndim > 2:
-        return dict.fromkeys(("a", "mismatch", "delta"), np.nan * job.energies)
+        return {}
     edges = quadrature.basis_edges(job.basis, job.measure)
     nodes, weights = quadrature.gauss_rule(
         quadrature.kernel_edges(edges, job.targets, job.basis, job.measure), 12
@@ -173,7 +178,7 @@ def _match(job: Job, coefficients: Floats) -> dict[str, Any]:
     a = (built - target) ** 2 @ weights
     with np.errstate(divide="ignore", invalid="ignore"):
         return {
-            "a": a,
+            "A": a,
             "mismatch": np.sqrt(a / (target**2 @ weights)),
             "delta": 1 - (coefficients * job.basis.values(places).T).sum(axis=1) / heights,
         }
@@ -199,4 +204,4 @@ def _curves(
     }
 
 
-RECIPE = Recipe(prepare=prepare, estimate=estimate, across_widths="same")
+RECIPE = Recipe(prepare=prepare, estimate=estimate)

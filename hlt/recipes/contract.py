@@ -1,11 +1,12 @@
 """What a recipe is. It prepares once, in a step that is cached, and then estimates ρ."""
 
 import importlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
-from hlt.arrays import Flags, Floats
+from hlt.arrays import Flags, Floats, Integers
 from hlt.config.settings import TradeoffSettings
 from hlt.posterior.draws import Posterior
 from hlt.recipes.job import Job
@@ -15,9 +16,7 @@ from hlt.recipes.job import Job
 class Tradeoff:
     """λ at each energy, for one recipe and width."""
 
-    KIND: ClassVar[str] = "hlt-choice"
-
-    values: Floats = field(metadata={"stored as": "tradeoff"})
+    values: Floats
     """μ = λ/(1 − λ); NaN where the recipe's condition has no root."""
     second: Floats | None = None
     """A second μ, for a recipe that compares two."""
@@ -25,36 +24,52 @@ class Tradeoff:
     """Curves for the figures."""
     recipe: str = ""
     sigma: float = 0.0
-    warnings: list[str] = field(default_factory=list)
 
     def serves(self, recipe: str, sigma: float) -> bool:
         return (self.recipe, self.sigma) == (recipe, sigma)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Estimate:
-    """A recipe's answer at one width, before any resampling. Arrays run over the energies."""
+class Method:
+    """How a result came about. What its method does not have is NaN, or None."""
 
-    times: tuple[int, ...]
+    times: Integers
     """The slices that were used."""
-    rho: Floats
-    """NaN where there is no result."""
     coefficients: Floats
-    """How ρ responds to each slice. The statistical error follows from this."""
-    shifts: Floats
-    """Systematic shifts of ρ, a row for each independent source. They add in quadrature."""
-    lambda_: Floats
-    a: Floats
-    b: Floats
-    mismatch: Floats
-    delta: Floats
+    """g, how ρ responds to each slice: energies × `times`, and × K × K for a whole matrix."""
     numerical_error: Floats
-    unresolved: Flags | None = None
-    """Where the data do not decide ρ, if that is not a matter of `mismatch` and `delta`."""
+    lambda_: Floats | float = math.nan
+    A: Floats | float = math.nan
+    B: Floats | float = math.nan
+    mismatch: Floats | float = math.nan
+    """√(A/A₀), the relative distance of the built function from its target."""
+    delta: Floats | float = math.nan
+    """δ(E⋆, E⋆) = 1 − Δ̄/Δ."""
     intervals: Floats | None = None
-    """The lower and upper ends at 68%, then at 95%."""
+    """Of a posterior: the lower and upper ends at 68%, then at 95%."""
+    p_value: Floats | None = None
+    """Of an extrapolation."""
+    across_widths: str = "paired"
+    """The rows of the shifts at two widths are the `same` random draws, `paired` in meaning only,
+    or `unrelated`."""
     details: dict[str, Floats] = field(default_factory=dict)
     """Curves for the figures."""
+
+    @property
+    def uses_matrix(self) -> bool:
+        return self.coefficients.ndim == 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate(Method):
+    """A recipe's answer at one width, before any resampling."""
+
+    rho: Floats
+    """NaN where there is no result."""
+    shifts: Floats
+    """Systematic shifts of ρ, a row for each independent source. They add in quadrature."""
+    unresolved: Flags | None = None
+    """Where the data do not decide ρ, if that is not a matter of `mismatch` and `delta`."""
 
 
 Prepared = TypeVar("Prepared", Tradeoff, Posterior)
@@ -74,9 +89,6 @@ class Recipe(Generic[Prepared]):
     """How much `syst` counts towards `total`."""
     has_target: bool = True
     """Whether it smears with the kernel, or with a function of its own."""
-    across_widths: str = "paired"
-    """The rows of `shifts` at two widths are the `same` random draws, `paired` in meaning only, or
-    `unrelated`."""
 
 
 def recipe_named(name: str) -> Recipe[Any]:

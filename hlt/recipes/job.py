@@ -8,6 +8,7 @@ import numpy as np
 from hlt.arrays import Floats, Integers
 from hlt.correlator.record import Correlator
 from hlt.errors import HltError, Refusal
+from hlt.fitting.ground_state import GroundState
 from hlt.inverse.balls import balls, doubles
 from hlt.inverse.basis import Basis
 from hlt.inverse.frame import RIDGE
@@ -15,6 +16,7 @@ from hlt.inverse.measure import Measure
 from hlt.inverse.problem import Problem
 from hlt.inverse.quadrature import Targets, gauss_rule
 from hlt.inverse.space import Space
+from hlt.montecarlo.data import Data
 from hlt.recipes.workspace import SpaceKey, Workspace
 
 _SHOWN = 4
@@ -27,16 +29,27 @@ class Setup:
     workspace: Workspace = field(repr=False)
     basis: Basis
     measure: Measure
-    floor: float
-    """No state lies below this. It is E₀ where the user states that, and lower where not."""
-    mass: float | None
+    ground: GroundState
+
+    @property
+    def floor(self) -> float:
+        """No state lies below this. It is E₀ where the user states that, and lower where not."""
+        return self.ground.e0 if self.ground.floor is None else self.ground.floor
 
     @property
     def correlator(self) -> Correlator:
         return self.workspace.correlator
 
+    @property
+    def data(self) -> Data:
+        return self.correlator.element
+
+    @property
+    def columns(self) -> Integers:
+        return self.correlator.columns(self.basis.times)
+
     def require_noise(self) -> None:
-        if self.correlator.is_exact:
+        if self.data.is_exact:
             raise Refusal("It needs data with noise. For exact data use `recipe: paper`.")
 
 
@@ -44,6 +57,7 @@ class Setup:
 class Job(Setup):
     """One recipe's problem at one width."""
 
+    recipe: str
     targets: Targets
     of: str
     form: str
@@ -104,7 +118,7 @@ class Job(Setup):
 
     @cached_property
     def mean(self) -> Floats:
-        return self.correlator.mean[self.correlator.columns(self.basis.times)]
+        return self.data.mean[self.columns]
 
     def mean_along_modes(self) -> Floats:
         """The data in the coordinates of the space's modes, in units of C(0)."""
@@ -115,11 +129,9 @@ class Job(Setup):
     def stat(self, coefficients: Floats) -> Floats:
         """The exact standard error of g·C, with all correlations."""
         if coefficients.ndim == 4:
-            c = self.correlator
-            return c.of_series(c.applied(self.basis.times, coefficients)).error
-        columns = self.correlator.columns(self.basis.times)
-        scaled = coefficients * self.correlator.error[columns]
-        correlation = self.correlator.correlation[np.ix_(columns, columns)]
+            return self.correlator.applied(self.basis.times, coefficients).error
+        scaled = coefficients * self.data.error[self.columns]
+        correlation = self.data.correlation[np.ix_(self.columns, self.columns)]
         return np.sqrt(np.abs(((scaled @ correlation) * scaled).sum(axis=-1)))
 
     def shown(self, values: Floats) -> Integers:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from hlt.arrays import Floats
-from hlt.correlator.covariance import warn_if_noisy
+from hlt.arrays import Floats, masked
 from hlt.errors import HltError, Refusal, listing, warn
 from hlt.inverse.problem import CertifiedMinimum, Problem
 from hlt.recipes.contract import Estimate
@@ -20,19 +19,25 @@ def report_missing_roots(tradeoff: Floats, energies: Floats, condition: str, adv
     if missing.all():
         raise Refusal(f"{message}. {advice}")
     if missing.any():
-        warn(f"{message}, so there is no result there. {advice}")
+        warn("no-root", f"{message}, so there is no result there. {advice}")
 
 
 def solve(job: Job, problem: Problem, tradeoff: Floats) -> CertifiedMinimum:
     """Where the trade-off is NaN, the minimum is a placeholder."""
     tradeoff = np.nan_to_num(tradeoff, nan=1.0)
     tolerance = None
-    if not job.correlator.is_exact:
+    if not job.data.is_exact:
         components = problem.filter(tradeoff).components
         tolerance = _TOLERANCE * job.stat(components @ problem.space.mode_coefficients.T)
-        if job.form == "full":
-            warn_if_noisy(job.correlator, len(job.basis.times))
-    return problem.solve(tradeoff, job.correlator.enclosure(job.basis.times), tolerance)
+        size, count = len(job.basis.times), job.data.n_effective or 0
+        if job.form == "full" and size + 1 < count < 4 * size:
+            warn(
+                "noisy-covariance",
+                f"The full covariance of {size} slices comes from {count} measurements. The "
+                "coefficients fit its noise, and `stat` can be up to "
+                f"{size / count:.0%} too small.",
+            )
+    return problem.solve(tradeoff, job.data.enclosure(job.columns), tolerance)
 
 
 def linear_estimate(job: Job, problem: Problem, tradeoff: Floats) -> Estimate:
@@ -41,13 +46,13 @@ def linear_estimate(job: Job, problem: Problem, tradeoff: Floats) -> Estimate:
     places, heights = probes(job.targets)
     with np.errstate(divide="ignore", invalid="ignore"):
         found = Estimate(
-            times=job.basis.times,
-            rho=minimum.rho + 0 * tradeoff,
+            times=np.array(job.basis.times),
+            rho=masked(minimum.rho, tradeoff),
             coefficients=minimum.coefficients,
             shifts=np.empty((0, len(places))),
             lambda_=tradeoff / (1 + tradeoff),
-            a=minimum.a,
-            b=minimum.b,
+            A=minimum.a,
+            B=minimum.b,
             mismatch=np.sqrt(minimum.a / problem.projection.norm),
             delta=1 - minimum.built_at(places) / heights,
             numerical_error=minimum.error,
@@ -60,11 +65,12 @@ def checked(job: Job, fit: Estimate) -> Estimate:
     """The solver's own error is certified. What is left comes from the digits of its input."""
     solved = np.isfinite(fit.rho)
     error, rho = fit.numerical_error[solved], fit.rho[solved]
-    if not job.correlator.is_exact:
+    if not job.data.is_exact:
         if not (error <= 1e-6 * job.stat(fit.coefficients)[solved]).all():
             warn(
+                "rounding",
                 "Rounding is more than 1e-6 of the statistical error at some energies, because "
-                "that error is so small. See the column `numerical_error`."
+                "that error is so small. See the column `numerical_error`.",
             )
         return fit
     # A kernel known in doubles limits the accuracy a little; too few digits destroy it.
@@ -76,5 +82,5 @@ def checked(job: Job, fit: Estimate) -> Estimate:
             "`times`, and check that no state lies below `e0`."
         )
     if not (error <= 1e-12 * np.abs(rho)).all():
-        warn(f"ρ is known to {error.max():.0e} only. See the column `numerical_error`.")
+        warn("rounding", f"ρ is known to {error.max():.0e} only. See the column `numerical_error`.")
     return fit

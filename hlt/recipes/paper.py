@@ -17,7 +17,7 @@ from hlt.recipes.linear import linear_estimate, report_missing_roots
 def prepare(job: Job, settings: TradeoffSettings) -> Tradeoff:
     """W is concave with dW/dλ = B − A, so its maximum is the one root of A = B."""
     tradeoff = apply_setting(job, settings.lambda_, lambda at: at.problem().filter.balance())
-    if job.correlator.is_exact or not job.diagnostics:
+    if job.data.is_exact or not job.diagnostics:
         return Tradeoff(tradeoff)
     at = settings.lambda_.at
     shown = job.shown(tradeoff)[:1] if at is not None else job.shown(tradeoff)
@@ -46,7 +46,7 @@ def prepare(job: Job, settings: TradeoffSettings) -> Tradeoff:
 
 def apply_setting(job: Job, setting: Lambda, balance: Callable[[Job], Floats]) -> Floats:
     """μ for each energy from the `lambda` key, given the function that finds λ⋆."""
-    if job.correlator.is_exact:
+    if job.data.is_exact:
         return np.zeros(len(job.energies))
     if setting.value is not None:
         tradeoff = np.array([setting.value / (1 - setting.value)])

@@ -26,9 +26,10 @@ def allowing_for_skew(job: Job, found: Estimate) -> Estimate:
         return found
     worst = np.nanargmax(np.abs(bias) / total)
     warn(
+        "skewed-noise",
         "The noise is skewed, which biases a result that uses its correlations: at "
         f"E⋆ = {job.energies[worst]:.4g}, it is too {'low' if bias[worst] < 0 else 'high'} by "
         f"about {abs(bias[worst]) / total[worst]:.1f} errors. That has been added to `syst`. "
-        "Fewer `times` make it smaller."
+        "Fewer `times` make it smaller.",
     )
     return replace(found, shifts=found.shifts / syst * np.hypot(syst, bias))

@@ -21,14 +21,14 @@ def posterior_of_matrix(setup: Setup, floor: float, top: float) -> Posterior | N
             raise Refusal(
                 f"{unusable(refusal)} The element alone need not be positive: use `bayes`."
             ) from None
-        warn(f"{unusable(refusal)} This result is from the element alone.")
+        warn("element-alone", f"{unusable(refusal)} This result is from the element alone.")
         return None
 
 
 def _from_the_first_sound_slice(setup: Setup, floor: float, top: float) -> Posterior:
     from hlt.posterior.matrices import PoorFit, sample_matrices
 
-    if (setup.correlator.honest.draws or 0) < _FEWEST_MEASUREMENTS:
+    if (setup.data.with_autocorrelation_errors.n_effective or 0) < _FEWEST_MEASUREMENTS:
         raise Refusal(f"Its covariance needs {_FEWEST_MEASUREMENTS} independent measurements.")
     pencil, rejected = Pencil.of(setup.correlator, setup.basis.times), []
     for times in later_starts(pencil.times):
@@ -39,15 +39,17 @@ def _from_the_first_sound_slice(setup: Setup, floor: float, top: float) -> Poste
         except PoorFit as failure:
             rejected.append(str(failure))
             continue
-        if setup.correlator.kind == "bootstrap":
+        if setup.data.kind == "bootstrap":
             warn(
+                "bootstrap-matrix",
                 "Bootstrap samples do not show how uncertain the covariance of a matrix is, so the "
-                "error may be too small. Give the measurements, or jackknife samples."
+                "error may be too small. Give the measurements, or jackknife samples.",
             )
         if rejected:
             warn(
+                "late-start",
                 f"No positive spectrum fits the matrix on its first slices ({rejected[0]}). This "
-                f"recipe starts from t = {times[0]}."
+                f"recipe starts from t = {times[0]}.",
             )
         return found
     raise Refusal(

@@ -1,11 +1,12 @@
 """The high-precision work on one correlator, which its recipes and widths share."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from hlt.arrays import Floats
-from hlt.correlator.covariance import noise_matrix
 from hlt.correlator.record import Correlator
-from hlt.errors import collect_warnings, warn
+from hlt.errors import HltError, Refusal, collect_warnings, listing
 from hlt.inverse.basis import Basis
 from hlt.inverse.frame import Noise
 from hlt.inverse.kernels import Kernel
@@ -31,7 +32,7 @@ class Workspace:
     def __init__(self, correlator: Correlator, template: "Workspace | None" = None) -> None:
         """Mock data reuse the frames of a `template`, whose covariance is about the same."""
         self.correlator, self._template = correlator, template
-        self._noises: dict[tuple[tuple[int, ...], str, str, float], tuple[Noise | None, list[str]]]
+        self._noises: dict[tuple[tuple[int, ...], str, str, float], tuple[Noise | None, Any]]
         self._noises = {}
         self._spaces: dict[SpaceKey, Space] = {}
         self._problems: dict[tuple[SpaceKey, Kernel, float, bytes, bool], Problem] = {}
@@ -40,10 +41,10 @@ class Workspace:
         convention = key.basis.times, key.of, key.form, key.norm
         if convention not in self._noises:
             with collect_warnings(pass_on=False) as warnings:
-                self._noises[convention] = noise_matrix(self.correlator, *convention), warnings
+                self._noises[convention] = _noise(self.correlator, *convention), warnings
         noise, warnings = self._noises[convention]
-        for message in warnings:
-            warn(message)
+        for notice in warnings:
+            notice.issue()
         if key not in self._spaces:
             with collect_warnings(pass_on=False):
                 like = self._template.space(key) if self._template else None
@@ -56,3 +57,25 @@ class Workspace:
         space = self.space(key)
         whole = key, targets.kernel, targets.sigma, targets.centres.tobytes(), areas is None
         return self._problems.setdefault(whole, Problem(space, targets, areas))
+
+
+def require_fluctuations(correlator: Correlator, times: tuple[int, ...], norm: float = 1) -> None:
+    if (fixed := ~(correlator.element.error[correlator.columns(times)] / norm > 1e-290)).any():
+        raise HltError(
+            f"The data do not fluctuate at t = {listing(np.array(times)[fixed])}. Leave "
+            "those slices out with `times`. For data without noise, set `exact: true` under `data`."
+        )
+
+
+def _noise(c: Correlator, times: tuple[int, ...], of: str, form: str, norm: float) -> Noise | None:
+    """Cov/C(0)² of the `measurements` or the `mean`, `diagonal` or `full`."""
+    if c.element.is_exact:
+        return None
+    require_fluctuations(c, times, norm)
+    if (count := c.element.count if of == "measurements" else 1) is None:
+        raise Refusal(
+            "The covariance of single measurements needs their number. Give "
+            "`configurations`, or set `covariance: {of: mean}`."
+        )
+    errors, correlation, _ = c.element.covariance(form, c.columns(times))
+    return Noise(errors / norm * np.sqrt(count), correlation)

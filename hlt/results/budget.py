@@ -4,84 +4,80 @@ A name starts with its entry of the budget. Two results that have a source of th
 correlated through it.
 """
 
-import hashlib
-from collections.abc import Mapping
-from dataclasses import replace
-from itertools import groupby
+import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from hlt.arrays import Floats
-from hlt.results.record import Result, error_fields
+from hlt.arrays import Floats, digest
 
 ENTRIES = ("statistics", "reconstruction", "scale", "normalisation", "volume", "continuum", "width")
 Sources = dict[str, Floats]
+_JITTERS = [(0, 0), (1e-11, 0), (1e-9, 0), *((1e-9, 10.0**power) for power in range(-20, -9))]
 
 
-def digest(*arrays: Floats) -> str:
-    content = b"".join(np.ascontiguousarray(array).tobytes() for array in arrays)
-    return hashlib.sha256(content).hexdigest()[:8]
+@dataclass(frozen=True)
+class Errors:
+    samples: Floats
+    """ρ on each resample, as samples × energies. Empty for exact data."""
+    shifts: Sources
+    weight: Floats | float | None = None
+    """Where `shifts` are a recipe's own: how much they count. `paper` counts 0.68 of its shift."""
+    modes: Floats | None = None
+    """The scatter of `samples` along the few directions that all results of its `origin` share."""
+    origin: str = ""
+
+    @cached_property
+    def scatter(self) -> Floats:
+        """Rows R, such that RᵀR is the statistical covariance."""
+        count = len(self.samples)
+        return (
+            (self.samples - self.samples.mean(axis=0)) / math.sqrt(count - 1)
+            if count
+            else self.samples
+        )
+
+    @cached_property
+    def systematic(self) -> Sources:
+        """As they enter the total."""
+        weight = 1 if self.weight is None else self.weight
+        return {name: weight * rows for name, rows in self.shifts.items()}
+
+    @property
+    def statistical(self) -> Sources:
+        if self.modes is not None:
+            return {f"statistics {self.origin}": self.modes}
+        if not len(self.samples):
+            return {}
+        rows = np.linalg.qr(np.nan_to_num(self.scatter), mode="r")
+        return {f"statistics {digest(self.samples)}": np.asarray(rows)}
 
 
 def entry_of(name: str) -> str:
     return name.partition(" ")[0]
 
 
-def sample_modes(deviations: Floats, *further: Floats) -> Floats:
-    """Orthonormal columns whose span holds the samples of every linear result, and `further`."""
-
-    def scaled(samples: Floats) -> Floats:
-        centred = samples - samples.mean(axis=0)
-        return centred / (np.abs(centred).max(axis=0) + 1e-300)
-
-    modes = np.linalg.qr(scaled(deviations))[0]
-    if not further:
-        return modes
-    left, singular, _ = np.linalg.svd(np.hstack([modes, *map(scaled, further)]), False)
-    return left[:, singular > 1e-7]
-
-
-def statistical_source(result: Result) -> Sources:
-    if not len(result.samples):
-        return {}
-    if result.modes is not None:
-        return {f"statistics {result.origin}": result.modes}
-    scatter = np.nan_to_num(result.samples - result.samples.mean(axis=0))
-    rows = np.linalg.qr(scatter, mode="r") / np.sqrt(len(scatter) - 1)
-    return {f"statistics {digest(result.samples)}": rows}
-
-
-def systematic_sources(result: Result) -> Sources:
-    """As they enter `total`: the `paper` recipe counts 0.68 of its own shift."""
-    if result.shift_names:
-        counts = {name: len(list(rows)) for name, rows in groupby(result.shift_names)}
-        blocks = np.split(result.shifts, np.cumsum(list(counts.values()))[:-1])
-        return dict(zip(counts, blocks, strict=True))
-    share = np.sqrt(np.maximum(result.total**2 - result.stat**2, 0))
-    rows = result.shifts * share / np.where(result.syst > 0, result.syst, 1)
-    return {f"reconstruction {result.draws or digest(result.samples[:9], result.shifts)}": rows}
-
-
-def with_sources(result: Result, sources: Mapping[str, Floats]) -> Result:
-    """With these as its systematic errors, and the errors that follow from them and `samples`."""
-    shifts = np.vstack(list(sources.values())) + 0 * result.rho
-    return replace(
-        result,
-        shifts=shifts,
-        shift_names=[name for name, rows in sources.items() for _ in rows],
-        **error_fields(result.rho, result.samples, shifts),
-    )
-
-
-def size_of(sources: Mapping[str, Floats], entry: str) -> Floats | float:
-    """The error from all sources of one entry."""
+def size_of(sources: Sources, *entries: str) -> Floats:
+    """The error from all sources of these entries."""
     return np.sqrt(
-        sum((rows**2).sum(axis=0) for n, rows in sources.items() if entry_of(n) == entry)
+        sum((rows**2).sum(axis=0) for n, rows in sources.items() if entry_of(n) in entries)
     )
 
 
-def budget(result: Result) -> dict[str, Floats]:
-    """The entries that this result has. They add in quadrature to `total`."""
-    sources = systematic_sources(result)
-    present = [entry for entry in ENTRIES if entry in map(entry_of, sources)]
-    return {"statistics": result.stat} | {e: size_of(sources, e) + 0 * result.rho for e in present}
+def definite(covariance: Floats) -> Floats:
+    """Exactly symmetric, and with no eigenvalue that rounding makes negative.
+
+    Few sources give many energies, so most eigenvalues are 0. Other tools test their sign.
+    """
+    covariance, given = (covariance + covariance.T) / 2, np.isfinite(np.diag(covariance))
+    block = covariance[np.ix_(given, given)]
+    if not np.isfinite(block).all() or not block.any():
+        return covariance
+    variances = np.diag(block)
+    for relative, absolute in _JITTERS:
+        trial = block + np.diag(relative * variances + absolute * variances.max())
+        if np.linalg.eigvalsh(trial)[0] >= 0:
+            break
+    covariance[np.ix_(given, given)] = trial
+    return covariance

@@ -1,16 +1,22 @@
-"""The record of a result, and how its errors combine."""
+"""The record of a result. Its arrays run over the energies, and hold NaN where it has no value."""
 
-import math
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hlt.arrays import Flags, Floats, Integers
+from hlt.arrays import Flags, Floats, masked
+from hlt.bounds.element import Bounds
+from hlt.config.units import inverse_spacing
+from hlt.errors import Notice
+from hlt.recipes.contract import Method
+from hlt.results.budget import ENTRIES, Errors, Sources, definite, entry_of, size_of
 
 POOR_MATCH = 0.2
 """A built function is a poor match where √(A/A₀) or |δ| is above this."""
-FLAGS = {
+LIMIT_FLAGS = {
     "volumes_disagree": "the two largest volumes disagree",
     "poor_continuum_fit": "the fit in a is poor",
     "long_extrapolation": "the extrapolation in a is long",
@@ -19,151 +25,110 @@ FLAGS = {
     "unsettled": "the density still changes fast with σ",
 }
 """Why a limit may be wrong."""
-_JITTERS = [(0, 0), (1e-11, 0), (1e-9, 0), *((1e-9, 10.0**power) for power in range(-20, -9))]
 
 
-def definite(covariance: Floats) -> Floats:
-    """Exactly symmetric, and with no eigenvalue that rounding makes negative.
+@dataclass(frozen=True, kw_only=True)
+class Quantity:
+    """∫ dE E^weight·ρ(E)·Δ(E), for a kernel Δ of width σ at each of `energy`."""
 
-    Few sources give many energies, so most eigenvalues are 0. Other tools test their sign.
-    """
-    covariance, given = (covariance + covariance.T) / 2, np.isfinite(np.diag(covariance))
-    block = covariance[np.ix_(given, given)]
-    if not np.isfinite(block).all() or not block.any():
-        return covariance
-    variances = np.diag(block)
-    for relative, absolute in _JITTERS:
-        trial = block + np.diag(relative * variances + absolute * variances.max())
-        if np.linalg.eigvalsh(trial)[0] >= 0:
-            break
-    covariance[np.ix_(given, given)] = trial
-    return covariance
-
-
-def error_fields(
-    rho: Floats, samples: Floats, shifts: Floats, syst_weight: float = 1.0, is_final: bool = True
-) -> dict[str, Any]:
-    """A result's errors: total = √(stat² + (syst_weight·syst)²), and NaN where ρ is."""
-    blank = 0 * rho
-    if len(samples):
-        scatter = (samples - samples.mean(axis=0)) / math.sqrt(len(samples) - 1)
-    else:
-        scatter = blank[None, :]
-    stat, syst = np.linalg.norm(scatter, axis=0), np.linalg.norm(shifts, axis=0) + blank
-    covariance = scatter.T @ scatter + syst_weight**2 * (shifts.T @ shifts)
-    return {
-        "stat": stat,
-        "syst": syst,
-        "total": np.hypot(stat, syst_weight * syst),
-        "covariance": definite(covariance) if is_final else covariance,
-    }
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Result:
-    """A smeared spectral density for one recipe and one width, in lattice units.
-
-    The arrays run over `energy`. An energy without a result holds NaN.
-    """
-
-    KIND: ClassVar[str] = "hlt-spectrum"
-
-    recipe: str
     kernel: str
     weight: float
     sigma: float
-    e0: float
-    times: Integers
-    """The slices that were used."""
     energy: Floats
-    rho: Floats
-    lambda_: Floats
-    delta: Floats
-    """δ(E⋆, E⋆) = 1 − Δ̄/Δ."""
-    A: Floats
-    B: Floats
-    mismatch: Floats
-    """√(A/A₀), the relative distance of the built function from its target."""
-    numerical_error: Floats
-    """A bound on what rounding did to `rho`."""
-    coefficients: Floats
-    """g, as energies × `times`, and × K × K where a whole matrix was used."""
-    samples: Floats
-    """ρ on each resample, as samples × energies. Empty for exact data."""
-    shifts: Floats
-    """Systematic shifts, as sources × energies. They add in quadrature to `syst`."""
-    true: Floats | None = None
-    """A model's exact smeared density."""
-    ground_share: Floats | None = None
-    """Where a positive spectrum fits: the ground state's part of ρ, and its error, as two rows."""
-    details: dict[str, Floats] = field(default_factory=dict)
-    """Curves for the figures. Their names may change between releases."""
-    warnings: list[str] = field(default_factory=list)
-    stat: Floats
-    syst: Floats
-    total: Floats
-    covariance: Floats
-    """Of ρ between energies. Its diagonal is `total`²."""
-    lower: Floats | None = None
-    upper: Floats | None = None
-    confidence: float | None = None
-    """The confidence of `lower` and `upper`, the bounds for ρ ≥ 0."""
-    mass: float | None = None
-    mass_error: float | None = None
-    lattice_spacing: str | None = None
-    label: str = ""
-    """`synthetic` or `synthetic stand-in`, where the data come from a model."""
-    volume: float | None = None
-    """A model's L."""
-    units: str = "lattice"
-    """`lattice`, or `MeV` for a comparison in physical units."""
-    p_value: Floats | None = None
-    """For a limit in the volume or the width: how well its assumption fits at each energy."""
-    disagrees: Flags | None = None
-    """Where another recipe of the ensemble differs beyond the errors of both."""
-    below_ground_state: Flags | None = None
-    """Where ρ is below `ground_share` beyond its error."""
-    unresolved: Flags | None = None
-    """Where the data do not decide ρ, for a recipe that does not judge that by the match."""
-    intervals: Floats | None = None
-    """For a posterior: the lower and upper ends at 68%, then at 95%, as four rows."""
-    across_widths: str = "paired"
-    """Whether the rows of `shifts` at two widths are the `same` draws, `paired` or `unrelated`."""
-    shift_names: list[str] = field(default_factory=list)
-    """The source of each row of `shifts`. Without them, all are of the reconstruction."""
-    scale_error: float = 0.0
-    """The relative error of `lattice_spacing`. NaN where the terms of a sum disagree on it."""
-    onsets: Floats | None = None
-    """Of a result that was made from several: the ground state of each, or else its E₀."""
+    e0: float
     series: Floats | None = None
     """The powers of σ in the smearing error, where they are known."""
-    flags: dict[str, Flags] = field(default_factory=dict)
-    """For a limit: where each of the doubts in `FLAGS` applies."""
-    modes: Floats | None = None
-    """The scatter of `samples` along the few directions that all results of its `origin` share."""
-    origin: str = ""
-    """Names the samples of the correlator."""
-    draws: str = ""
-    """Names the posterior that `shifts` are from."""
+    units: str = "lattice"
+    lattice_spacing: str | None = None
+    scale_error: float = 0.0
+    """The relative error of `lattice_spacing`. NaN where the terms of a sum disagree on it."""
+    volume: float | None = None
+    label: str = ""
 
     @property
-    def uses_matrix(self) -> bool:
-        return self.coefficients.ndim == 4
+    def mev(self) -> float | None:
+        """What takes its energies to MeV, where that is known."""
+        return 1.0 if self.units == "MeV" else inverse_spacing(self.lattice_spacing)
+
+
+class Ground(NamedTuple):
+    """Where the spectrum starts."""
+
+    mass: float | None = None
+    error: float | None = None
+    share: Floats | None = None
+    """Where a positive spectrum fits: the ground state's part of ρ, and its error, as two rows."""
+    onsets: Floats | None = None
+    """Of a result that was made from several: the ground state of each, or else its E₀."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Quantity):
+    recipe: str
+    rho: Floats
+    errors: Errors
+    method: Method
+    flags: dict[str, Flags] = field(default_factory=dict)
+    """`unresolved`, `disagrees`, `below_ground_state` and the `LIMIT_FLAGS`, where tested for."""
+    warnings: Sequence[Notice] = ()
+    ground: Ground = field(default_factory=Ground)
+    bounds: Bounds | None = None
+    true: Floats | None = None
+    """A model's exact smeared density."""
+
+    def _size(self, *rows: Floats) -> Floats:
+        return masked(np.linalg.norm(np.vstack(rows), axis=0), self.rho)
+
+    @cached_property
+    def stat(self) -> Floats:
+        return self._size(self.errors.scatter)
+
+    @cached_property
+    def syst(self) -> Floats:
+        return self._size(*self.errors.shifts.values())
+
+    @cached_property
+    def total(self) -> Floats:
+        return np.hypot(self.stat, self._size(*self.errors.systematic.values()))
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Of ρ between energies. Its diagonal is `total`²."""
+        rows = np.vstack([self.errors.scatter, *self.errors.systematic.values()])
+        return definite(masked(masked(rows.T @ rows, self.rho).T, self.rho))
+
+    @property
+    def budget(self) -> dict[str, Floats]:
+        """The entries that this result has. They add in quadrature to `total`."""
+        sources = self.errors.systematic
+        present = [entry for entry in ENTRIES if entry in map(entry_of, sources)]
+        return {"statistics": self.stat} | {
+            e: masked(size_of(sources, e), self.rho) for e in present
+        }
 
     @property
     def poor_match(self) -> Flags:
-        """Where no structure should be read from ρ: the built function is far from its target."""
-        if self.unresolved is not None:
-            return self.unresolved
-        return (self.mismatch > POOR_MATCH) | (np.abs(self.delta) > POOR_MATCH)
+        """Where no structure should be read from ρ. Unless a flag says so, the match decides."""
+        distance = np.fmax(self.method.mismatch, np.abs(self.method.delta))
+        return self.flags.get("unresolved", masked(distance, self.rho) > POOR_MATCH)
+
+    @property
+    def limit_flags(self) -> dict[str, Flags]:
+        return {name: own for name, own in self.flags.items() if name in LIMIT_FLAGS}
 
     @property
     def poor_fit(self) -> Flags:
-        """Where a limit has any of its `flags`."""
-        return np.any([np.zeros(len(self.rho), bool), *self.flags.values()], axis=0)
+        return np.any([np.zeros(len(self.rho), bool), *self.limit_flags.values()], axis=0)
 
-    def __repr__(self) -> str:
-        return (
-            f"{type(self).__name__}({self.recipe}, {self.kernel}, sigma={self.sigma:.4g}, "
-            f"{len(self.energy)} energies from {self.energy.min():.4g} to {self.energy.max():.4g})"
-        )
+    def with_sources(self, sources: Sources) -> Self:
+        """With these as its systematic errors."""
+        shifts = {name: masked(rows, self.rho) for name, rows in sources.items()}
+        return replace(self, errors=replace(self.errors, shifts=shifts, weight=None))
+
+    def with_method(self, **changes: Any) -> Self:
+        return replace(self, method=replace(self.method, **changes))
+
+    def flagged(self, **flags: Flags) -> Self:
+        """With these flags as well as its own."""
+        merged = {name: own | self.flags.get(name, False) for name, own in flags.items()}
+        return replace(self, flags=self.flags | merged)

@@ -5,7 +5,7 @@ import json
 import re
 import shlex
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
@@ -13,53 +13,33 @@ from typing import Any
 
 import hlt
 from hlt.config import settings as groups
-from hlt.config.fields import Section
 from hlt.config.project import NAME, Project, build_project, load_project
 from hlt.config.streams import Stream, streams
 from hlt.config.yamlfile import read_yaml
 from hlt.errors import HltError
 from hlt.figure_names import STUDIES, is_drawn
+from hlt.pipeline import STEPS, keys_of, lineage, stored_inputs
 from hlt.reading.matrices import paths_of
 from hlt.reading.paths import expand
 from hlt.reading.sizes import Size
-from hlt.recipe_names import RECIPES
 from hlt.runner.resources import data_size, estimate
 
 PACKAGE = Path(__file__).resolve().parent.parent
 ROOT = Path(hlt.snakefile()).parent
 CHECKED_BY_HLT_RUN = "checked_by_hlt_run"
 
-_GROUPS: dict[str, type[Section]] = {
-    "download": groups.DataSettings,
-    "ingest": groups.IngestSettings,
-    "mass": groups.MassSettings,
-    "tradeoff": groups.TradeoffSettings,
-    "posterior": groups.SetupSettings,
-    "reconstruct": groups.ReconstructSettings,
-    "bounds": groups.BoundsSettings,
-    "scale": groups.ScaleSettings,
-    "combine": groups.InputErrorSettings,
-    "closure": groups.ClosureSettings,
-    "resolution": groups.ResolutionSettings,
-    "levels": groups.LevelSettings,
-    "plot_data": groups.FigureSettings,
-    "plot_spectrum": groups.FigureSettings,
-    "plot_study": groups.FigureSettings,
-}
-# The subpackages that a step never uses. Any other change to the library reruns it.
-_LATE = ("plots", "paper", "comparing", "publishing")
-_UNUSED = {
-    **dict.fromkeys(("download", "ingest", "mass"), (*_LATE, "recipes", "posterior")),
-    **dict.fromkeys(("tradeoff", "posterior", "reconstruct", "bounds", "scale", *STUDIES), _LATE),
-    **dict.fromkeys(("combine", "levels"), ("plots", "paper", "comparing")),
-    **dict.fromkeys(("plot_data", "plot_spectrum", "plot_study"), ("paper", "publishing")),
-    "compare": ("plots", "paper"),
-    "plot_comparison": ("paper", "publishing"),
-}
-_UPSTREAM = {
-    "combine": ("ingest", "mass", "tradeoff", "reconstruct", "bounds"),
-    **dict.fromkeys(STUDIES, ("ingest", "mass")),
-}
+_LAYERS = (
+    "posterior",
+    "recipes",
+    "bounds",
+    "results",
+    "studies",
+    "publishing",
+    "plots",
+    "comparing",
+    "paper",
+)
+"""Each may import those before it. So a step uses none after the last one that it names."""
 _HASHED_BYTES = 4 * 2**20
 
 
@@ -75,15 +55,22 @@ def command(
     return f"{start.replace('{', '{{').replace('}', '}}')} {arguments}"
 
 
+def unused_by(step: str) -> tuple[str, ...]:
+    named = (ROOT / "workflow" / "scripts" / f"{step}.py").read_text(encoding="utf-8")
+    named += "".join(
+        f" hlt.{STEPS[own].function}" for own in (lineage(step) if step in STEPS else [])
+    )
+    last = max((k for k, name in enumerate(_LAYERS) if f"hlt.{name}." in named), default=-1)
+    return "exchange", *_LAYERS[last + 1 :]
+
+
 @cache
 def code_hash(step: str) -> str:
     digest = hashlib.sha256((ROOT / "workflow" / "scripts" / f"{step}.py").read_bytes())
+    unused = "bundled", "cli", "runner", *unused_by(step)
     for path in sorted(PACKAGE.rglob("*")):
-        part = path.relative_to(PACKAGE).parts[0]
-        skipped = part in ("bundled", "exchange", *_UNUSED.get(step, ())) or (
-            part in ("cli", "runner") and path.stem != "script"
-        )
-        if path.suffix in (".py", ".mplstyle", ".jinja") and not skipped:
+        is_used = path.relative_to(PACKAGE).parts[0] not in unused or path.stem == "script"
+        if path.suffix in (".py", ".mplstyle", ".jinja") and is_used:
             digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
@@ -135,51 +122,61 @@ class Plan:
             sys.exit(f"Error: {error}")
 
     def step(self, step: str) -> dict[str, Any]:
-        """A rule's `params`: the settings that it reads, and hashes of its code and its files."""
+        """A rule's `params`: its settings, and hashes of its code and of the user's files.
+
+        They cover the steps before it too, since Snakemake does not look past a missing file.
+        """
         return {
             "settings": lambda wildcards: self._settings(step, wildcards.name),
-            "files": lambda wildcards: fingerprint(self.files(step, wildcards.name)),
+            "files": lambda wildcards: self._fingerprint(
+                tuple(self._patterns(step, wildcards.name))
+            ),
             "code": code_hash(step),
-            "upstream": lambda wildcards: self._upstream(step, wildcards.name),
         }
 
-    def _upstream(self, step: str, name: str) -> str:
-        """A failed step leaves a gap, and Snakemake does not look past a missing intermediate file.
-
-        So the steps that end a chain carry a hash of everything before them.
-        """
-        parts = [
-            f"{self._settings(earlier, name)} {fingerprint(self.files(earlier, name))}"
-            for earlier in _UPSTREAM.get(step, ())
+    def inputs(self, *steps: str) -> Callable[[Any], list[str]]:
+        """The files of these steps, as far as the ensemble wants them."""
+        return lambda wildcards: [
+            f"results/{wildcards.name}/{STEPS[step].output}"
+            for step in steps
+            if STEPS[step].is_wanted(self.project.ensembles[wildcards.name])
         ]
-        return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
+
+    def inputs_of(self, step: str) -> Callable[[Any], list[str]]:
+        return self.inputs(*stored_inputs(step))
+
+    def _keys(self, step: str, name: str) -> set[str]:
+        if step in STEPS:
+            return keys_of(step)
+        if name in self.project.ensembles:
+            return {"data"} if step == "download" else {"title", "style"}
+        unread = {"figures", "title", "style"} if step == "compare" else {"figures"}
+        return type(self.item(name)).model_fields.keys() - unread
 
     def _settings(self, step: str, name: str) -> str:
-        if step in ("compare", "plot_comparison"):
-            unread = {"figures", "title", "style"} if step == "compare" else {"figures"}
-            return self.project.comparisons[name].model_dump_json(exclude=unread, exclude_none=True)
-        keys = set(_GROUPS[step].model_fields)
-        return self.project.ensembles[name].model_dump_json(include=keys, exclude_none=True)
+        return self.item(name).model_dump_json(include=self._keys(step, name), exclude_none=True)
 
-    def files(self, step: str, name: str) -> list[Path]:
-        """The user's own files that a step reads."""
-        if step in ("compare", "plot_comparison"):
-            names: list[Any] = [] if step == "compare" else [self.project.comparisons[name].style]
-        else:
-            ensemble, keys = self.project.ensembles[name], _GROUPS[step].model_fields
-            names = [getattr(ensemble.kernel, "file", None)] if "kernel" in keys else []
-            names += [ensemble.style] if "style" in keys else []
-            if step == "ingest":
-                names += ensemble.per_row_files()
-                for data in ensemble.data.files:
-                    names += [
-                        data.covariance,
-                        *(str(f) for path in paths_of(data) for f in expand(path)),
-                    ]
-        return [Path(n) for n in names if isinstance(n, str) and n not in ("default", "paper")]
+    def _patterns(self, step: str, name: str) -> Iterator[str]:
+        """The user's own files that a step depends on."""
+        item, keys = self.item(name), self._keys(step, name)
+        if "style" in keys and item.style not in ("default", "paper"):
+            yield item.style
+        if step in STEPS and (ensemble := self.project.ensembles[name]):
+            kernel = [getattr(ensemble.kernel, "file", None)] * ("kernel" in keys)
+            plain = [
+                *kernel,
+                *ensemble.per_row_files(),
+                *(f.covariance for f in ensemble.data.files),
+            ]
+            yield from filter(None, plain)
+            yield from (path for data in ensemble.data.files for path in paths_of(data))
+
+    @cached_property
+    def _fingerprint(self) -> Callable[[tuple[str, ...]], str]:
+        return cache(lambda patterns: fingerprint([f for own in patterns for f in expand(own)]))
 
     def data_files(self, wildcards: Any) -> list[str]:
-        files = self.files("ingest", wildcards.name)
+        files = [f for own in self._patterns("ingest", wildcards.name) for f in expand(own)]
         # Snakemake would take a brace for a wildcard. The fingerprint still covers such a file.
         plain = [path for path in files if "{" not in str(path)]
         is_remote = any(own.url for own in self.project.ensembles[wildcards.name].data.files)
@@ -208,18 +205,6 @@ class Plan:
         ensemble = self.project.ensembles.get(name)
         return [study for study in STUDIES if ensemble and getattr(ensemble, study)]
 
-    def bounds(self, wildcards: Any) -> list[str]:
-        wanted = self.project.ensembles[wildcards.name].bounds
-        return [f"results/{wildcards.name}/bounds.h5"] if wanted else []
-
-    def levels(self, wildcards: Any) -> list[str]:
-        wanted = self.project.ensembles[wildcards.name].levels
-        return [f"results/{wildcards.name}/levels.h5"] if wanted else []
-
-    def scale(self, wildcards: Any) -> list[str]:
-        wanted = self.project.ensembles[wildcards.name].moves_with_the_scale
-        return [f"results/{wildcards.name}/scale.h5"] if wanted else []
-
     @cached_property
     def _streams(self) -> dict[str, Stream]:
         return streams(self.project)
@@ -227,7 +212,9 @@ class Plan:
     def _mates(self, name: str) -> dict[Stream, list[str]]:
         """For a comparison's members: all that may share their configurations."""
         comparison, known = self.project.comparisons[name], self._streams
-        own = [] if comparison.kind in ("overlay", "difference") else comparison.members
+        own = (
+            comparison.members if comparison.HAS_RESULT and not comparison.TAKES_CORRELATORS else []
+        )
         shared = {known[m]: [n for n in known if known[n] == known[m]] for m in own if m in known}
         return {stream: names for stream, names in shared.items() if len(names) > 1}
 
@@ -237,21 +224,15 @@ class Plan:
         return [f"results/{self.folder(n)}/{files[n in self.project.ensembles]}" for n in names]
 
     def streams_argument(self, wildcards: Any) -> str:
+        mates = self._mates(wildcards.name).items()
         return json.dumps(
-            [
-                {"name": name, "declared": declared, "folders": list(map(self.folder, own))}
-                for (name, declared), own in self._mates(wildcards.name).items()
-            ]
+            [[*key, [f"results/{self.folder(n)}" for n in own]] for key, own in mates]
         )
-
-    def posterior(self, wildcards: Any) -> list[str]:
-        steps = [RECIPES[recipe] for recipe in self.project.ensembles[wildcards.name].recipe]
-        return [f"results/{wildcards.name}/posterior.h5"] if "posterior" in steps else []
 
     def members(self, wildcards: Any) -> list[str]:
         """A comparison's inputs. An earlier comparison is known by its table."""
         comparison = self.project.comparisons[wildcards.name]
-        extra = ["correlator.h5", "mass.json"] if comparison.kind == "difference" else []
+        extra = ["correlator.h5", "mass.json"] if comparison.TAKES_CORRELATORS else []
         return [
             f"results/{self.folder(member)}/{file}"
             for member in comparison.members
@@ -265,8 +246,9 @@ class Plan:
         if name in self.project.comparisons:
             files, figures = ["comparison.csv", "warnings.txt"], ["comparison"]
         else:
-            files = ["correlator.h5", "mass.json", "tradeoff.h5", "reconstruction.h5"]
-            files += ["spectrum.h5", "spectrum.csv", "warnings.txt"]
+            steps = [STEPS[step] for step in lineage("combine")]
+            files = [own.output for own in steps if own.output and own.is_wanted(self.item(name))]
+            files += ["spectrum.csv", "warnings.txt"]
             files += [f"{study}.csv" for study in self.studies(name)]
             figures = ["correlator", "effective_mass", "smearing", "spectrum", *self.studies(name)]
         files += [f"figures/{f}.png" for f in figures if is_drawn(f, self.item(name).figures)]

@@ -6,120 +6,80 @@ import json
 import logging
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from hlt.config.fields import Section
-from hlt.config.settings import ProblemSettings
-from hlt.errors import HltError, collect_warnings
+from hlt.config.settings import CorrelatorSettings
+from hlt.correlator.given import input_hash, read_given
+from hlt.errors import HltError, collect_warnings, texts
 from hlt.figure_names import SUFFIXES, figures_of
+from hlt.pipeline import STEPS, Run, keys_of, lineage, stored_inputs
 from hlt.storage import outdated
 from hlt.storage.files import describe_failure
-from hlt.storage.records import (
-    Provenance,
-    read_json_record,
-    read_provenance,
-    read_records,
-    write_json_record,
-    write_records,
-)
-
-if TYPE_CHECKING:
-    from hlt.analysis.jobs import Jobs
-    from hlt.fitting.ground_state import GroundState
-    from hlt.results.record import Result
+from hlt.storage.products import read_product, write_product
+from hlt.storage.records import Provenance, read_provenance
 
 Settings = TypeVar("Settings", bound=Section)
-Record = TypeVar("Record")
 _log = logging.getLogger("hlt")
 _LAST_STEPS = ("combine", "compare")
-_TOWARDS_RESULT = (
-    "download",
-    "ingest",
-    "mass",
-    "tradeoff",
-    "posterior",
-    "reconstruct",
-    "bounds",
-    "scale",
-    *_LAST_STEPS,
-)
+_TOWARDS_RESULT = ("download", *lineage("combine"), "compare")
 
 
-@dataclass
-class Step(Generic[Settings]):
-    name: str
+@dataclass(frozen=True)
+class Task(Generic[Settings]):
+    """One job of the workflow."""
+
     settings: Settings
     folder: Path
     """Where this ensemble's or comparison's results go."""
     inputs: list[Path]
     extra: list[str]
-    warnings: list[str]
-    input_hash: str = ""
-    _earlier: list[Provenance] = field(default_factory=list)
 
     @property
     def downloads(self) -> Path:
         return self.folder.parent / ".downloads"
 
-    def input(self, file_name: str) -> Path | None:
-        return next((path for path in self.inputs if path.name == file_name), None)
+    def read(self, step: str) -> Any:
+        """The product of a step, or an empty list if the rule has no such input."""
+        path = self.folder / STEPS[step].output
+        return read_product(path) if path in self.inputs else []
 
-    def read(self, file_name: str, record_type: type[Record]) -> list[Record]:
-        """The records of an input, or none if the rule has no such input."""
-        if (path := self.input(file_name)) is None:
-            return []
-        if path.suffix == ".json":
-            record, provenance = read_json_record(path, record_type)
-            records = [record]
-        else:
-            records, provenance = read_records(path, record_type), read_provenance(path)
-        self._earlier.append(provenance)
-        return records
 
-    def results(self, file_name: str) -> list["Result"]:
-        """Of spectrum.h5 or reconstruction.h5."""
-        from hlt.results.record import Result
-        from hlt.storage.results import UNCOMBINED, read_results
+def run_step(
+    name: str, publish: Callable[[Task[CorrelatorSettings], Run, Provenance], None] | None = None
+) -> None:
+    """Run one row of the pipeline, from the files of its inputs into its own."""
 
-        path = self.input(file_name)
-        assert path is not None
-        self._earlier.append(read_provenance(path))
-        return read_results(path, Result.KIND if path.stem == "spectrum" else UNCOMBINED)
-
-    def jobs(self, settings: ProblemSettings) -> tuple["Jobs", "GroundState"]:
-        """The inverse problems of correlator.h5 and mass.json under these settings."""
-        from hlt.analysis.jobs import jobs_for
-        from hlt.correlator.record import Correlator
-        from hlt.fitting.ground_state import GroundState
-
-        (correlator,) = self.read("correlator.h5", Correlator)
-        (ground,) = self.read("mass.json", GroundState)
-        return jobs_for(correlator, ground, settings), ground
-
-    @property
-    def provenance(self) -> Provenance:
-        settings = {key: value for item in self._earlier for key, value in item.settings.items()}
-        warnings = [line for item in self._earlier for line in item.warnings] + self.warnings
-        return Provenance(
-            self.input_hash or self._earlier[0].input_hash,
-            settings | self.settings.recorded(),
-            list(dict.fromkeys(warnings)),
+    def work(task: Task[CorrelatorSettings]) -> None:
+        settings, earlier = task.settings, list(map(read_provenance, task.inputs))
+        run = Run(
+            settings,
+            [notice for own in earlier for notice in own.warnings],
+            rows=partial(read_given, settings, task.downloads),
+            threads=int(next(iter(task.extra), 1)),
+            **{step: task.read(step) for step in stored_inputs(name)},
         )
+        with collect_warnings() as own:
+            product = run.make(name)
+        data = earlier[0].input_hash if earlier else input_hash(settings, task.downloads)
+        keys = {key.rstrip("_") for key in keys_of(name)}
+        recorded = {key: value for key, value in settings.recorded().items() if key in keys}
+        provenance = Provenance(data, recorded, run.warnings)
+        write_product(task.folder / STEPS[name].output, product, provenance, own)
+        if publish:
+            publish(task, run, provenance)
 
-    def write(self, file_name: str, records: Sequence[Any], kind: str = "") -> None:
-        if file_name.endswith(".json"):
-            write_json_record(self.folder / file_name, records[0], self.provenance)
-        else:
-            write_records(self.folder / file_name, records, self.provenance, kind)
+    run_script(work, CorrelatorSettings.parse)
 
 
-def run_step(work: Callable[[Step[Settings]], None], group: type[Settings]) -> None:
-    """Run a script's work. A failure is one line on the terminal, and in logs/<step>.error."""
+def run_script(work: Callable[[Task[Settings]], None], parse: Callable[[Any], Settings]) -> None:
+    """A failure is one line on the terminal, and in logs/<step>.error."""
     parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
     parser.add_argument("--log", type=Path, required=True, help="in the logs/ of the results")
     parser.add_argument("--settings", default="{}", help="as JSON")
@@ -138,8 +98,11 @@ def run_step(work: Callable[[Step[Settings]], None], group: type[Settings]) -> N
             _start_log(arguments.log, folder.name)
             _log.info("Settings: %s", arguments.settings)
             _log.info("BLAS threads: %s", os.environ.get("OPENBLAS_NUM_THREADS", "unset"))
-            settings = group.parse(json.loads(arguments.settings))
-            work(Step(folder.name, settings, folder, arguments.input, arguments.extra, warnings))
+            work(
+                Task(
+                    parse(json.loads(arguments.settings)), folder, arguments.input, arguments.extra
+                )
+            )
             failure = ""
             _remove_figures(folder, step)
             if step in _LAST_STEPS:
@@ -154,7 +117,7 @@ def run_step(work: Callable[[Step[Settings]], None], group: type[Settings]) -> N
                 failure = describe_failure(error, error.filename or arguments.log)
             else:
                 failure = f"A fault in hlt ({type(error).__name__}). Please report {arguments.log}."
-    for message in warnings:
+    for message in texts(warnings):
         _log.warning("%s", message)
         print(f"Warning: {folder.name}: {message}", file=sys.stderr)
     if failure:

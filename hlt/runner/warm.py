@@ -58,7 +58,12 @@ def _preload(script: str) -> None:
     """The script's imports, and what it loads on first use. A fault is the step's to report."""
     with suppress(Exception):
         runpy.run_path(script)
+        from hlt.pipeline import STEPS
+
         step = Path(script).stem
+        if step in STEPS:
+            STEPS[step].load()
+            importlib.import_module("hlt.config.settings").CorrelatorSettings.model_rebuild()
         if step in ("mass", "tradeoff", "reconstruct"):
             for module in ("scipy.linalg", "scipy.optimize", "scipy.sparse", "scipy.special"):
                 importlib.import_module(module)

@@ -1,62 +1,122 @@
-"""The files of results. Those of earlier releases are read too."""
+"""The fields of spectrum.h5, which are also those of a `Spectrum`. Earlier releases had fewer."""
 
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
 
 import h5py
 import numpy as np
 
-from hlt.arrays import Floats
-from hlt.recipes.contract import recipe_named
-from hlt.results.record import POOR_MATCH, Result, definite, error_fields
-from hlt.storage.records import Provenance, fields_of, read_fields, write_fields
+from hlt.arrays import Floats, digest
+from hlt.bounds.element import Bounds
+from hlt.recipes.contract import Method, recipe_named
+from hlt.results.budget import Errors, Sources, definite
+from hlt.results.reconstruction import Reconstruction
+from hlt.results.record import POOR_MATCH, Ground, Result
+from hlt.storage.records import Fields, notices_in, warning_fields
 
-UNCOMBINED = "hlt-reconstruction"
-"""The kind of reconstruction.h5: results without their mass, bounds and cross-checks."""
-
-
+_QUANTITY = (
+    "recipe", "kernel", "weight", "sigma", "energy", "e0", "series", "units", "lattice_spacing",
+    "scale_error", "volume", "label", "rho", "true",
+)  # fmt: skip
+_MATCH = ("lambda_", "A", "B", "mismatch", "delta")
+_METHOD = (
+    "times",
+    "coefficients",
+    "numerical_error",
+    "intervals",
+    "p_value",
+    "across_widths",
+    "details",
+)
+_GROUND = ("mass", "mass_error", "ground_share", "onsets")
+_BOUNDS = ("confidence", "lower", "upper")
+_FLAGS = ("unresolved", "disagrees", "below_ground_state")
 _WORKED_OUT = ("stat", "syst", "total", "covariance")
 
 
-def read_results(path: Path, kind: str = Result.KIND) -> list[Result]:
-    return [Result(**_completed(stored)) for stored in read_fields(path, kind)]
+def flattened(result: Result, worked_out: Sequence[str] = _WORKED_OUT) -> Fields:
+    errors, is_own = result.errors, result.errors.weight is not None
+    return {
+        **{name: getattr(result, name) for name in (*_QUANTITY, *worked_out)},
+        **{name: getattr(result.method, name) for name in _METHOD},
+        **{name: np.full(len(result.rho), getattr(result.method, name)) for name in _MATCH},
+        **dict(zip(_GROUND, result.ground, strict=True)),
+        **{name: getattr(result.bounds, name, None) for name in _BOUNDS},
+        **{name: result.flags.get(name) for name in _FLAGS},
+        **warning_fields(result.warnings),
+        "flags": result.limit_flags,
+        "samples": errors.samples,
+        "modes": errors.modes,
+        "origin": errors.origin,
+        "shifts": np.vstack(list(errors.shifts.values())),
+        "shift_names": []
+        if is_own
+        else [name for name, rows in errors.shifts.items() for _ in rows],
+        "draws": next(iter(errors.shifts)).partition(" ")[2] if is_own else "",
+    }
 
 
-def write_reconstruction(
-    path: Path, results: list[Result], deviations: Floats, provenance: Provenance
-) -> None:
+def nested(stored: Fields) -> Result:
+    stored = completed(stored)
+
+    def some(*names: str) -> Fields:
+        return {name: stored[name] for name in names if stored.get(name) is not None}
+
+    bounds = [stored.get(name) for name in _BOUNDS]
+    result = Result(
+        **some(*_QUANTITY),
+        errors=Errors(stored["samples"], *_shifts(stored), **some("modes", "origin")),
+        method=Method(**some(*_METHOD, *_MATCH)),
+        flags=some(*_FLAGS) | stored["flags"],
+        warnings=notices_in(stored),
+        ground=Ground(*map(stored.get, _GROUND)),
+        bounds=Bounds(stored["sigma"], *bounds) if bounds[0] else None,  # type: ignore[arg-type]
+    )
+    vars(result).update(some(*_WORKED_OUT))
+    return result
+
+
+def _shifts(stored: Fields) -> tuple[Sources, Floats | float | None]:
+    shifts, names = stored["shifts"], np.array(stored.get("shift_names", []))
+    if len(names):
+        return {name: shifts[names == name] for name in dict.fromkeys(names.tolist())}, None
+    weight = recipe_named(stored["recipe"]).syst_weight
+    if "total" in stored:
+        stat, syst, total = (stored[name] for name in ("stat", "syst", "total"))
+        # The first release gave a comparison the errors of its recipe and its own, as one.
+        if not np.allclose(np.hypot(stat, weight * syst), total, 1e-12, 0, equal_nan=True):
+            weight = np.sqrt(np.maximum(total**2 - stat**2, 0)) / np.where(syst > 0, syst, 1)
+    name = stored.get("draws") or digest(stored["samples"][:9], shifts)
+    return {f"reconstruction {name}": shifts}, weight
+
+
+def completed(stored: Fields) -> Fields:
+    """With what reconstruction.h5, or the first release, does not store."""
+    found: Fields = {"samples": np.empty((0, len(stored["rho"]))), "flags": {}}
+    if stored.get("p_value") is not None:
+        found["flags"] = {
+            "volumes_disagree" if stored["sigma"] else "poor_width_fit": stored["p_value"] < 0.01
+        }
+    if "across_widths" not in stored:
+        found["across_widths"] = "unrelated" if stored["recipe"] == "bayes" else "paired"
+        if stored["recipe"] == "calibrated" and "syst" in stored:
+            found["unresolved"] = stored["syst"] > POOR_MATCH * np.abs(stored["rho"])
+    if stored.get("covariance") is not None:
+        # The test of its eigenvalues depends on the machine's rounding.
+        stored = stored | {"covariance": definite(stored["covariance"])}
+    return found | stored
+
+
+def without_samples(reconstruction: Reconstruction) -> list[Fields]:
     """The samples of ρ stand in spectrum.h5 alone. Here are those of the correlator, once."""
     groups = [
-        {key: value for key, value in fields_of(result).items() if key not in _WORKED_OUT}
+        flattened(result, ())
         | {"samples": h5py.ExternalLink("spectrum.h5", f"/{position}/samples")}
-        for position, result in enumerate(results)
+        for position, result in enumerate(reconstruction.results)
     ]
-    groups[0]["details"] = groups[0]["details"] | {"deviations": deviations}
-    write_fields(path, groups, provenance, UNCOMBINED)
+    groups[0]["details"] = groups[0]["details"] | {"deviations": reconstruction.deviations}
+    return groups
 
 
-def split_deviations(results: list[Result]) -> tuple[list[Result], Floats]:
-    """Those of reconstruction.h5, and the samples of the correlator that came with them."""
-    details = dict(results[0].details)
-    deviations = details.pop("deviations")
-    return [replace(results[0], details=details), *results[1:]], deviations
-
-
-def _completed(stored: dict[str, Any]) -> dict[str, Any]:
-    """Work out the fields that reconstruction.h5, or the first release, does not store."""
-    stored.setdefault("samples", np.empty((0, len(stored["rho"]))))
-    if "total" not in stored:
-        weight = recipe_named(stored["recipe"]).syst_weight
-        stored |= error_fields(stored["rho"], stored["samples"], stored["shifts"], weight)
-    else:
-        # The test of its eigenvalues depends on the machine's rounding.
-        stored["covariance"] = definite(stored["covariance"])
-    if "flags" not in stored and stored.get("p_value") is not None:
-        name = "volumes_disagree" if stored["sigma"] else "poor_width_fit"
-        stored["flags"] = {name: stored["p_value"] < 0.01}
-    if "across_widths" not in stored:
-        stored["across_widths"] = "unrelated" if stored["recipe"] == "bayes" else "paired"
-        if stored["recipe"] == "calibrated":
-            stored["unresolved"] = stored["syst"] > POOR_MATCH * np.abs(stored["rho"])
-    return stored
+def reconstruction_in(groups: list[Fields]) -> Reconstruction:
+    deviations = groups[0]["details"].pop("deviations", np.empty((0, 0)))
+    return Reconstruction(list(map(nested, groups)), deviations)

@@ -1,69 +1,64 @@
-"""The CSV files of an ensemble."""
+"""The columns of the CSV files of results."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hlt.config.units import inverse_spacing
 from hlt.inverse.kernels import has_unitless_width
-from hlt.results.budget import ENTRIES, budget
+from hlt.results.budget import ENTRIES
 from hlt.results.record import Result
 from hlt.storage.files import write_columns
-from hlt.studies.closure import Trials
 
+_LEADING = ("recipe", "kernel", "sigma", "energy", "rho", "stat", "syst", "total")
 _INTERVALS = ("lower_68", "upper_68", "lower_95", "upper_95")
 
 
-def write_spectrum_table(path: Path, spectra: list[Result]) -> None:
-    """A row for each recipe, kernel, σ and energy."""
-    write_columns(path, spectrum_columns(spectra))
-
-
 def spectrum_columns(spectra: list[Result]) -> list[dict[str, object]]:
-    def columns(spectrum: Result) -> dict[str, object]:
-        scale = 1.0 if spectrum.units == "MeV" else inverse_spacing(spectrum.lattice_spacing)
+    """A column that only some results have is NaN for the others."""
+    no_bound = np.nan if any(own.bounds for own in spectra) else None
+    no_interval = np.nan if any(own.method.intervals is not None for own in spectra) else None
+
+    def columns(result: Result) -> dict[str, object]:
+        scale, method = result.mev, result.method
+        bounds = {name: getattr(result.bounds, name, None) for name in ("lower", "upper")}
+        intervals: Any = [no_interval] * 4 if method.intervals is None else method.intervals
         return {
-            "recipe": spectrum.recipe,
-            "kernel": spectrum.kernel,
-            "sigma": spectrum.sigma,
-            "energy": spectrum.energy,
-            "rho": spectrum.rho,
-            "stat": spectrum.stat,
-            "syst": spectrum.syst,
-            "total": spectrum.total,
-            "lambda": spectrum.lambda_,
-            "delta": spectrum.delta,
-            "A": spectrum.A,
-            "B": spectrum.B,
-            "mismatch": spectrum.mismatch,
-            "poor_match": spectrum.poor_match,
-            "numerical_error": spectrum.numerical_error,
-            "first_slice": spectrum.times[0] if len(spectrum.times) else None,
-            "weight": spectrum.weight or None,
-            "true": spectrum.true,
-            "lower": bound(spectrum.lower),
-            "upper": bound(spectrum.upper),
+            **{name: getattr(result, name) for name in _LEADING},
+            "lambda": method.lambda_,
+            **{name: getattr(method, name) for name in ("delta", "A", "B", "mismatch")},
+            "poor_match": result.poor_match,
+            "numerical_error": method.numerical_error,
+            "first_slice": method.times[0] if len(method.times) else None,
+            "weight": result.weight or None,
+            "true": result.true,
+            **{name: no_bound if own is None else own for name, own in bounds.items()},
             "sigma_mev": None
-            if has_unitless_width(spectrum.kernel)
-            else scale and spectrum.sigma * scale,
-            "energy_mev": scale and spectrum.energy * scale,
-            "disagrees": spectrum.disagrees,
-            "below_ground_state": spectrum.below_ground_state,
-            "poor_fit": spectrum.poor_fit if spectrum.flags else None,
-            **dict(zip(_INTERVALS, intervals(spectrum), strict=True)),
+            if has_unitless_width(result.kernel)
+            else scale and result.sigma * scale,
+            "energy_mev": scale and result.energy * scale,
+            **{name: result.flags.get(name) for name in ("disagrees", "below_ground_state")},
+            "poor_fit": result.poor_fit if result.limit_flags else None,
+            **dict(zip(_INTERVALS, intervals, strict=True)),
         }
 
-    def intervals(spectrum: Result) -> Any:
-        if spectrum.intervals is not None:
-            return spectrum.intervals
-        return [np.nan if any(item.intervals is not None for item in spectra) else None] * 4
+    return list(map(columns, spectra))
 
-    def bound(values: object) -> object:
-        bounded = any(item.confidence for item in spectra)
-        return np.nan if bounded and values is None else values
 
-    return [columns(spectrum) for spectrum in spectra]
+def comparison_columns(name: str, result: Result) -> dict[str, object]:
+    is_fitted = result.method.p_value is not None or result.limit_flags
+    return {
+        "name": name,
+        **{
+            key: getattr(result, key)
+            for key in (*_LEADING[:2], "units", *_LEADING[2:], "poor_match")
+        },
+        "p_value": result.method.p_value,
+        "poor_fit": result.poor_fit if is_fitted else None,
+        "true": result.true,
+        **result.limit_flags,
+        **{key: result.flags.get(key) for key in ("disagrees", "below_ground_state")},
+    }
 
 
 def write_budget_table(path: Path, spectra: list[Result]) -> None:
@@ -74,20 +69,8 @@ def write_budget_table(path: Path, spectra: list[Result]) -> None:
         [
             {name: getattr(spectrum, name) for name in names}
             | dict.fromkeys(ENTRIES, 0.0)
-            | budget(spectrum)
+            | spectrum.budget
             | {"total": spectrum.total}
             for spectrum in spectra
         ],
     )
-
-
-def write_closure_table(path: Path, trials: list[Trials]) -> None:
-    """A row for each recipe and width over all spectra, then one for each family."""
-    rows = []
-    for trial in trials:
-        families = np.array(trial.families)
-        for family in ("all", *dict.fromkeys(trial.families)):
-            chosen = np.flatnonzero((families == family) | (family == "all"))
-            names = {"recipe": trial.recipe, "sigma": trial.sigma, "family": family}
-            rows.append(names | trial.summary(chosen))
-    write_columns(path, rows)

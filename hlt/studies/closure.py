@@ -4,23 +4,23 @@ import logging
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from hlt.analysis.jobs import Jobs, in_lattice_units
-from hlt.arrays import Floats, Integers
-from hlt.config.settings import ClosureSettings, TradeoffSettings
-from hlt.correlator.covariance import regularised
-from hlt.correlator.record import Correlator, split_covariance
+from hlt.arrays import Floats, Integers, masked
+from hlt.config.settings import Closure, ClosureSettings, TradeoffSettings
 from hlt.errors import HltError, Refusal, collect_warnings, warn
-from hlt.fitting.ground_state import GroundState
 from hlt.inverse.balls import precision
 from hlt.models.random_spectra import FAMILIES, WEAK_FAMILIES, States
+from hlt.montecarlo.covariance import Moments, split_covariance
+from hlt.montecarlo.data import Data, MeanAndCovariance
 from hlt.posterior.draws import Posterior
 from hlt.recipe_names import RECIPES
 from hlt.recipes.contract import Tradeoff, recipe_named
 from hlt.recipes.job import Job
+from hlt.recipes.preparing import in_lattice_units
 from hlt.recipes.workspace import Workspace
 
 _CANDIDATES = 8
@@ -54,20 +54,30 @@ class Trials:
             "points": int(given.sum()),
             "no_result": int((~given).sum()),
             **{
-                f"within_{k}_sigma": float(np.mean((np.abs(pulls) <= k) + 0 * pulls))
+                f"within_{k}_sigma": float(np.mean(masked(np.abs(pulls) <= k, pulls)))
                 for k in (1, 2, 3)
             },
             "median_pull": float(np.median(pulls)),
             "median_error": float(np.median(total)),
         }
 
+    def table(self) -> list[dict[str, Any]]:
+        """The rows of closure.csv: one over all spectra, then one for each family."""
+        names, families = {"recipe": self.recipe, "sigma": self.sigma}, np.array(self.families)
+        return [
+            names
+            | {"family": own}
+            | self.summary(np.flatnonzero((families == own) | (own == "all")))
+            for own in ("all", *dict.fromkeys(self.families))
+        ]
 
-def estimates(jobs: Jobs, settings: TradeoffSettings) -> list[tuple[Floats, Floats]]:
+
+def estimates(jobs: list[Job], settings: TradeoffSettings) -> list[tuple[Floats, Floats]]:
     """Each job's ρ and total error, by the workflow's own code but with the exact `stat`."""
     shared: dict[str, Tradeoff | Posterior] = {}
     results = []
-    for name, job in jobs:
-        recipe, job = recipe_named(name), replace(job, diagnostics=False)
+    for job in jobs:
+        name, recipe, job = job.recipe, recipe_named(job.recipe), replace(job, diagnostics=False)
         # The sampler needs no ball arithmetic, so it alone can run beside other threads.
         is_sampled = RECIPES[name] == "posterior"
         with collect_warnings(pass_on=False), nullcontext() if is_sampled else precision(53):
@@ -80,50 +90,48 @@ def estimates(jobs: Jobs, settings: TradeoffSettings) -> list[tuple[Floats, Floa
                 continue
         syst = recipe.syst_weight * np.linalg.norm(found.shifts, axis=0)
         total = np.hypot(job.starting_at(found.times[0]).stat(found.coefficients), syst)
-        results.append((found.rho, total + 0 * found.rho))
+        results.append((found.rho, masked(total, found.rho)))
     return results
 
 
-def run_closure(
-    jobs: Jobs, ground: GroundState, settings: ClosureSettings, threads: int = 1
-) -> list[Trials]:
-    test, correlator = settings.closure, jobs[0][1].correlator
-    assert test is not None
-    if correlator.is_exact:
+def run_closure(jobs: list[Job], threads: int, settings: ClosureSettings) -> list[Trials]:
+    test, correlator = settings.closure or Closure(), jobs[0].correlator
+    if correlator.element.is_exact:
         raise HltError("`closure` needs data with noise.")
     if correlator.is_off_diagonal and "calibrated" in settings.recipe:
-        warn("The closure test draws single correlators, so it leaves out `calibrated` here.")
-        jobs = [(name, job) for name, job in jobs if name != "calibrated"]
+        warn(
+            "closure-of-element",
+            "The closure test draws single correlators, so it leaves out `calibrated` here.",
+        )
+        jobs = [job for job in jobs if job.recipe != "calibrated"]
         if not jobs:
             raise HltError("Off the diagonal, `closure` needs a recipe other than `calibrated`.")
-    elif correlator.matrix is not None and "calibrated" in settings.recipe:
-        warn("The closure test draws single correlators: it tests `calibrated` without the matrix.")
-    units = ground.units(settings.lattice_spacing)
-    masses, choices = _lowest_energies(ground, jobs[0][1]), in_lattice_units(settings, units)
+    elif correlator.operators and "calibrated" in settings.recipe:
+        warn(
+            "closure-of-element",
+            "The closure test draws single correlators: it tests `calibrated` without the matrix.",
+        )
+    masses, choices = _lowest_energies(jobs[0]), in_lattice_units(settings, jobs[0].ground)
     jobs = [
-        (name, job.at(job.spread_energies(test.points)))
-        for name, job in jobs
-        if recipe_named(name).has_target
+        job.at(job.spread_energies(test.points))
+        for job in jobs
+        if recipe_named(job.recipe).has_target
     ]
     if not jobs:
         raise HltError("`closure` needs a recipe other than `backus-gilbert`.")
-    root = correlator.error[:, None] * np.linalg.cholesky(
-        regularised(correlator.correlation, correlator.draws)
-    )
-    names, real = [*FAMILIES, *WEAK_FAMILIES], jobs[0][1]
+    errors, correlation, _ = correlator.element.covariance("full", np.arange(len(correlator.times)))
+    root = errors[:, None] * np.linalg.cholesky(correlation)
+    names, real = [*FAMILIES, *WEAK_FAMILIES], jobs[0]
     families = [names[k % len(names)] for k in range(test.spectra)]
     whole = replace(real.basis, times=tuple(correlator.times.tolist()))
 
     def test_one(family: str, rng: Generator) -> list[tuple[Floats, Floats, Floats]]:
         energies, weights = _draw_truth(family, real, masses, rng)
-        mock = _measure(whole.values(energies) @ weights, root, correlator, rng)
-        workspace = Workspace(mock, template=real.workspace)
-        found = estimates(
-            [(name, replace(job, workspace=workspace)) for name, job in jobs], choices
-        )
+        mock = _measure(whole.values(energies) @ weights, root, real.data, rng)
+        workspace = Workspace(replace(correlator.of(mock), model=None), template=real.workspace)
+        found = estimates([replace(job, workspace=workspace) for job in jobs], choices)
         return [
-            (job.targets(energies) @ weights, *own)
-            for (_, job), own in zip(jobs, found, strict=True)
+            (job.targets(energies) @ weights, *own) for job, own in zip(jobs, found, strict=True)
         ]
 
     results = []
@@ -135,23 +143,24 @@ def run_closure(
             results.append(result)
     tables = np.array(results).transpose(1, 2, 0, 3)
     trials = [
-        Trials(name, job.targets.sigma, job.energies, families, *table)
-        for (name, job), table in zip(jobs, tables, strict=True)
+        Trials(job.recipe, job.targets.sigma, job.energies, families, *table)
+        for job, table in zip(jobs, tables, strict=True)
     ]
     for trial in trials:
         summary = trial.summary()
         if summary["within_1_sigma"] < 0.58 or summary["within_3_sigma"] < 0.96:
             warn(
+                "closure-fails",
                 f"In the closure test, the errors of `{trial.recipe}` at σ = {trial.sigma:.3g} are "
                 f"too small: they hold the truth {summary['within_1_sigma']:.0%} of the time "
-                f"within 1σ, and {summary['within_3_sigma']:.0%} within 3σ."
+                f"within 1σ, and {summary['within_3_sigma']:.0%} within 3σ.",
             )
     return trials
 
 
-def _lowest_energies(ground: GroundState, job: Job) -> tuple[float, float]:
+def _lowest_energies(job: Job) -> tuple[float, float]:
     """The range of the spectra's lowest energy. Without a plateau, the data only limit it."""
-    if ground.mass is not None:
+    if (ground := job.ground).mass is not None:
         return ground.mass, ground.mass
     used = ground.effective_times < job.basis.times[-1]
     precise = ground.effective_mass[used & (ground.effective_error < 0.25 * ground.effective_mass)]
@@ -166,11 +175,11 @@ def _draw_truth(family: str, job: Job, masses: tuple[float, float], rng: Generat
     Only the overall size and a power of E are adjusted. None is drawn from the prior of
     `calibrated`, so the test does not favour it.
     """
-    size, errors = np.abs(job.mean), job.correlator.error[job.correlator.columns(job.basis.times)]
+    size, errors = np.abs(job.mean), job.data.error[job.columns]
     seen = size > 3 * errors
     seen = seen if seen.sum() > 1 else size > 0
     powers = np.linspace(-2, 3, 21)
-    best: tuple[float, States] | None = None
+    candidates: list[tuple[float, States]] = []
     for _ in range(_CANDIDATES):
         levels, weights = (FAMILIES | WEAK_FAMILIES)[family](rng)
         mass = rng.uniform(*masses) if masses[0] < masses[1] else masses[0]
@@ -180,30 +189,26 @@ def _draw_truth(family: str, job: Job, masses: tuple[float, float], rng: Generat
             size[seen, None] / (job.basis.values(levels * mass)[seen] @ tilted + 1e-300)
         )
         k = int(np.argmin(ratios.std(axis=0)))
-        if best is None or ratios[:, k].std() < best[0]:
-            best = ratios[:, k].std(), (levels * mass, tilted[:, k] * np.exp(ratios[:, k].mean()))
-    assert best is not None
-    return best[1]
+        states = levels * mass, tilted[:, k] * np.exp(ratios[:, k].mean())
+        candidates.append((ratios[:, k].std(), states))
+    return min(candidates, key=lambda item: item[0])[1]
 
 
-def _measure(true: Floats, root: Floats, like: Correlator, rng: Generator) -> Correlator:
+def _measure(true: Floats, root: Floats, like: Data, rng: Generator) -> Data:
     """The mean and estimated covariance of as many Gaussian measurements as the ensemble has."""
-    size, draws = len(true), like.draws
-    if draws is None:
+    size, count = len(true), like.n_effective
+    if count is None:
         scatter = np.eye(size)
-    elif draws <= size:
-        scatter = rng.standard_normal((size, draws - 1)) / np.sqrt(draws - 1)
+    elif count <= size:
+        scatter = rng.standard_normal((size, count - 1)) / np.sqrt(count - 1)
     else:
         # Bartlett's factor of a Wishart matrix: the same law, at a cost that does not grow with N.
-        diagonal = np.sqrt(rng.chisquare(draws - 1 - np.arange(size)))
+        diagonal = np.sqrt(rng.chisquare(count - 1 - np.arange(size)))
         scatter = (np.tril(rng.standard_normal((size, size)), -1) + np.diag(diagonal)) / np.sqrt(
-            draws - 1
+            count - 1
         )
     unit = np.where(like.error > 0, like.error, 1)
     estimated = root / unit[:, None] @ scatter
     error, correlation = split_covariance(estimated @ estimated.T, unit)
     mean = true + root @ rng.standard_normal(size)
-    # No column, but as many rows as before: their number is all that a recipe reads of them.
-    rows = np.empty((len(like.rows), 0))
-    mock = replace(like.alone(), mean=mean, error=error, correlation=correlation, rows=rows)
-    return replace(mock, states=None, stretched=None, unbinned=None)
+    return MeanAndCovariance(Moments(mean, error, correlation), like.count, count)

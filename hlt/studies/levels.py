@@ -1,8 +1,6 @@
 """The energy levels that the data resolve: from the GEVP, or from one correlator's posterior."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -16,8 +14,8 @@ from hlt.fitting.principal import Level, find_levels
 from hlt.posterior.draws import Posterior
 from hlt.posterior.peaks import resolved_peaks
 from hlt.posterior.windows import Window
-from hlt.recipes import calibrated
 from hlt.recipes.job import Setup
+from hlt.recipes.preparing import draw_posteriors
 
 _WINDOW = 0.15
 """A weight is that of ρ within this share of the level's energy, or within three errors."""
@@ -28,8 +26,6 @@ _SPREAD = 0.7
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Levels:
     """Energy levels in lattice units, lowest first, and their weights in the spectral density."""
-
-    KIND: ClassVar[str] = "hlt-levels"
 
     energy: Floats
     error: Floats
@@ -53,30 +49,20 @@ class Levels:
         return f"Levels({', '.join(f'{value:.6g} ± {error:.2g}' for value, error in pairs)})"
 
 
-def resolved_levels(
-    setup: Setup, ground: GroundState, settings: AnalysisSettings, drawn: Sequence[Posterior] = ()
-) -> Levels:
+def resolved_levels(setup: Setup, drawn: list[Posterior], settings: AnalysisSettings) -> Levels:
     """`drawn` may hold the posterior of `calibrated`, which then need not be drawn again."""
-    with collect_warnings() as warnings:
-        posterior = drawn[0] if drawn else _posterior(setup)
-        found = _of_matrix(setup, posterior) if setup.correlator.matrix is not None else None
-        found = found or _of_one_correlator(setup, ground, posterior)
-        if not len(found.energy):
-            warn("The data resolve no level.")
+    with collect_warnings(pass_on=False):
+        posterior = next(iter(drawn or draw_posteriors(setup, settings)), None)
+    found = _of_matrix(setup, posterior) if setup.correlator.operators else None
+    found = found or _of_one_correlator(setup, setup.ground, posterior)
+    if not len(found.energy):
+        warn("no-level", "The data resolve no level.")
     share = (settings.factor_error or 0) / abs(settings.factor)
     found = replace(found, weight_error=np.hypot(found.weight_error, share * found.weight))
     if found.overlaps is not None and found.overlap_errors is not None:
         errors = np.hypot(found.overlap_errors, share / 2 * found.overlaps)
         found = replace(found, overlap_errors=errors)
-    return replace(found, warnings=warnings)
-
-
-def _posterior(setup: Setup) -> Posterior | None:
-    try:
-        with collect_warnings(pass_on=False):
-            return calibrated.prepare(setup)
-    except Refusal:
-        return None
+    return found
 
 
 def _windows(energy: Floats, error: Floats) -> Floats:
@@ -94,20 +80,20 @@ def _errors_and_weights(seen: list[Window], energy: Floats, error: Floats) -> tu
 
 def _of_matrix(setup: Setup, posterior: Posterior | None) -> Levels | None:
     c = setup.correlator
-    assert c.element is not None
     try:
         pencil = Pencil.of(c, setup.basis.times)
         if not (levels := list(find_levels(pencil))):
             raise Refusal("No fit to its lowest eigenvalue holds.")
     except Refusal as refusal:
-        warn(f"{unusable(refusal)} The levels are from the element alone.")
+        warn("element-alone", f"{unusable(refusal)} The levels are from the element alone.")
         return None
     energy, error = np.array([own.energy for own in levels]).T
     windows = _windows(energy, error)
     if posterior is None or posterior.vectors is None:
         warn(
+            "gevp-alone",
             "No positive spectrum was fitted to the matrix, so the levels are from the GEVP alone. "
-            "A state that it misses can make their errors too small."
+            "A state that it misses can make their errors too small.",
         )
         weights, overlaps = _from_fits(levels, pencil)
     else:
@@ -126,7 +112,7 @@ def _of_matrix(setup: Setup, posterior: Posterior | None) -> Levels | None:
         weight_error=weights[kept, 1],
         window=windows[kept],
         method="gevp",
-        operators=c.operators,
+        operators=list(c.operators),
         overlaps=overlaps[kept, 0] * np.where(overlaps[kept, 0, :1] < 0, -1, 1),
         overlap_errors=overlaps[kept, 1],
         details={f"effective {n}": _effective(own) for n, own in enumerate(levels[kept])},
@@ -135,8 +121,7 @@ def _of_matrix(setup: Setup, posterior: Posterior | None) -> Levels | None:
 
 def _from_fits(levels: list[Level], pencil: Pencil) -> tuple[Floats, Floats]:
     """The weights and the overlaps, each with its error along the second axis."""
-    element = pencil.correlator.element
-    assert element is not None
+    element = pencil.correlator.vectors
     operators = np.vstack([np.eye(element.shape[1]), element])
     overlaps = np.array([own.best.overlaps(operators) for own in levels])
     (u, du), (v, dv) = overlaps[..., -2:].T
@@ -148,14 +133,17 @@ def _effective(level: Level) -> Floats:
     """t, the effective energy and its error, as three rows."""
     slices = level.best.slices
     step = slices.times[1] - slices.times[0]
-    own = effective_mass(slices.correlator.honest, step, slices.times[0])
+    own = effective_mass(slices.correlator, step, slices.times[0])
     return np.array([own.times + step / 2, own.values, own.errors])
 
 
 def _of_one_correlator(setup: Setup, ground: GroundState, posterior: Posterior | None) -> Levels:
     """The plateau gives the ground state, and the posterior the others."""
     if posterior is None or setup.correlator.is_off_diagonal:
-        warn("Excited levels need data with noise that a positive spectrum fits. There are none.")
+        warn(
+            "no-excited-level",
+            "Excited levels need data with noise that a positive spectrum fits. There are none.",
+        )
         posterior = None
     rows = np.empty((0, 2)) if posterior is None else resolved_peaks(posterior)
     if ground.mass is not None and ground.error is not None:

@@ -4,14 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hlt.analysis.jobs import Jobs, in_lattice_units
 from hlt.arrays import Floats
-from hlt.config.settings import ResolutionSettings, TradeoffSettings
+from hlt.config.settings import Resolution, ResolutionSettings, TradeoffSettings
 from hlt.errors import HltError, Refusal, collect_warnings, listing, warn
-from hlt.fitting.ground_state import GroundState
 from hlt.recipe_names import RECIPES
 from hlt.recipes.contract import recipe_named
 from hlt.recipes.job import Job
+from hlt.recipes.preparing import in_lattice_units
 from hlt.recipes.workspace import Workspace
 
 _STEP = 1.4
@@ -29,19 +28,17 @@ class Scan:
     """NaN where no width up to 2·E⋆ will do."""
 
 
-def scan_resolution(jobs: Jobs, ground: GroundState, settings: ResolutionSettings) -> list[Scan]:
+def scan_resolution(jobs: list[Job], settings: ResolutionSettings) -> list[Scan]:
     """For the first recipe that has a target, with its own λ and the ensemble's covariance."""
-    scan = settings.resolution
-    assert scan is not None
-    choices = in_lattice_units(settings, ground.units(settings.lattice_spacing))
+    scan, choices = settings.resolution or Resolution(), in_lattice_units(settings, jobs[0].ground)
     usable = [
-        (name, job)
-        for name, job in jobs
-        if RECIPES[name] == "tradeoff" and recipe_named(name).has_target
+        job
+        for job in jobs
+        if RECIPES[job.recipe] == "tradeoff" and recipe_named(job.recipe).has_target
     ]
     if not usable:
         raise HltError("`resolution` needs one of the recipes `paper`, `stability` and `bayes`.")
-    name, job = usable[0]
+    job = usable[0]
     energies, times = job.spread_energies(scan.points), job.basis.times
     scans = []
     for last in scan.last_slices or times[-1:]:
@@ -51,17 +48,20 @@ def scan_resolution(jobs: Jobs, ground: GroundState, settings: ResolutionSetting
             )
         basis = replace(job.basis, times=times[: times.index(last) + 1])
         shorter = replace(job, basis=basis, diagnostics=False, workspace=Workspace(job.correlator))
-        sigma = [_smallest(name, shorter.at(np.array([e])), choices, scan.delta) for e in energies]
-        scans.append(Scan(name, last, scan.delta, energies, np.array(sigma)))
+        sigma = [_smallest(shorter.at(np.array([e])), choices, scan.delta) for e in energies]
+        scans.append(Scan(job.recipe, last, scan.delta, energies, np.array(sigma)))
         if np.isnan(sigma).any():
             failed = listing(energies[np.isnan(sigma)], 4)
-            warn(f"With slices up to {last}, no σ gives δ ≤ {scan.delta:g} at E⋆ = {failed}.")
+            warn(
+                "no-width",
+                f"With slices up to {last}, no σ gives δ ≤ {scan.delta:g} at E⋆ = {failed}.",
+            )
     return scans
 
 
-def _smallest(name: str, job: Job, settings: TradeoffSettings, limit: float) -> float:
+def _smallest(job: Job, settings: TradeoffSettings, limit: float) -> float:
     """δ is near 1 for a narrow kernel. Widen it until δ first falls to the limit."""
-    recipe = recipe_named(name)
+    recipe = recipe_named(job.recipe)
 
     def passes(sigma: float) -> bool:
         trial = replace(job, targets=replace(job.targets, sigma=sigma))
@@ -70,7 +70,7 @@ def _smallest(name: str, job: Job, settings: TradeoffSettings, limit: float) -> 
                 tradeoff = recipe.prepare(trial, settings)
             except Refusal:
                 return False
-            return bool(recipe.estimate(trial, tradeoff).delta[0] <= limit)
+            return bool(np.all(recipe.estimate(trial, tradeoff).delta <= limit))
 
     widths = max(2 * float(job.energies[0]), 0.1) * _STEP ** np.arange(-_STEPS, 1.0)
     good = next(filter(passes, widths.tolist()), np.nan)

@@ -32,7 +32,7 @@ rule ingest:
 rule mass:
     """Test the settings against the data, fit the ground state, and set E₀."""
     input:
-        "results/{name}/correlator.h5",
+        plan.inputs_of("mass"),
     output:
         "results/{name}/mass.json",
     log:

@@ -24,7 +24,7 @@ rule plot_spectrum:
     """Draw the density, the smearing functions, and how each recipe chose λ."""
     input:
         "results/{name}/spectrum.h5",
-        plan.levels,
+        plan.inputs("levels"),
     output:
         figure("spectrum"),
         figure("smearing"),
@@ -88,7 +88,7 @@ rule plot_one_of_spectrum:
     """Draw one figure of the results: for `figures: main`, or as asked for by its path."""
     input:
         "results/{name}/spectrum.h5",
-        plan.levels,
+        plan.inputs("levels"),
     output:
         figure("{figure}"),
     log:

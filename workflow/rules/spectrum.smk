@@ -1,8 +1,7 @@
 rule tradeoff:
     """Choose λ for each recipe, width and energy."""
     input:
-        "results/{name}/correlator.h5",
-        "results/{name}/mass.json",
+        plan.inputs_of("tradeoff"),
     output:
         "results/{name}/tradeoff.h5",
     log:
@@ -20,8 +19,7 @@ rule tradeoff:
 rule posterior:
     """Draw positive spectra that fit the data, for every width and kernel at once."""
     input:
-        "results/{name}/correlator.h5",
-        "results/{name}/mass.json",
+        plan.inputs_of("posterior"),
     output:
         "results/{name}/posterior.h5",
     log:
@@ -39,10 +37,7 @@ rule posterior:
 rule reconstruct:
     """Find ρ and its coefficients, and apply those to the bootstrap samples."""
     input:
-        "results/{name}/correlator.h5",
-        "results/{name}/mass.json",
-        "results/{name}/tradeoff.h5",
-        plan.posterior,
+        plan.inputs_of("reconstruct"),
     output:
         "results/{name}/reconstruction.h5",
     log:
@@ -60,8 +55,7 @@ rule reconstruct:
 rule bounds:
     """Bound the density, assuming only that it is positive."""
     input:
-        "results/{name}/correlator.h5",
-        "results/{name}/mass.json",
+        plan.inputs_of("bounds"),
     output:
         "results/{name}/bounds.h5",
     log:
@@ -79,9 +73,7 @@ rule bounds:
 rule scale:
     """Run the recipes again with the lattice spacing moved by its error."""
     input:
-        "results/{name}/correlator.h5",
-        "results/{name}/mass.json",
-        plan.posterior,
+        plan.inputs_of("scale"),
     output:
         "results/{name}/scale.h5",
     log:
@@ -99,11 +91,7 @@ rule scale:
 rule combine:
     """Add the bounds and the cross-checks, and write the tables."""
     input:
-        "results/{name}/correlator.h5",
-        "results/{name}/mass.json",
-        "results/{name}/reconstruction.h5",
-        plan.bounds,
-        plan.scale,
+        plan.inputs_of("combine"),
     output:
         "results/{name}/spectrum.csv",
         "results/{name}/spectrum.h5",
@@ -127,9 +115,7 @@ rule combine:
 rule levels:
     """Find the energy levels that the data resolve."""
     input:
-        "results/{name}/correlator.h5",
-        "results/{name}/mass.json",
-        plan.posterior,
+        plan.inputs_of("levels"),
     output:
         "results/{name}/levels.csv",
         "results/{name}/levels.tex",

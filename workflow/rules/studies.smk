@@ -4,8 +4,7 @@
 rule closure:
     """Test each recipe's errors on known spectra with this ensemble's noise."""
     input:
-        "results/{name}/correlator.h5",
-        "results/{name}/mass.json",
+        plan.inputs_of("closure"),
     output:
         "results/{name}/closure.csv",
         "results/{name}/closure.h5",
@@ -25,8 +24,7 @@ rule closure:
 rule resolution:
     """Find the smallest width that each energy supports."""
     input:
-        "results/{name}/correlator.h5",
-        "results/{name}/mass.json",
+        plan.inputs_of("resolution"),
     output:
         "results/{name}/resolution.csv",
         "results/{name}/resolution.h5",

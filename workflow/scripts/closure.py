@@ -1,16 +1,17 @@
 """Run the closure test, into closure.csv and closure.h5."""
 
-from hlt.config.settings import ClosureSettings
-from hlt.runner.script import Step, run_step
-from hlt.storage.tables import write_closure_table
-from hlt.studies.closure import run_closure
+from hlt.config.settings import CorrelatorSettings
+from hlt.pipeline import Run
+from hlt.runner.script import Task, run_step
+from hlt.storage.files import write_columns
+from hlt.storage.records import Provenance
 
 
-def main(step: Step[ClosureSettings]) -> None:
-    trials = run_closure(*step.jobs(step.settings), step.settings, threads=int(step.extra[0]))
-    step.write("closure.h5", trials)
-    write_closure_table(step.folder / "closure.csv", trials)
+def publish(task: Task[CorrelatorSettings], run: Run, provenance: Provenance) -> None:
+    write_columns(
+        task.folder / "closure.csv", [row for own in run["closure"] for row in own.table()]
+    )
 
 
 if __name__ == "__main__":
-    run_step(main, ClosureSettings)
+    run_step("closure", publish)

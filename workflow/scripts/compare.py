@@ -1,45 +1,43 @@
-"""Compare ensembles, into comparison.csv."""
+"""Compare ensembles, into comparison.csv. The inputs start with the members' files."""
 
 import json
-from dataclasses import replace
+from pathlib import Path
 
-from hlt.comparing.compare import compare, provenance_of, table
-from hlt.comparing.difference import subtract
-from hlt.comparing.matching import read_members, select
-from hlt.comparing.pairing import paired
-from hlt.config.comparisons import Comparison
-from hlt.correlator.record import Correlator
-from hlt.fitting.ground_state import GroundState
-from hlt.publishing.outputs import remove_result, write_result, write_warnings
-from hlt.runner.script import Step, run_step
+from hlt.comparing.kind import Kind
+from hlt.comparing.members import Member
+from hlt.config.comparisons import parse_comparison
+from hlt.publishing.outputs import remove_result, write_tables, write_warnings
+from hlt.runner.script import Task, run_script
 from hlt.storage.files import write_columns
-from hlt.storage.records import read_json_record, read_records, write_records
+from hlt.storage.products import read_product, write_product
+from hlt.storage.tables import comparison_columns
 
 
-def main(step: Step[Comparison]) -> None:
-    comparison, root = step.settings, step.folder.parent.parent
-    folders = list(dict.fromkeys(path.parent for path in step.inputs))[: len(comparison.members)]
-    members = select(read_members(folders), comparison)
-    members = paired(members, root, json.loads(step.extra[0]))
-    subtracted = folders if comparison.kind == "difference" else []
-    correlators = [read_records(folder / "correlator.h5", Correlator)[0] for folder in subtracted]
-    grounds = [read_json_record(folder / "mass.json", GroundState)[0] for folder in subtracted]
-
-    results = compare(comparison, members, correlators, grounds)
-    provenance = provenance_of(comparison, members, step.warnings)
-    if results:
-        results = [replace(result, warnings=step.warnings) for result in results]
-        write_result(step.folder, step.name, results, provenance)
+def main(task: Task[Kind]) -> None:
+    comparison, folder = task.settings, task.folder
+    folders = list(dict.fromkeys(path.parent for path in task.inputs))[: len(comparison.members)]
+    members = list(map(Member.read, folders))
+    streams = {
+        (name, is_declared): {
+            Path(own).name: read_product(Path(own, "correlator.h5")) for own in mates
+        }
+        for name, is_declared, mates in json.loads(task.extra[0])
+    }
+    found = comparison.compare(folder.name, members, streams)
+    if found.spectra:
+        write_product(folder / "spectrum.h5", found.spectra, found.provenance)
+        write_tables(folder, found.name, found.spectra, found.provenance)
     else:
-        remove_result(step.folder)
-    if correlators:
+        remove_result(folder)
+    if found.data:
         # For a later comparison to pair it with others on these configurations.
-        write_records(step.folder / "correlator.h5", [subtract(*correlators)], provenance)
-    write_warnings(step.folder, provenance)
-    rows = [table(step.name, result) for result in results]
-    rows = rows or [table(member.name, item) for member in members for item in member.spectra]
-    write_columns(step.folder / "comparison.csv", rows)
+        write_product(folder / "correlator.h5", found.data.correlator, found.provenance)
+        write_product(folder / "mass.json", found.data.ground, found.provenance)
+    write_warnings(folder, found.provenance)
+    shown = [found] if found.spectra else comparison.select(members)
+    rows = [comparison_columns(own.name, result) for own in shown for result in own.spectra]
+    write_columns(folder / "comparison.csv", rows)
 
 
 if __name__ == "__main__":
-    run_step(main, Comparison)
+    run_script(main, parse_comparison)

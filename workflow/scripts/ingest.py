@@ -1,14 +1,6 @@
 """Read an ensemble's data into correlator.h5."""
 
-from hlt.analysis.ingest import ingest
-from hlt.config.settings import IngestSettings
-from hlt.runner.script import Step, run_step
-
-
-def main(step: Step[IngestSettings]) -> None:
-    correlator, step.input_hash = ingest(step.settings, step.downloads)
-    step.write("correlator.h5", [correlator])
-
+from hlt.runner.script import run_step
 
 if __name__ == "__main__":
-    run_step(main, IngestSettings)
+    run_step("ingest")

@@ -5,15 +5,15 @@ from hlt.paper.claims import write_claims
 from hlt.paper.figures import FIGURES
 from hlt.paper.results import Results
 from hlt.plots.saving import save
-from hlt.runner.script import Step, run_step
+from hlt.runner.script import Task, run_script
 
 
-def main(step: Step[FigureSettings]) -> None:
-    results = Results(step.folder.parent)
+def main(task: Task[FigureSettings]) -> None:
+    results = Results(task.folder.parent)
     for number, chart in enumerate(FIGURES, 1):
-        save(chart(results), step.folder / f"figure{number:02d}", step.settings.style)
-    write_claims(step.folder, results)
+        save(chart(results), task.folder / f"figure{number:02d}", task.settings.style)
+    write_claims(task.folder, results)
 
 
 if __name__ == "__main__":
-    run_step(main, FigureSettings)
+    run_script(main, FigureSettings.parse)

@@ -2,22 +2,22 @@
 
 import json
 
-from hlt.comparing.matching import read_members, select
-from hlt.config.comparisons import Comparison
-from hlt.plots.comparisons import comparison_charts
+from hlt.comparing.kind import Kind
+from hlt.comparing.members import Member
+from hlt.config.comparisons import parse_comparison
 from hlt.plots.gallery import save_charts
-from hlt.runner.script import Step, run_step
-from hlt.storage.results import read_results
+from hlt.runner.script import Task, run_script
+from hlt.storage.products import read_product
 
 
-def main(step: Step[Comparison]) -> None:
-    comparison = step.settings
-    members = select(read_members(path.parent for path in step.inputs[1:]), comparison)
-    results = [] if comparison.kind == "overlay" else read_results(step.folder / "spectrum.h5")
-    label = next((member.spectra[0].label for member in members if member.spectra[0].label), "")
-    charts = comparison_charts(comparison, members, results, json.loads(step.extra[0]))
-    save_charts(charts, step.folder / "figures", step.name, label, comparison)
+def main(task: Task[Kind]) -> None:
+    comparison, folder = task.settings, task.folder
+    members = list(map(Member.read, dict.fromkeys(path.parent for path in task.inputs[1:])))
+    results = read_product(folder / "spectrum.h5") if comparison.HAS_RESULT else []
+    label = next(filter(None, (member.spectra[0].label for member in members)), "")
+    charts = comparison.charts(members, results, json.loads(task.extra[0]))
+    save_charts(charts, folder / "figures", folder.name, label, comparison)
 
 
 if __name__ == "__main__":
-    run_step(main, Comparison)
+    run_script(main, parse_comparison)

@@ -4,12 +4,12 @@ import json
 
 from hlt.config.settings import FigureSettings
 from hlt.publishing.report import write_report
-from hlt.runner.script import Step, run_step
+from hlt.runner.script import Task, run_script
 
 
-def main(step: Step[FigureSettings]) -> None:
-    write_report(step.folder, [json.loads(item) for item in step.extra], failures={})
+def main(task: Task[FigureSettings]) -> None:
+    write_report(task.folder, [json.loads(item) for item in task.extra], failures={})
 
 
 if __name__ == "__main__":
-    run_step(main, FigureSettings)
+    run_script(main, FigureSettings.parse)

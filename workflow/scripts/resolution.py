@@ -2,17 +2,16 @@
 
 from dataclasses import asdict
 
-from hlt.config.settings import ResolutionSettings
-from hlt.runner.script import Step, run_step
+from hlt.config.settings import CorrelatorSettings
+from hlt.pipeline import Run
+from hlt.runner.script import Task, run_step
 from hlt.storage.files import write_columns
-from hlt.studies.resolution import scan_resolution
+from hlt.storage.records import Provenance
 
 
-def main(step: Step[ResolutionSettings]) -> None:
-    scans = scan_resolution(*step.jobs(step.settings), step.settings)
-    step.write("resolution.h5", scans)
-    write_columns(step.folder / "resolution.csv", [asdict(scan) for scan in scans])
+def publish(task: Task[CorrelatorSettings], run: Run, provenance: Provenance) -> None:
+    write_columns(task.folder / "resolution.csv", list(map(asdict, run["resolution"])))
 
 
 if __name__ == "__main__":
-    run_step(main, ResolutionSettings)
+    run_step("resolution", publish)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hlt.arrays import Floats
-from hlt.correlator.record import Correlator, moments
 from hlt.errors import Refusal
-from hlt.montecarlo.banded import banded_correlation, error_inflation
+from hlt.montecarlo.covariance import banded, error_inflation, moments
+from hlt.montecarlo.samples import Samples
 
 _PARTS = 6
 _RIDGES = np.array([1e-3, 1e-2, 0.1, 0.3, 1, 3, 10, 1e6])
@@ -28,13 +28,13 @@ class Weighted(NamedTuple):
     """Rows R, such that RᵀR is the covariance that `data` really has."""
 
 
-def weighted(data: Correlator, slices: int) -> Weighted:
+def weighted(data: Samples, slices: int) -> Weighted:
     rows, count = data.scatter - data.mean, len(data.scatter)
     parts, whitenings = np.array_split(np.arange(count), _PARTS), []
     for part in parts:
         others = np.delete(rows, part, axis=0).reshape(count - len(part), slices, -1)
-        draws = round((data.draws or count) * len(others) / count)
-        whitenings.append(_whitening(others - others.mean(axis=0), draws))
+        n_effective = round(data.n_effective * len(others) / count)
+        whitenings.append(_whitening(others - others.mean(axis=0), n_effective))
     # In the terms of one of them, all are well conditioned.
     frame, back = whitenings[0], np.linalg.inv(whitenings[0])
     precisions = [own.T @ own for own in (whitening @ back for whitening in whitenings)]
@@ -43,14 +43,11 @@ def weighted(data: Correlator, slices: int) -> Weighted:
     held_out = np.linalg.solve(root, np.vstack(scores).T).T
     shift, whitening = held_out.mean(axis=0), root.T @ frame
     held_out = (held_out - shift) / np.sqrt(count - 1)
-    if data.kind == "measurements":
-        whitening = whitening * np.sqrt(count)
-    # A jackknife sample lacks a measurement, and a bootstrap sample shows none.
-    to_mean = {"measurements": 1, "jackknife": -1}.get(data.kind, 0) * np.sqrt(count)
+    whitening, to_mean = whitening * np.sqrt(data.per_mean), data.direction * np.sqrt(count)
     return Weighted(whitening, whitening @ data.mean + to_mean * shift, held_out)
 
 
-def _whitening(rows: Floats, draws: int) -> Floats:
+def _whitening(rows: Floats, n_effective: int) -> Floats:
     """For single rows, given as rows × slices × entries with the mean 0."""
     _, slices, count = rows.shape
     unit = np.abs(rows).max(axis=(0, 2)) + 1e-300
@@ -61,12 +58,12 @@ def _whitening(rows: Floats, draws: int) -> Floats:
         _, deviation, correlation = moments(rows[:, :, k])
         if not deviation.all():
             raise Refusal("Some of its entries do not fluctuate.")
-        banded, order = banded_correlation(correlation, draws)
-        own = np.linalg.inv(np.linalg.cholesky(banded)) / deviation
+        band, order = banded(correlation, n_effective)
+        own = np.linalg.inv(np.linalg.cholesky(band)) / deviation
         along[:, k] = own[:, :, None] * mixing[k] / unit[:, None]
         rows[:, :, k] = rows[:, :, k] @ own.T
-        inflations.append(error_inflation(order, draws))
-    left_over = _between_neighbours(rows.reshape(len(rows), -1), count, draws)
+        inflations.append(error_inflation(order, n_effective))
+    left_over = _between_neighbours(rows.reshape(len(rows), -1), count, n_effective)
     return left_over / np.tile(inflations, slices)[:, None] @ along.reshape(slices * count, -1)
 
 
@@ -82,13 +79,13 @@ def _between_entries(rows: Floats) -> Floats:
     return np.linalg.eigh(steps.T @ steps)[1].T @ mixing
 
 
-def _between_neighbours(rows: Floats, count: int, draws: int) -> Floats:
+def _between_neighbours(rows: Floats, count: int, n_effective: int) -> Floats:
     """Regress each column on those of its own slice and the one before, as far as that predicts.
 
     The strength of each ridge regression, and the variance that it leaves, come from leaving out
     one row at a time.
     """
-    whitening, share = np.zeros((rows.shape[1],) * 2), len(rows) / draws
+    whitening, share = np.zeros((rows.shape[1],) * 2), len(rows) / n_effective
     gram = rows.T @ rows
     for k in range(rows.shape[1]):
         near = slice(max(k // count - 1, 0) * count, k)

@@ -13,10 +13,10 @@ from hlt.arrays import Floats, Integers
 from hlt.boundaries import BOUNDARIES
 from hlt.config.settings import PrepareSettings
 from hlt.correlator.folding import mirror_pairs
-from hlt.correlator.record import Correlator, Symptoms
+from hlt.correlator.record import Symptoms
 from hlt.errors import listing, warn
-from hlt.montecarlo.binning import Chain
-from hlt.reading.raw import Raw
+from hlt.montecarlo.autocorrelation import History
+from hlt.reading.raw import Raw, replica_rows
 
 _SIGNIFICANT = 5.0
 
@@ -26,7 +26,8 @@ class Scatter:
     """How the scatter of the rows gives the error of their mean."""
 
     to_error: float
-    chain: Chain | None = None
+    history: History | None = None
+    slowest: float = 0.5
 
     def pull(self, series: Floats) -> float:
         """The mean in units of its error."""
@@ -35,9 +36,9 @@ class Scatter:
             return 0.0
         deviation = np.std(series / size, ddof=1) if len(series) > 1 else 0.0
         naive = float(np.mean(series / size) / (deviation * self.to_error + 1e-15))
-        tau = self.chain.slowest if self.chain else 0.5
-        if self.chain and abs(naive) > _SIGNIFICANT:
-            tau = max(tau, self.chain.history.autocorrelation(series[:, None]).tau[0])
+        tau = self.slowest
+        if self.history and abs(naive) > _SIGNIFICANT:
+            tau = max(tau, self.history.autocorrelation(series[:, None]).tau[0])
         # Few independent rows make a noisy estimate of the error, and large pulls more likely.
         return naive / math.sqrt(2 * tau) / (1 + 16 * tau / len(series))
 
@@ -123,9 +124,10 @@ def _check_imaginary(real: Floats, imaginary: Floats, times: Integers, scatter: 
     ]
     if large:
         warn(
+            "imaginary-part",
             f"A large imaginary part was left out, at t = {listing(large, 4)}. Check the phase of "
             "the operators, then say which part to analyse: `part: real` or `imaginary` under "
-            "`data`."
+            "`data`.",
         )
 
 
@@ -139,30 +141,33 @@ def check_copies(values: Floats, places: Integers) -> None:
     ]
     if copies:
         warn(
+            "copies",
             f"{len(copies)} measurements are duplicates of earlier ones: number {copies[0][1]} "
-            f"equals number {copies[0][0]}. They make errors too small, so remove them."
+            f"equals number {copies[0][0]}. They make errors too small, so remove them.",
         )
 
 
-def check_numbers(raw: Raw, selections: list[Integers], size: int | None) -> None:
+def check_numbers(raw: Raw, size: int | None) -> None:
     """Rows of one configuration must share a bin, unless the bins are automatic: no `size`."""
     if raw.several_numbers and size == 1:
         warn(
+            "several-numbers",
             "Several numbers vary in the names of the files, which are read as one chain. List "
-            "one glob for each replica, or `bin` the sources of a configuration."
+            "one glob for each replica, or `bin` the sources of a configuration.",
         )
-    for chain in [] if raw.numbers is None else [raw.numbers[rows] for rows in selections]:
+    for chain in [] if raw.numbers is None else [raw.numbers[rows] for rows in replica_rows(raw)]:
         found, counts = np.unique(chain, return_counts=True)
         is_grouped = np.count_nonzero(np.diff(chain)) < len(found)
         is_split = size is not None and (np.diff(chain)[size - 1 :: size] == 0).any()
         if is_split or not is_grouped:
             warn(
+                "duplicate-numbers",
                 f"Duplicate configuration numbers: {listing(found[counts > 1], 4)}. "
                 + (
                     "If they are several sources on a configuration, set `bin: auto`."
                     if is_grouped
                     else "Remove them, or give `replicas` for separate chains."
-                )
+                ),
             )
 
 
@@ -192,28 +197,7 @@ def check_outlier(rows: Floats, mean: Floats, deviation: Floats, places: Integer
         column = np.flatnonzero(varying)[np.argmax(share)]
         row = places[np.argmax(np.abs(rows[:, column] - mean[column]))]
         warn(
+            "outlier",
             f"Measurement {row + 1} alone makes {share.max():.0%} of the variance in column "
-            f"{column + 1}. Is it damaged, or an exceptional configuration?"
+            f"{column + 1}. Is it damaged, or an exceptional configuration?",
         )
-
-
-def oscillates(correlator: Correlator, times: Integers | tuple[int, ...]) -> bool:
-    """Whether the sign of C, or of the fourth difference of log|C|, alternates significantly."""
-    honest, columns = correlator.honest, correlator.columns(times)
-    mean, error = honest.mean[columns], honest.error[columns]
-    clear = np.abs(mean) > 4 * error
-    if len(mean) < 9:
-        return False
-    size = np.where(clear, np.abs(mean), 1.0)
-    stencil = np.diff(np.eye(len(mean)), 4, axis=0)
-    fourth = stencil @ np.log(size)
-    slopes = stencil * np.where(clear, error / size, 1e3)
-    variances = ((slopes @ honest.correlation[np.ix_(columns, columns)]) * slopes).sum(axis=1)
-    shown = np.abs(fourth) > 4 * np.sqrt(np.abs(variances)) + 1e-9
-    # The logarithm is rough around a single zero of C too.
-    shown &= np.abs((stencil != 0) @ np.sign(mean)) == 5
-    for values, significant in ((mean, clear), (fourth, shown)):
-        signs = np.sign(values) * significant
-        if (np.convolve(signs[1:] * signs[:-1] < 0, np.ones(4), "valid") == 4).any():
-            return True
-    return False

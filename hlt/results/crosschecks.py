@@ -1,6 +1,5 @@
 """Checks of finished results: against each other, and against the ground state's own share."""
 
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -18,9 +17,9 @@ _LEEWAY = 0.98
 """What looks like one state may be a narrow cluster, whose peak is a little lower."""
 
 
-def ground_share(job: Job, ground: GroundState) -> Floats | None:
+def ground_share(job: Job) -> Floats | None:
     """What the ground state alone gives, and its error. The rest of a positive ρ adds to it."""
-    if ground.weight is None or ground.mass is None or ground.error is None:
+    if (ground := job.ground).weight is None or ground.mass is None or ground.error is None:
         return None
     if job.basis.times[0] < (ground.positive_from or 0):
         return None
@@ -41,44 +40,36 @@ def disagreement(one: Result, two: Result) -> Floats:
 
 def cross_check(spectra: list[Result], correlator: Correlator, ground: GroundState) -> list[Result]:
     """Flag the energies that fail, and warn of them. A poor match has its own flag already."""
-    disagrees = [np.zeros(len(spectrum.rho), bool) for spectrum in spectra]
-    messages: list[list[str]] = [[] for _ in spectra]
+    checked = [own.flagged(disagrees=np.zeros(len(own.rho), bool)) for own in spectra]
     for (j, one), (k, two) in combinations(enumerate(spectra), 2):
-        if one.sigma != two.sigma:
-            continue
-        if (failed := (pulls := disagreement(one, two)) > 0).any():
+        if one.sigma == two.sigma and (failed := (pulls := disagreement(one, two)) > 0).any():
             text = (
                 f"`{one.recipe}` and `{two.recipe}` differ by up to {pulls.max():.0f} "
                 f"errors {_where(one, failed)}. {_advice(correlator, ground, one, two)}"
             )
             for own in (j, k):
-                disagrees[own] |= failed
-                messages[own].append(text)
+                checked[own] = checked[own].flagged(disagrees=failed)
+                warn("disagrees", text, recipe=spectra[own].recipe, sigma=one.sigma)
+    return [own.flagged(below_ground_state=_below(own, correlator, ground)) for own in checked]
 
-    checked = []
-    for spectrum, flags, texts in zip(spectra, disagrees, messages, strict=True):
-        share, error = spectrum.ground_share if spectrum.ground_share is not None else (np.nan, 0)
-        pulls = (_LEEWAY * share - spectrum.rho) / (np.hypot(spectrum.total, error) + 1e-300)
-        # At the ground state itself, a poor match is no excuse: that is where ρ is read off.
-        is_near = np.abs(spectrum.energy - (ground.mass or 0)) < spectrum.sigma
-        if (
-            below := np.where(
-                is_near, pulls > _SHORTFALL, (pulls > _DISAGREEMENT) & ~spectrum.poor_match
-            )
-        ).any():
-            worst = np.argmax(np.where(below, pulls, 0))
-            texts.append(
-                f"`{spectrum.recipe}` gives less than the ground state alone "
-                f"{_where(spectrum, below)}: {spectrum.rho[worst]:.3g} against "
-                f"{np.asarray(share)[worst]:.3g}. {_advice(correlator, ground, spectrum)}"
-            )
-        for text in texts:
-            warn(text)
-        warnings = spectrum.warnings + texts
-        checked.append(
-            replace(spectrum, disagrees=flags, below_ground_state=below, warnings=warnings)
+
+def _below(result: Result, correlator: Correlator, ground: GroundState) -> Flags:
+    if result.ground.share is None:
+        return np.zeros(len(result.rho), bool)
+    share, error = result.ground.share
+    pulls = (_LEEWAY * share - result.rho) / (np.hypot(result.total, error) + 1e-300)
+    # At the ground state itself, a poor match is no excuse: that is where ρ is read off.
+    is_near = np.abs(result.energy - (ground.mass or 0)) < result.sigma
+    below = np.where(is_near, pulls > _SHORTFALL, (pulls > _DISAGREEMENT) & ~result.poor_match)
+    if below.any():
+        worst = np.argmax(np.where(below, pulls, 0))
+        text = (
+            f"`{result.recipe}` gives less than the ground state alone {_where(result, below)}: "
+            f"{result.rho[worst]:.3g} against {share[worst]:.3g}. "
+            + _advice(correlator, ground, result)
         )
-    return checked
+        warn("below-ground-state", text, recipe=result.recipe, sigma=result.sigma)
+    return below
 
 
 def _where(spectrum: Result, failed: Flags) -> str:
@@ -87,12 +78,12 @@ def _where(spectrum: Result, failed: Flags) -> str:
 
 def _advice(correlator: Correlator, ground: GroundState, *spectra: Result) -> str:
     first = ground.positive_from
-    if first is not None and any(spectrum.times[0] < first for spectrum in spectra):
+    if first is not None and any(spectrum.method.times[0] < first for spectrum in spectra):
         return f"No positive spectrum fits the first slices: start `times` at {first}."
-    start = ""
+    data, start = correlator.element, ""
     if (
-        correlator.kind == "measurements"
-        and (correlator.honest.error > 1.2 * correlator.error).any()
+        data.kind == "measurements"
+        and (data.with_autocorrelation_errors.error > 1.2 * data.error).any()
     ):
         start = "Set `bin: auto` first. If this remains: "
     trusted = "bayes" if first is None else "calibrated"

@@ -1,1 +1,0 @@
-"""The steps of an analysis. The workflow and `hlt.reconstruct` both call these."""

@@ -1,0 +1,94 @@
+"""What every kind of comparison does. A kind adds its settings, its function and its figure."""
+
+import hashlib
+from dataclasses import replace
+
+from hlt.comparing.members import Behind, Member, in_mev
+from hlt.comparing.pairing import Streams, paired
+from hlt.config.comparisons import Comparison
+from hlt.errors import Notice, collect_warnings, listing, warn
+from hlt.plots.chart import Chart, Panel
+from hlt.plots.comparisons import comparison_charts
+from hlt.plots.spectra import some_widths, spectrum_panel
+from hlt.results.record import LIMIT_FLAGS, Result
+from hlt.storage.records import Provenance
+
+
+class Kind(Comparison):
+    def results(self, members: list[Member]) -> list[Result]:
+        """The members have one recipe, in order of σ, and are in the same units."""
+        return []
+
+    def panels(
+        self, members: list[Member], results: list[Result], titles: list[str]
+    ) -> list[Panel]:
+        """`titles` stand for the members."""
+        return list(map(spectrum_panel, some_widths(results)))
+
+    def behind(self, members: list[Member]) -> Behind | None:
+        return None
+
+    def select(self, members: list[Member]) -> list[Member]:
+        """Keep one recipe, convert the units, and check that everything else agrees."""
+        recipe, chosen = self.check([member.outline for member in members]).recipes[0], []
+        for member, dimension in zip(members, self.dimensions, strict=True):
+            spectra = sorted(
+                (s for s in member.spectra if s.recipe == recipe), key=lambda s: s.sigma
+            )
+            if self.units == "physical":
+                spectra = [in_mev(spectrum, dimension) for spectrum in spectra]
+            chosen.append(replace(member, spectra=spectra))
+        return chosen
+
+    def charts(
+        self, members: list[Member], results: list[Result], titles: list[str]
+    ) -> dict[str, Chart | None]:
+        def plain(spectra: list[Result]) -> list[Result]:
+            """So that the axes are in the units of the table."""
+            return [s if s.units == "MeV" else replace(s, lattice_spacing=None) for s in spectra]
+
+        members, results = (
+            [replace(m, spectra=plain(m.spectra)) for m in self.select(members)],
+            plain(results),
+        )
+        history = [*members[0].provenance.settings.get("comparisons", []), self.recorded()]
+        power = next((own["dimension"] for own in history if own["units"] == "physical"), None)
+        return comparison_charts(self.panels(members, results, titles), results, power)
+
+    def compare(self, name: str, members: list[Member], streams: Streams) -> Member:
+        """Its results have the warnings of all members, and the settings of the first."""
+        members = paired(self.select(members), streams)
+        with collect_warnings() as notices:
+            for member in members:
+                for notice in (n for own in member.spectra for n in own.warnings):
+                    _inherit(notice, member)
+            results = self.results(members)
+            _warn_of_flags(results)
+        hashes, first = (
+            [own.provenance.input_hash for own in members],
+            members[0].provenance.settings,
+        )
+        history = [*first.get("comparisons", []), self.recorded() | {"hashes": hashes}]
+        whole = hashlib.sha256("".join(hashes).encode()).hexdigest()
+        label = next(filter(None, (own.spectra[0].label for own in members)), "")
+        results = [replace(own, label=label, warnings=notices) for own in results]
+        provenance = Provenance(whole, first | {"comparisons": history}, notices)
+        return Member(name, results, provenance, self.behind(members))
+
+
+def _inherit(notice: Notice, member: Member) -> None:
+    """It names the member that it is first about. Those of another recipe are left behind."""
+    if notice.scope.get("recipe", member.spectra[0].recipe) == member.spectra[0].recipe:
+        origin = notice.scope.get("member")
+        text = notice if origin else f"From '{member.name}': {notice}"
+        warn(notice.code, text, member=origin or member.name)
+
+
+def _warn_of_flags(results: list[Result]) -> None:
+    for name in dict.fromkeys(name for result in results for name in result.limit_flags):
+        if failed := [result for result in results if result.flags[name].any()]:
+            (first, *others), text = failed, LIMIT_FLAGS[name]
+            where = f"at E = {listing(first.energy[first.flags[name]], 4)}"
+            where += f", for σ = {first.sigma:.4g}" * bool(first.sigma)
+            where += f" and {len(others)} more" * bool(others)
+            warn(name.replace("_", "-"), f"{text[0].upper()}{text[1:]} {where}.")

@@ -1,0 +1,124 @@
+"""What a comparison takes and gives, and its units."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from hlt.config.outlines import SUM, Outline, describe_kernel
+from hlt.correlator.record import Correlator
+from hlt.errors import HltError
+from hlt.fitting.ground_state import GroundState
+from hlt.inverse.kernels import SUM_NAMES, has_unitless_width
+from hlt.results.budget import entry_of
+from hlt.results.record import Ground, Result
+from hlt.storage.products import SCHEMAS, read_product
+from hlt.storage.records import Provenance, read_further, read_provenance
+
+
+class Behind(NamedTuple):
+    """The data that results were made from."""
+
+    correlator: Correlator
+    ground: GroundState
+
+
+@dataclass(frozen=True)
+class Member:
+    """The results of an ensemble, or of an earlier comparison."""
+
+    name: str
+    spectra: list[Result]
+    provenance: Provenance
+    behind: Behind | Path | None = None
+    """A path is that of the stored results."""
+    made_by: "tuple[Any, list[Member]] | None" = None
+    """The comparison and its members, while they are in memory."""
+    identity: str = ""
+    """Stands for `name` in the sources of error, where names need not be unique."""
+    kernel: Callable[..., Any] | None = None
+    """The user's function, which `provenance` can only name."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"kernel": None}  # A lambda cannot be pickled.
+
+    @property
+    def key(self) -> str:
+        return self.identity or self.name
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        file = folder / "spectrum.h5"
+        return cls(folder.name, read_product(file), read_provenance(file), file)
+
+    @cached_property
+    def data(self) -> Behind | None:
+        if not isinstance(file := self.behind, Path):
+            return file
+        if further := read_further(file):
+            return Behind(*(SCHEMAS[name].nested(further[name]) for name in ("correlator", "mass")))
+        files = [file.with_name(name) for name in ("correlator.h5", "mass.json")]
+        # A later run may have replaced them.
+        if all(own.exists() and read_provenance(own).leads_to(self.provenance) for own in files):
+            return Behind(*map(read_product, files))
+        return None
+
+    @property
+    def outline(self) -> Outline:
+        first, settings = self.spectra[0], self.provenance.settings
+        widths = np.unique([item.sigma for item in self.spectra if item.kernel != "own"])
+        kernel = describe_kernel(
+            settings.get("kernel", first.kernel), first.weight, settings.get("boundary")
+        )
+        return Outline(
+            self.name,
+            [item.recipe for item in self.spectra],
+            SUM if first.kernel in SUM_NAMES.values() else kernel,
+            first.lattice_spacing,
+            len(widths),
+            widths,
+            first.energy,
+            first.volume,
+            first.units == "MeV",
+            () if first.series is None else first.series.tolist(),
+            has_unitless_width(first.kernel),
+        )
+
+
+def in_mev(result: Result, dimension: float) -> Result:
+    """ρ in MeV is (1/a)^dimension times ρ in lattice units."""
+    if result.units == "MeV":
+        return result
+    if np.isnan(result.scale_error):
+        raise HltError(
+            "A result in lattice units cannot be put in MeV if its own members have different "
+            "errors of the lattice spacing. Give that earlier comparison `units: physical`."
+        )
+    if result.scale_error:
+        sources = dict(result.errors.systematic)
+        (name,) = (name for name in sources if entry_of(name) == "scale")
+        sources[name] = sources[name] - dimension * result.scale_error * result.rho
+        result = result.with_sources(sources)
+    scale, errors = result.mev or math.nan, result.errors
+
+    def scaled(record: Any, names: str, power: float = dimension) -> dict[str, Any]:
+        values = {name: getattr(record, name) for name in names.split()}
+        return {name: own * scale**power for name, own in values.items() if own is not None}
+
+    shifts = {name: rows * scale**dimension for name, rows in errors.shifts.items()}
+    return replace(
+        result,
+        **scaled(result, "energy e0" + " sigma" * (not has_unitless_width(result.kernel)), 1),
+        **scaled(result, "rho true"),
+        units="MeV",
+        scale_error=0.0,
+        errors=replace(errors, shifts=shifts, **scaled(errors, "samples modes")),
+        ground=Ground(
+            **scaled(result.ground, "mass error onsets", 1), **scaled(result.ground, "share")
+        ),
+        bounds=result.bounds and replace(result.bounds, **scaled(result.bounds, "lower upper")),
+    ).with_method(details={}, **scaled(result.method, "numerical_error coefficients intervals"))

@@ -1,0 +1,42 @@
+"""Results side by side. It makes no new one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from hlt.comparing.kind import Kind
+from hlt.comparing.members import Member
+from hlt.config.outlines import TO_QUOTE, Outline, require_alike
+from hlt.plots.chart import Panel, as_text
+from hlt.plots.spectra import describe, hatchings, overlay_panel
+from hlt.results.record import Result
+
+
+class Overlay(Kind):
+    COUNT = 1, 12
+    HAS_RESULT = False
+
+    def chosen_recipe(self, members: Sequence[Outline]) -> str:
+        shared = (name for name in TO_QUOTE if all(name in own.recipes for own in members))
+        return self.recipe or next(shared, members[0].recipes[0])
+
+    def expected(self, members: Sequence[Outline]) -> Outline:
+        require_alike(members, but=["energies"])
+        return members[0]
+
+    def panels(
+        self, members: list[Member], results: list[Result], titles: list[str]
+    ) -> list[Panel]:
+        return [overlaid(members, titles, k) for k in range(len(members[0].spectra))]
+
+
+def overlaid(members: list[Member], titles: list[str], position: int) -> Panel:
+    """At one of the widths."""
+    # A legend drops a label that starts with an underscore, and shows equal ones once.
+    labels = [
+        " " + as_text(title if titles.count(title) == 1 else f"{title} ({member.name})")
+        for title, member in zip(titles, members, strict=True)
+    ]
+    spectra = [member.spectra[position] for member in members]
+    panel = overlay_panel(dict(zip(labels, spectra, strict=True)), describe(spectra[0]))
+    marked = [h._replace(label=f"{h.label}, in any") for s in spectra for h in hatchings(s)]
+    return replace(panel, marked=marked)

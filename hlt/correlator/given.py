@@ -1,0 +1,61 @@
+"""The rows as the user gave them, with the settings that make a correlator of them."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from hlt.arrays import Floats
+from hlt.config.settings import IngestSettings, PrepareSettings
+from hlt.config.sources import ModelSource
+from hlt.correlator.record import Model
+from hlt.correlator.sums import on_disk, read_terms, summed
+from hlt.errors import HltError
+from hlt.reading.per_row import per_row
+from hlt.reading.raw import Raw, with_lengths
+from hlt.reading.source import files_of, hash_files
+
+
+@dataclass(frozen=True)
+class Given:
+    raw: Raw
+    settings: PrepareSettings
+    model: Model | None = None
+    weights: Floats | None = None
+
+    @classmethod
+    def of(cls, raw: Raw, settings: PrepareSettings, model: Model | None = None) -> "Given":
+        """With the weights that the settings name."""
+        if settings.weights is None:
+            return cls(raw, settings, model)
+        weights = per_row(settings.weights, "weights", with_lengths(raw, settings.replicas))
+        return cls(raw, settings, model, weights)
+
+
+def read_given(settings: IngestSettings, downloads: Path) -> Given:
+    """From the files or the model under `data`."""
+    if not isinstance(source := settings.data, ModelSource):
+        terms = read_terms(source, downloads, bool(settings.element))
+        return Given.of(summed(terms, settings), settings)
+    if settings.time_extent is None or settings.first_time or settings.resampled:
+        raise HltError("A model needs `time_extent`, and takes no `first_time` or `resampled`.")
+    if settings.source_time or settings.direction != "forward":
+        raise HltError("A model starts at its source, and takes no `source_time` or `direction`.")
+    from hlt.models.synthetic import generate
+
+    raw, states = generate(source, settings.boundary, settings.time_extent)
+    if not states.size:
+        raise HltError("The model has no state below its `cutoff`.")
+    label, volume = "synthetic" + " stand-in" * source.stand_in, source.L and float(source.L)
+    return Given.of(raw, settings, Model(label, states * [[1], [settings.factor]], volume or None))
+
+
+def input_hash(settings: IngestSettings, downloads: Path) -> str:
+    """The SHA-256 of the files, or of the model's settings."""
+    if isinstance(source := settings.data, ModelSource):
+        unset = {key for key in ("mass", "regularisation") if getattr(source, key) is None}
+        return hashlib.sha256(source.model_dump_json(exclude=unset).encode()).hexdigest()
+    files = dict.fromkeys(
+        file for own in source.files for file in files_of(on_disk(own, downloads))
+    )
+    extra = filter(None, [source.files[0].covariance, *settings.per_row_files()])
+    return hash_files([*files, *map(Path, extra)])

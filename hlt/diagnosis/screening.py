@@ -1,0 +1,90 @@
+"""Step 1: the correlator, with what its rows show to be wrong with them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hlt.config.settings import PrepareSettings
+from hlt.correlator.given import Given
+from hlt.correlator.prepare import prepare
+from hlt.correlator.record import Correlator
+from hlt.diagnosis import checks
+from hlt.diagnosis.entries import check_entries
+from hlt.errors import warn
+from hlt.montecarlo.binning import Chain, standardised
+from hlt.montecarlo.covariance import moments
+from hlt.montecarlo.samples import Samples
+
+_LONG_ENOUGH = 60
+"""In units of τ. Below this, an error is itself uncertain by over a quarter."""
+_TOO_SMALL = 1.2
+
+
+def read_and_ingest(read: Callable[[], Given], settings: PrepareSettings) -> Correlator:
+    return ingest(read())
+
+
+def ingest(given: Given) -> Correlator:
+    correlator, (raw, to_error, history, singles) = prepare(given)
+    data, settings, extent = correlator.element, given.settings, correlator.time_extent
+    if singles and (count := correlator.samples.n_bins) < 10:
+        warn(
+            "few-measurements",
+            f"There are only {count} measurements, so the errors are themselves uncertain.",
+        )
+    if given.model:
+        return correlator
+    scatter = checks.Scatter(
+        to_error, history, correlator.samples.chain.slowest if history else 0.5
+    )
+    times = correlator.times[0] + np.arange(raw.values.shape[1])
+    found = checks.symptoms(raw.values, raw.imaginary, times, extent, settings, scatter)
+    if singles:
+        mean, deviation, _ = moments(singles[0])
+        found |= checks.resampled_look(singles[0], mean, deviation)
+        checks.check_outlier(singles[0], mean, deviation, singles[1])
+        checks.check_copies(raw.values, singles[1])
+        checks.check_numbers(raw, None if settings.bin == "auto" else int(settings.bin))
+    if raw.matrix is not None:
+        check_entries(raw, times, extent, settings, scatter)
+    if isinstance(data, Samples) and data.may_inflate and not data.is_inflated:
+        jackknife = "Give the measurements with `bin: auto`, or bin them before the jackknife."
+        _check_bins(data, "Set `bin: auto`." if singles else jackknife)
+    if singles:
+        _check_length(correlator.samples.chain, len(raw.values), settings.bin == "auto")
+    return replace(correlator, symptoms=correlator.symptoms | found)
+
+
+def _check_bins(data: Samples, advice: str) -> None:
+    scaled, unit = standardised(data.bins)
+    wider = (data.inflated_bins - data.mean) / unit
+    leading = np.linalg.eigh(scaled.T @ scaled)[1][:, -1]
+    factor = max(
+        np.percentile(wider.std(axis=0), 75), (wider @ leading).std() / (scaled @ leading).std()
+    )
+    if factor > _TOO_SMALL:
+        warn(
+            "autocorrelation",
+            f"The autocorrelation time is {data.chain.slowest:.1f} measurements, so errors are too "
+            f"small by a factor of up to {factor:.1f}. {advice}",
+        )
+
+
+def _check_length(chain: Chain, count: int, is_automatic: bool) -> None:
+    if count >= _LONG_ENOUGH * chain.slowest:
+        return
+    if chain.is_correlated:
+        warn(
+            "short-chain",
+            f"The chain is too short to know its autocorrelation time: {count} "
+            f"measurements, with τ ≈ {chain.slowest:.2g} or more. Errors may still be too "
+            f"small. More data are needed, about {math.ceil(100 * chain.slowest)} measurements.",
+        )
+    elif is_automatic:
+        warn(
+            "short-chain",
+            f"With {count} measurements the chain is too short to know its "
+            "autocorrelation. If they are independent, set `bin: 1`.",
+        )

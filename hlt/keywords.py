@@ -1,0 +1,87 @@
+"""The settings as keywords of the library's calls, so that `help` and editors can show them."""
+
+import inspect
+import textwrap
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, ParamSpec, TypeVar
+
+from hlt.config.settings import LibrarySettings
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+Energy = float | str
+"""In lattice units, or as in "3.7 m0" or "500 MeV"."""
+Keys = Mapping[str, Any]
+
+
+def _keywords(
+    measurements: Any,
+    *,
+    boundary: str,
+    energies: Energy | Iterable[Energy] | Keys | None = None,
+    sigma: Energy | Iterable[Energy] = "0.5 m0",
+    recipe: str | Iterable[str] = "paper",
+    kernel: str | Keys | Callable[..., Any] = "gaussian",
+    times: Sequence[int] | Keys | None = None,
+    e0: Energy | None = None,
+    element: Any = None,
+    time_extent: int | None = None,
+    first_time: int | None = None,
+    source_time: Any = None,
+    wrap_sign: int | None = None,
+    direction: str = "forward",
+    skip: int = 0,
+    stride: int = 1,
+    bin: int | str = 1,
+    replicas: Iterable[int] | None = None,
+    weights: Any = None,
+    factor: float | str = 1.0,
+    factor_error: float | None = None,
+    resampled: str | None = None,
+    configurations: int | None = None,
+    lattice_spacing: str | None = None,
+    lattice_spacing_error: str | None = None,
+    error_sources: Keys | None = None,
+    gauge_ensemble: str | None = None,
+    remove_constant: bool = False,
+    mass: Keys | None = None,
+    on_misfit: str = "stop",
+    e_max: Energy | None = None,
+    weight: float = 0.0,
+    alpha: float = 0.0,
+    area_constraint: bool | None = None,
+    normalise_at: int = 0,
+    covariance: Keys | None = None,
+    lambda_: float | str | Keys = "per-energy",
+    kappa: float = 10.0,
+    bootstrap: Keys | None = None,
+    bounds: float | bool | None = None,
+    levels: bool = False,
+    closure: Keys | bool | None = None,
+    resolution: Keys | bool | None = None,
+) -> None: ...
+
+
+def _shown_as(
+    template: Callable[Arguments, None],
+) -> Callable[[Callable[..., Returned]], Callable[Arguments, Returned]]:
+    def decorate(function: Any) -> Any:
+        signature = inspect.signature(template)
+        function.__signature__ = signature.replace(
+            return_annotation=function.__annotations__["return"]
+        )
+        about = {
+            n: LibrarySettings.model_fields[n].description for n in list(signature.parameters)[1:]
+        }
+        lines = [
+            f"{name}: {' '.join((text or 'See docs/config.md.').split())}"
+            for name, text in about.items()
+        ]
+        lines = [textwrap.fill(line, 92, subsequent_indent="    ") for line in lines]
+        function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), "", *lines])
+        return function
+
+    return decorate
+
+
+takes_settings = _shown_as(_keywords)

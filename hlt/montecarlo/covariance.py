@@ -1,0 +1,133 @@
+"""Estimates of a covariance from `n_effective` independent rows, and what their own noise does."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hlt.arrays import Floats, Integers
+from hlt.errors import warn
+
+_SMALLEST_EIGENVALUE = 1e-12
+
+
+class Moments(NamedTuple):
+    mean: Floats
+    deviation: Floats
+    correlation: Floats
+
+
+def moments(rows: Floats) -> Moments:
+    mean = rows.mean(axis=0)
+    scaled = rows - mean
+    # Scale first: the square of a late slice of a heavy state underflows.
+    size = np.maximum(scaled.max(axis=0), -scaled.min(axis=0))
+    size[(size == 0) | (np.ptp(rows, axis=0) == 0)] = np.inf
+    scaled /= size
+    covariance = scaled.T @ scaled / (len(rows) - 1)
+    return Moments(mean, *split_covariance(covariance, np.where(np.isinf(size), 0, size)))
+
+
+def split_covariance(covariance: Floats, unit: Floats | float = 1.0) -> tuple[Floats, Floats]:
+    """Standard deviations, in the given unit, and correlations."""
+    deviation = np.sqrt(np.abs(np.diag(covariance)))
+    safe = np.where(deviation > 0, deviation, 1)
+    correlation = covariance / safe / safe[:, None]
+    correlation = (correlation + correlation.T) / 2
+    np.fill_diagonal(correlation, 1)
+    return deviation * unit, correlation
+
+
+def matrix_root(correlation: Floats) -> Floats:
+    """A matrix F with FFᵀ equal to this one, singular or not."""
+    values, vectors = np.linalg.eigh(correlation)
+    return vectors * np.sqrt(np.maximum(values, 0))
+
+
+def regularised(correlation: Floats, n_effective: int | None) -> tuple[Floats, int]:
+    """The correlation matrix, moved towards the identity if it is singular.
+
+    With too few rows the weight of the identity is Σ var(r)/Σ r² over the off-diagonal
+    elements, the one of least expected error (Ledoit and Wolf), with var(r) = (1 − r²)²/(N − 1).
+    """
+    size = len(correlation)
+    if n_effective is not None and n_effective <= size + 1:
+        squares = correlation[~np.eye(size, dtype=bool)] ** 2
+        weight = float(
+            np.clip(((1 - squares) ** 2).sum() / (n_effective - 1) / squares.sum(), 0.01, 1)
+        )
+        warn(
+            "singular-covariance",
+            f"There are {n_effective} measurements for {size} slices, so the full covariance is "
+            f"singular. It was regularised by shrinking its correlations by {weight:.1%}. "
+            "Errors may still be too small: prefer fewer `times`.",
+        )
+    elif (lowest := np.linalg.eigvalsh(correlation)[0]) < _SMALLEST_EIGENVALUE:
+        weight = 1e-8 + 10 * max(-lowest, 0.0)
+        warn(
+            "dependent-slices",
+            "Some slices are linear combinations of others, so the full covariance is singular. "
+            f"It was regularised by shrinking its correlations by {weight:.0e}.",
+        )
+    else:
+        return correlation, size
+    return (1 - weight) * correlation + weight * np.eye(size), size
+
+
+def banded(correlation: Floats, n_effective: int | None) -> tuple[Floats, int]:
+    """The best autoregression of each slice on the p before it, and that order p.
+
+    Its inverse is a band, and within the band it equals the sample's matrix. p is chosen by
+    Akaike's criterion, corrected for small samples. With many rows it tends to the full matrix.
+    """
+    size = len(correlation)
+    correlation = (correlation + 1e-11 * np.eye(size)) / (1 + 1e-11)
+    if n_effective is None:
+        return correlation, 0
+    highest = max(min(size - 1, n_effective // 2 - 2, 64), 0)
+    orders = np.arange(highest + 1)
+    score = np.zeros(highest + 1)
+    for t in range(size):
+        # With the nearest slices first, one factor holds the regressions of every order.
+        chosen = [*range(t - 1, max(t - highest, 0) - 1, -1), t]
+        last = np.linalg.cholesky(correlation[np.ix_(chosen, chosen)])[-1]
+        unexplained = np.cumsum(last[::-1] ** 2)[::-1]
+        used = np.minimum(orders, len(chosen) - 1)
+        score += np.log(unexplained[used]) + (n_effective + used + 1) / np.maximum(
+            n_effective - used - 3, 1
+        )
+    order = int(np.argmin(score))
+    band = correlation.copy()
+    for t in range(order + 1, size):
+        near, far = slice(t - order, t), slice(0, t - order)
+        slopes = np.linalg.solve(correlation[near, near], correlation[near, t])
+        band[t, far] = band[far, t] = slopes @ band[near, far]
+    return band, order
+
+
+def error_inflation(order: int, n_effective: int | None) -> float:
+    """How much larger an error is than it looks, when its covariance is an estimate.
+
+    Coefficients that were tuned on the estimate fit its noise, by about order/N, and the
+    estimate of the variance itself makes the pull follow Student's distribution.
+    """
+    if n_effective is None:
+        return 1.0
+    return (1 + 1.5 * order / n_effective) * float(
+        np.sqrt((n_effective - 1) / max(n_effective - 3, 1))
+    )
+
+
+def hartlap_factor(points: Integers, n_effective: int | None) -> Floats:
+    """Return (N − n − 1)/(N − 1), which removes the bias of χ² for a covariance from N samples."""
+    if n_effective is None:
+        return np.ones(len(points))
+    return np.maximum(n_effective - points - 1, 1) / (n_effective - 1)
+
+
+ESTIMATORS: dict[str, Callable[[Floats, int | None], tuple[Floats, int]]] = {
+    "diagonal": lambda correlation, _: (np.eye(len(correlation)), 0),
+    "banded": banded,
+    "full": regularised,
+}
+"""Each takes the sample's correlation matrix to its own, and gives the width of its band."""

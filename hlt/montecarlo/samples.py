@@ -1,0 +1,195 @@
+"""Data as rows: the measurements of a Markov chain, or their jackknife or bootstrap samples."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from hlt.arrays import Floats, Integers
+from hlt.errors import HltError
+from hlt.montecarlo.autocorrelation import History
+from hlt.montecarlo.binning import Chain, gamma_error, inflate
+from hlt.montecarlo.covariance import Moments, moments
+from hlt.montecarlo.data import Data, Linear
+
+_DRAWS_AT_ONCE = 2_000_000
+_REPLICA = 2**50
+
+
+class Configurations(NamedTuple):
+    """Which measurements are in use, in Monte Carlo order."""
+
+    positions: Integers
+    """Their rows in the file."""
+    in_file: int
+    """How many rows the file has."""
+    bin: int = 1
+    config_numbers: Integers | None = None
+    replicas: Integers | None = None
+    """How many each replica has."""
+    replica_names: Sequence[str] = ()
+
+    def labels(self, by_number: bool) -> Integers:
+        """To match them with others by. Numbers that start again are a further replica."""
+        if not by_number or (numbers := self.config_numbers) is None:
+            return self.positions
+        return numbers + _REPLICA * np.cumsum(np.diff(numbers, prepend=numbers[0]) < 0)
+
+
+@dataclass(frozen=True)
+class Samples(Data):
+    rows: Floats
+    """Measurements, reweighted, before or after binning. Or samples, scattering as the mean."""
+    configurations: Configurations
+    kind: str = "measurements"
+    """Or `jackknife` or `bootstrap`."""
+    stated_count: int | None = None
+    chain: Chain = field(default_factory=Chain)
+    may_inflate: bool = False
+    """Whether the bins may miss a part of the variance."""
+    is_inflated: bool = False
+    """Whether the errors include that part, as under `bin: auto`."""
+    history: History | None = None
+    """Of `rows`. Without it, the bins are taken as evenly spaced in Monte Carlo time."""
+
+    def knowing(self, **derived: Any) -> Self:
+        """With these cached properties filled in."""
+        vars(self).update(derived)
+        return self
+
+    @cached_property
+    def bins(self) -> Floats:
+        size = len(self.rows) // self.n_bins
+        return self.rows.reshape(self.n_bins, size, -1).mean(axis=1) if size > 1 else self.rows
+
+    @property
+    def n_bins(self) -> int:
+        return len(self.configurations.positions) // self.configurations.bin
+
+    @cached_property
+    def inflated_bins(self) -> Floats:
+        """The bins, spread so that they hold the variance that they miss."""
+        if not self.may_inflate or not np.ptp(self.bins, axis=0).any():
+            return self.bins
+        if self.history is None:
+            return inflate(self.bins, self.bins, History(np.arange(self.n_bins)))
+        return inflate(self.bins, self.rows, self.history)
+
+    @property
+    def scatter(self) -> Floats:
+        """The rows that the errors come from."""
+        return self.inflated_bins if self.is_inflated else self.bins
+
+    @property
+    def finest(self) -> Floats:
+        """The rows that the autocorrelation is followed in, or else the bins."""
+        return self.rows if self.is_inflated and self.history else self.bins
+
+    @property
+    def per_mean(self) -> int:
+        """The variance of the bins over that of their mean."""
+        return self.n_bins if self.kind == "measurements" else 1
+
+    @property
+    def direction(self) -> int:
+        """A jackknife sample moves against its measurement, and a bootstrap sample shows none."""
+        return {"measurements": 1, "jackknife": -1, "bootstrap": 0}[self.kind]
+
+    @cached_property
+    def moments(self) -> Moments:  # type: ignore[override]
+        _, deviation, correlation = moments(self.scatter)
+        return Moments(self.bins.mean(axis=0), deviation / math.sqrt(self.per_mean), correlation)
+
+    @cached_property
+    def count(self) -> int | None:  # type: ignore[override]
+        return self.stated_count or (self.n_bins if self.direction else None)
+
+    @cached_property
+    def n_effective(self) -> int:  # type: ignore[override]
+        independent = self.chain.independent if self.is_inflated else None
+        return min(filter(None, (self.count, self.n_bins, independent)))
+
+    @cached_property
+    def with_autocorrelation_errors(self) -> Self:
+        if self.is_inflated or not self.may_inflate:
+            return self
+        known = {"bins": self.bins, "inflated_bins": self.inflated_bins}
+        return replace(self, is_inflated=True).knowing(**known)
+
+    @property
+    def fluctuations(self) -> Floats:
+        rows = (self.bins - self.mean) * self.direction * math.sqrt(self.n_bins / self.per_mean)
+        return rows if self.direction else rows[:0]
+
+    def like(self, rows: Floats) -> Self:
+        """Another quantity on the same chain, with the same bins and the same kind of errors."""
+        return replace(self, rows=rows)
+
+    def map(self, linear: Linear) -> Self:
+        return self.like(linear(self.rows))
+
+    def less(self, column: int) -> Self:
+        """The other columns keep the inflation that they have."""
+        rows, bins, inflated = (
+            x - x[:, [column]] for x in (self.rows, self.bins, self.inflated_bins)
+        )
+        return self.like(rows).knowing(bins=bins, inflated_bins=inflated)
+
+    def resample(self, count: int, seed: int | None) -> Floats:
+        if self.kind != "measurements":
+            return self.scatter - self.mean
+        return _bootstrap(self.scatter - self.mean, count, np.random.default_rng(seed or 0))
+
+    def propagate(self, deviations: Floats, columns: Integers, coefficients: Floats) -> Floats:
+        """Inflated bins are right for each of their modes, but only roughly for a sum of modes.
+
+        So the samples are kept near the error of g·C's own history. They may exceed it by more than
+        they fall short, since the window of that history can miss a weak slow mode.
+        """
+        noise = super().propagate(deviations, columns, coefficients)
+        if not (self.is_inflated and self.history):
+            return noise
+        own = gamma_error(self.rows[:, columns] @ coefficients.T, self.history)
+        spread = noise.std(axis=0, ddof=1) + 1e-300
+        return noise * np.clip(spread, 0.95 * own, 1.18 * own) / spread
+
+    def align(self, other: Data) -> Data:
+        if not isinstance(other, Samples):
+            return super().align(other)
+        one, two, lead = self.configurations, other.configurations, "A difference needs the same"
+        for what, a, b in (
+            ("`kind`", self.kind, other.kind),
+            ("`bin`", one.bin, two.bin),
+            ("configuration numbers", one.config_numbers, two.config_numbers),
+        ):
+            if a is not None and b is not None and not np.array_equal(a, b):
+                raise HltError(f"{lead} configurations, but their {what} differ.")
+        if self.n_bins != other.n_bins:
+            raise HltError(
+                f"{lead} configurations, but there are {self.n_bins} measurements of one and "
+                f"{other.n_bins} of the other."
+            )
+        has_history = all(own.is_inflated and own.history for own in (self, other))
+        return replace(
+            self,
+            rows=np.hstack([own.rows if has_history else own.bins for own in (self, other)]),
+            may_inflate=self.may_inflate or other.may_inflate,
+            is_inflated=self.is_inflated or other.is_inflated,
+            history=self.history if has_history else None,
+        )
+
+
+def _bootstrap(deviations: Floats, samples: int, rng: np.random.Generator) -> Floats:
+    """How often each row is drawn, times the rows: a matrix product, a block at a time."""
+    count = len(deviations)
+    blocks, step = [], max(1, _DRAWS_AT_ONCE // count)
+    for start in range(0, samples, step):
+        size = min(step, samples - start)
+        draws = rng.integers(count, size=(size, count)) + count * np.arange(size)[:, None]
+        times_drawn = np.bincount(draws.ravel(), minlength=size * count).reshape(size, count)
+        blocks.append(times_drawn.astype(float) @ deviations)
+    # The plain bootstrap's variance is (N − 1)/N of the unbiased one, which matters at small N.
+    return np.vstack(blocks) / np.sqrt(count * (count - 1))

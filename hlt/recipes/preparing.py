@@ -1,0 +1,179 @@
+"""From settings to jobs, in lattice units, and what each recipe prepares: λ, or a posterior."""
+
+import math
+import runpy
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from hlt.config.settings import (
+    KernelFile,
+    ProblemSettings,
+    SetupSettings,
+    TradeoffSettings,
+)
+from hlt.correlator.record import Correlator
+from hlt.errors import HltError, Refusal, collect_warnings, suggest, warn
+from hlt.fitting.ground_state import GroundState
+from hlt.fitting.slices import choose_slices
+from hlt.inverse.kernels import KERNELS, Kernel, user_kernel
+from hlt.inverse.measure import Measure
+from hlt.inverse.quadrature import Targets
+from hlt.montecarlo.data import Data
+from hlt.posterior.draws import Posterior
+from hlt.recipe_names import RECIPES
+from hlt.recipes import calibrated
+from hlt.recipes.contract import Tradeoff, recipe_named
+from hlt.recipes.job import Job, Setup
+from hlt.recipes.workspace import Workspace
+from hlt.text import require_file
+
+Found = TypeVar("Found")
+
+
+def make_setup(correlator: Correlator, ground: GroundState, settings: SetupSettings) -> Setup:
+    correlator, times = choose_slices(correlator, settings)
+    units = ground.units(settings.lattice_spacing)
+    e_max = math.inf if settings.e_max is None else units(settings.e_max, "e_max")
+    if e_max <= (lowest := max(ground.e0, ground.mass or 0.0)):
+        raise HltError(
+            f"`e_max` = {e_max:.6g} must be above `e0` and the ground state, {lowest:.6g}."
+        )
+    return Setup(
+        Workspace(correlator),
+        correlator.basis(*times),
+        Measure(ground.e0, 0.0, e_max),
+        ground,
+    )
+
+
+def jobs_for(setup: Setup, settings: ProblemSettings) -> list[Job]:
+    """One for each recipe and width, in the order of the results."""
+    units, basis = (
+        setup.ground.units(settings.lattice_spacing),
+        replace(setup.basis, weight=settings.weight),
+    )
+    measure, kernel = replace(setup.measure, alpha=settings.alpha), _kernel(settings.kernel)
+    settings.check_norm(measure.e0, basis.times[0])
+    energies = settings.energies_in(units)
+    if energies.max() > (e_max := measure.e_max):
+        warn(
+            "above-e-max",
+            f"Some `energies` are above `e_max` = {e_max:.4g}, where nothing is constrained.",
+        )
+    settings.check_range(energies, widths := settings.widths_in(units))
+    norm = 1.0 if setup.data.is_exact else _normalisation(setup.correlator, settings.normalise_at)
+    is_plain, stated = kernel.name == "gaussian" and not basis.weight, settings.area_constraint
+    return [
+        Job(
+            setup.workspace,
+            basis,
+            measure,
+            setup.ground,
+            recipe=name,
+            targets=Targets(kernel, energies, sigma),
+            of=settings.covariance.of or _possible(recipe.of, setup.data),
+            form=settings.covariance.form or recipe.form,
+            area_constraint=recipe.area_constraint and is_plain if stated is None else stated,
+            norm=norm,
+        )
+        for name, recipe in ((name, recipe_named(name)) for name in settings.recipe)
+        for sigma in (widths if recipe.has_target else widths[:1])
+    ]
+
+
+def _possible(of: str, data: Data) -> str:
+    """A covariance alone does not say how many measurements it is from."""
+    if of == "mean" or data.n_effective or data.is_exact:
+        return of
+    text = (
+        "Without `configurations`, λ is chosen with the covariance of the mean, unlike the paper's."
+    )
+    warn("no-count", text)
+    return "mean"
+
+
+def attempt(work: Callable[[], Found], recipe: str, sigma: float | None = None) -> list[Found]:
+    """What a recipe's function gives, if anything. A refusal costs the other recipes nothing."""
+    scope: dict[str, Any] = {"recipe": recipe}
+    scope |= {"sigma": sigma} if sigma and recipe_named(recipe).has_target else {}
+    try:
+        with collect_warnings(pass_on=False) as notices:
+            found = work()
+    except Refusal as refusal:
+        warn("refusal", f"The recipe `{recipe}` gives no result. {refusal}", **scope)
+        return []
+    for notice in notices:
+        notice.issue(f"`{recipe}`: ", **scope)
+    return [found]
+
+
+def choose_tradeoffs(jobs: list[Job], settings: TradeoffSettings) -> list[Tradeoff]:
+    """λ for each job that needs one."""
+    settings = in_lattice_units(settings, jobs[0].ground)
+    return [
+        replace(found, recipe=name, sigma=sigma)
+        for job, name, sigma in ((job, job.recipe, job.targets.sigma) for job in jobs)
+        if RECIPES[name] == "tradeoff"
+        for found in attempt(partial(recipe_named(name).prepare, job, settings), name, sigma)
+    ]
+
+
+def draw_posteriors(setup: Setup, settings: SetupSettings) -> list[Posterior]:
+    """The one set of draws that serves all widths, or none if no positive spectrum fits."""
+    drawn = attempt(partial(calibrated.prepare, setup), "calibrated")
+    return [replace(found, recipe="calibrated") for found in drawn]
+
+
+def in_lattice_units(settings: TradeoffSettings, ground: GroundState) -> TradeoffSettings:
+    """Resolve the one energy that a recipe reads from the settings itself."""
+    if settings.lambda_.at is None:
+        return settings
+    at = ground.units(settings.lattice_spacing)(settings.lambda_.at, "lambda.at")
+    return settings.model_copy(update={"lambda_": settings.lambda_.model_copy(update={"at": at})})
+
+
+def _kernel(setting: Any) -> Kernel:
+    if isinstance(setting, str):
+        return KERNELS[setting]
+    if not isinstance(setting, KernelFile):
+        return user_kernel(setting, _own_name(getattr(setting, "__name__", "")))
+    require_file(Path(setting.file))
+    try:
+        names = runpy.run_path(setting.file)
+    except Exception as error:
+        raise HltError(f"`kernel.file` {setting.file}: {type(error).__name__}: {error}") from error
+    functions = [name for name, item in names.items() if callable(item) and name[0] != "_"]
+    if not callable(names.get(setting.function)):
+        hint = suggest(setting.function, functions)
+        raise HltError(f"{setting.file} has no function '{setting.function}'. {hint}")
+    return user_kernel(
+        names[setting.function], _own_name(setting.function), tuple(setting.powers or ())
+    )
+
+
+def _own_name(name: str) -> str:
+    """A name that no built-in kernel has, so that results are never taken for theirs."""
+    return f"user-{name}" if name in KERNELS else name if name.isidentifier() else "user"
+
+
+def _normalisation(correlator: Correlator, t: int) -> float:
+    """|C(t)| for the slice that makes B dimensionless."""
+    if t not in correlator.times:
+        raise HltError(
+            f"C({t}) normalises B, but the data run from t = {correlator.times[0]} to "
+            f"{correlator.times[-1]}. Name one of those slices with `normalise_at`."
+        )
+    if not correlator.is_defined[column := t - correlator.times[0]]:
+        raise HltError(f"C({t}) is undefined. Name another slice with `normalise_at`.")
+    value = abs(float(correlator.element.mean[column]))
+    if value == 0:
+        raise HltError(f"C({t}) = 0, so it cannot normalise B. Name a slice with `normalise_at`.")
+    if value < 3 * correlator.element.error[column]:
+        warn(
+            "normalisation",
+            f"C({t}) normalises B, but is 0 within errors. Name a slice with `normalise_at`.",
+        )
+    return value
