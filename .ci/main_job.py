@@ -1,4 +1,4 @@
-"""The main job with an installed hlt: `hlt init` and `hlt run` on a synthetic file, from here."""
+"""The main jobs with an installed hlt, in this folder: the default analysis, and `hlt init`."""
 
 import subprocess
 import sys
@@ -8,12 +8,19 @@ import numpy as np
 
 import hlt
 
+
+def command(*arguments: str, folder: str = ".") -> None:
+    subprocess.run([Path(sys.executable).with_name("hlt"), *arguments], check=True, cwd=folder)
+
+
 assert Path(hlt.snakefile()).is_relative_to(sys.prefix), "the checkout is in use, not the package"
-t = np.arange(32)
-exact = np.exp(-0.4 * t) + np.exp(-0.4 * (32 - t))
-np.savetxt("synthetic.txt", exact * np.random.default_rng(0).normal(1, 0.02, (200, 32)))
-for arguments in (["init", "synthetic.txt"], ["run", "config.yaml"]):
-    subprocess.run([Path(sys.executable).with_name("hlt"), *arguments], check=True)
-spectrum = hlt.load("results/synthetic", "calibrated")
-assert abs(spectrum.energy[np.argmax(spectrum.rho)] - 0.4) < 0.05
-assert Path("results/report.html").stat().st_size > 100_000
+command("example", "default")
+command("run", "config.yaml", folder="default")
+command("init", "default/data/pion.txt")
+command("run", "config.yaml")
+for folder in ("default/results/qcd", "results/pion"):
+    spectrum = hlt.load(folder, "calibrated")
+    low = spectrum.energy < 0.5
+    assert abs(spectrum.energy[np.argmax(spectrum.rho[low])] - 0.297) < 0.04
+    assert not spectrum.label and not spectrum.warnings
+    assert Path(folder).with_name("report.html").stat().st_size > 100_000

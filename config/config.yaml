@@ -1,12 +1,10 @@
 # The two lattice analyses of Hansen, Lupo and Tantalo (arXiv:1903.06476), with their settings.
 #
-# The paper's correlators are not public. Each `data` below is a SYNTHETIC STAND-IN: a seeded
-# generator with the spectrum that the paper describes, and noise that is correlated in t.
-# With the real files, replace `data` by `data: {path: your-file}` and change nothing else.
+# The paper's correlators are not public. These are from our own quenched simulation, on 16³ × 48
+# at β = 6.0: see simulation/README.md. For other files, change `data` and nothing else.
 
 defaults:
   boundary: periodic
-  time_extent: 48                 # 24³ × 48
   times: [1, 24]
   sigma: 0.1
   recipe: [paper, calibrated]
@@ -14,28 +12,29 @@ defaults:
 ensembles:
   qcd:
     title: QCD pion
-    data:                         # synthetic stand-in: the pion, then states from 3 mπ
-      model: peaks
-      stand_in: true
-      peaks: [[0.135, 1.0], [0.405, 0.45], [0.56, 0.35], [0.8, 0.5], [1.15, 0.8], [1.7, 1.2]]
-      noise: 0.01
-      growth: 0.04
-      correlation: 6
-      measurements: 300
+    data: data/pion.txt
     e0: 0.37 m0
     lambda: {at: 3.7 m0}
-    energies: {start: 0.4 m0, stop: 5 m0, points: 93}
+    energies: {start: 0.5 m0, stop: 4.5 m0, points: 81}
 
   qcd-qed:
     title: QCD+QED charged kaon
-    data:                         # synthetic stand-in: the kaon, then states from 2.6 mK
-      model: peaks
-      stand_in: true
-      peaks: [[0.33, 1.0], [0.858, 0.5], [1.02, 0.6], [1.25, 0.9], [1.6, 1.3], [2.1, 1.6]]
-      noise: 0.01
-      growth: 0.04
-      correlation: 6
-      measurements: 300
+    data: data/charged-kaon.txt
     e0: 0.15 m0
     lambda: {at: 1.5 m0}
-    energies: {start: 0.2 m0, stop: 3.2 m0, points: 101}
+    energies: {start: 0.5 m0, stop: 3.2 m0, points: 91}
+
+  # A difference needs the same energies for both, and has both signs, as `bayes` allows.
+  kaon:
+    recipe: bayes
+    energies: {start: 0.2, stop: 0.8, points: 61}
+    e0: 0.3
+    channels:
+      charged: {title: charged kaon, data: data/charged-kaon.txt}
+      neutral: {title: neutral kaon, data: data/neutral-kaon.txt}
+
+comparisons:
+  charged-neutral:
+    title: The effect of the kaon's charge
+    kind: difference
+    of: [kaon.charged, kaon.neutral]

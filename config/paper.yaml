@@ -1,6 +1,6 @@
 # Every figure of Hansen, Lupo and Tantalo (arXiv:1903.06476): ./run paper
 #
-# All data here are synthetic. `times: [1, n]` is the paper's t_max = n − 1, and mπ = 0.066.
+# The data in this file are synthetic. `times: [1, n]` is the paper's t_max = n − 1, and mπ = 0.066.
 # docs/paper.md lists the values that the captions omit and that are chosen here.
 
 paper: true

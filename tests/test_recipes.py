@@ -6,13 +6,13 @@ import mpmath
 import numpy as np
 import pytest
 from matrices import with_varying_size
+from reference_solver import ReferenceSolver
 from scipy.optimize import minimize_scalar
 from support import PEAKS, basis, gaussian, measurements, smeared, steps
 
 import hlt
 from hlt.bounds.element import ConeProgram
 from hlt.inverse.balls import balls, precision, product
-from hlt.inverse.reference import ReferenceSolver
 from hlt.models.random_spectra import FAMILIES
 from hlt.recipes.workspace import Workspace
 from hlt.studies.closure import estimates
@@ -276,21 +276,19 @@ def test_closure_runs_without_a_plateau():
     assert trials.summary()["within_3_sigma"] > 0.9
 
 
-def test_the_bias_from_skewed_noise_is_estimated_and_enters_the_error(monkeypatch):
+def test_the_bias_from_skewed_noise_is_taken_out(monkeypatch):
     settings = BASE | {"recipe": "bayes", "energies": [PEAKS[0][0]]}
-    shifts, widened = [], []
+    before, after = [], []
     for seed in range(20):
         plain = measurements(extent=64, noise=0.002, seed=seed)
         rows = with_varying_size(plain, 0.3, np.random.default_rng(100 + seed))
         # The same scatter of the size, but with a noise that does not grow with it.
-        sizes = rows[:, :1] / plain[:, :1]
-        even = plain + (sizes - 1) * measurements(extent=64, noise=0)
-        with pytest.warns(hlt.HltWarning, match="noise is skewed.*too low"):
-            found = hlt.reconstruct(rows, **settings)
+        even = plain + (rows[:, :1] / plain[:, :1] - 1) * measurements(extent=64, noise=0)
         unbiased = hlt.reconstruct(even, **settings)
-        assert not any("skewed" in text for text in unbiased.warnings)
-        shifts.append(unbiased.rho - found.rho)
+        after.append(hlt.reconstruct(rows, **settings).rho - unbiased.rho)
         with monkeypatch.context() as patch:
             patch.setattr("hlt.recipes.skewed._MATTERS", np.inf)
-            widened.append(np.sqrt(found.syst**2 - hlt.reconstruct(rows, **settings).syst ** 2))
-    assert np.mean(widened) == pytest.approx(np.mean(shifts), rel=0.4)
+            before.append(hlt.reconstruct(rows, **settings).rho - unbiased.rho)
+            assert hlt.reconstruct(even, **settings).rho == unbiased.rho
+    assert np.mean(before) < -unbiased.total[0] / 2
+    assert abs(np.mean(after)) < 0.4 * abs(np.mean(before))

@@ -6,6 +6,7 @@ import flint
 import mpmath
 import numpy as np
 import pytest
+from reference_solver import ReferenceSolver
 from scipy.integrate import quad
 from support import basis, gaussian, measurements
 
@@ -20,7 +21,6 @@ from hlt.inverse.kernels import KERNELS
 from hlt.inverse.measure import Measure
 from hlt.inverse.problem import Problem
 from hlt.inverse.quadrature import Targets
-from hlt.inverse.reference import ReferenceSolver
 from hlt.inverse.space import Space
 
 

@@ -359,17 +359,6 @@ def test_the_snakefile_works_without_hlt_run(way, finished, tmp_path):
     ).read_bytes()
 
 
-def test_real_files_replace_a_stand_in_by_data_alone(tmp_path):
-    config = yaml.safe_load((ROOT / "config/config.yaml").read_text())
-    np.savetxt(tmp_path / "pion.txt", measurements([(0.135, 1), (0.5, 1)], extent=48, count=300))
-    config["ensembles"] = {"qcd": config["ensembles"]["qcd"] | {"data": {"path": "pion.txt"}}}
-    run_config(tmp_path, "results/qcd/spectrum.csv", **config)
-    result = hlt.load(tmp_path / "results/qcd", "paper")
-    assert (result.label, result.true) == ("", None)
-    assert result.e0 == pytest.approx(0.37 * 0.135, rel=0.02)
-    assert len(set(result.lambda_)) == 1
-
-
 def test_a_config_error_stops_before_snakemake(tmp_path):
     done = run_config(tmp_path, check=False, ensembles={"a": {"data": "c.txt", "boundry": "open"}})
     assert (

@@ -166,6 +166,24 @@ def init(output: str, **options: Any) -> None:
 
 
 @main.command()
+@click.argument("folder", type=click.Path(path_type=Path))
+def example(folder: Path) -> None:
+    """Copy the example configs and their data into a new FOLDER."""
+    import shlex
+    import shutil
+
+    from hlt import snakefile
+
+    try:
+        shutil.copytree(
+            Path(snakefile()).with_name("config"), folder, copy_function=shutil.copyfile
+        )
+    except OSError as error:
+        raise HltError(f"{folder} cannot be made: {error.strerror}. Name a new folder.") from None
+    click.echo(f"Wrote {folder}. Now: cd {shlex.quote(str(folder))} && hlt run config.yaml")
+
+
+@main.command()
 @click.option("--schema", is_flag=True, help="Print the JSON schema of an ensemble instead.")
 def keys(schema: bool) -> None:
     """List every key of a config, with its default."""

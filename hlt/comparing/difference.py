@@ -18,9 +18,12 @@ from hlt.config.outlines import Outline
 from hlt.config.settings import AnalysisSettings
 from hlt.correlator.record import Correlator
 from hlt.errors import HltError, warn
+from hlt.fitting.slices import choose_slices
+from hlt.fitting.splitting import mass_splitting
 from hlt.pipeline import Run
-from hlt.plots.chart import Panel, as_text
+from hlt.plots.chart import TIME, Curve, Panel, as_text
 from hlt.plots.spectra import spectrum_panel
+from hlt.publishing.latex import value_error
 from hlt.results.budget import entry_of
 from hlt.results.record import Result
 
@@ -89,13 +92,33 @@ class Difference(Kind):
         results.sort(key=lambda result: result.sigma)
         if self.units == "physical":
             results = [in_mev(result, self.dimensions[0]) for result in results]
+        correlators, grounds = zip(*map(_data, members), strict=True)
+        masses = mass_splitting([choose_slices(own, settings)[0] for own in correlators], grounds)
+        results = [own.with_method(details=own.method.details | masses) for own in results]
         return list(map(_with_input_errors, results, *(member.spectra for member in members)))
 
     def panels(
         self, members: list[Member], results: list[Result], titles: list[str]
     ) -> list[Panel]:
         minus = as_text(" − ".join(titles))
-        return [replace(p, title=f"{minus}\n{p.title}") for p in map(spectrum_panel, results)]
+        panels = [replace(p, title=f"{minus}\n{p.title}") for p in map(spectrum_panel, results)]
+        if "splitting" not in (details := results[0].method.details):
+            return panels
+        (mass, error), (t, values, errors) = details["splitting"], details["splitting_effective"]
+        curves = [
+            Curve("difference of the effective masses", t, values, errors, "points", "k"),
+            Curve("its plateau", t[[0, -1]], np.full(2, mass), error, "dark band", "C1"),
+        ]
+        title, reach = (
+            f"$a\\Delta m_0$ = {value_error(mass, error, latex=False)}",
+            8 * max(np.median(errors), error),
+        )
+        return [
+            *panels,
+            Panel(
+                TIME, r"$a\Delta m_\mathrm{eff}$", curves, title, ylim=(mass - reach, mass + reach)
+            ),
+        ]
 
 
 def _data(member: Member) -> Behind:

@@ -25,6 +25,8 @@ class EffectiveMass:
     times: Integers
     values: Floats
     covariance: Floats
+    slopes: Floats
+    """Their derivatives by each slice of C."""
     response: Callable[[float, float], Floats]
     """Given (m, E): how m(t) moves when a little of a state at E is added to one at m."""
     n_effective: int | None
@@ -38,6 +40,7 @@ class EffectiveMass:
             times=self.times[kept],
             values=self.values[kept],
             covariance=self.covariance[kept, kept],
+            slopes=self.slopes[kept],
         )
 
     @cached_property
@@ -89,10 +92,9 @@ def effective_mass(correlator: Correlator, step: int = 1, through: int = 0) -> E
     solvable &= slope > 0
 
     columns, rows = columns[solvable], np.arange(solvable.sum())
-    jacobian = np.zeros((len(columns), len(mean)))
+    slopes = np.zeros((len(columns), len(mean)))
     for offset, sign in ((0, 1), (step, -1)):
-        relative = data.error[columns + offset] / mean[columns + offset]
-        jacobian[rows, columns + offset] = sign * relative / slope[solvable]
+        slopes[rows, columns + offset] = sign / mean[columns + offset] / slope[solvable]
 
     def response(mass: float, energy: float) -> Floats:
         def share(s: Integers) -> Floats:
@@ -100,8 +102,10 @@ def effective_mass(correlator: Correlator, step: int = 1, through: int = 0) -> E
 
         return (share(t[solvable]) - share(t[solvable] + step)) / slope[solvable]
 
-    covariance = jacobian @ data.correlation @ jacobian.T
-    return EffectiveMass(t[solvable], high[solvable], covariance, response, data.n_effective, step)
+    covariance = (slopes * data.error) @ data.correlation @ (slopes * data.error).T
+    return EffectiveMass(
+        t[solvable], high[solvable], covariance, slopes, response, data.n_effective, step
+    )
 
 
 def fit_plateau(effective: EffectiveMass, window: tuple[int, int] | None = None) -> Plateau:
@@ -122,7 +126,7 @@ def fit_plateau(effective: EffectiveMass, window: tuple[int, int] | None = None)
         run = good[start:] & (gaps <= effective.step)
         length = min(len(run) if run.all() else int(np.argmin(run)), longest)
         if length >= _FEWEST_POINTS:
-            fits.append(_nested_fits(effective, int(start), length)[_FEWEST_POINTS - 1 :])
+            fits.append(nested_fits(effective, int(start), length)[_FEWEST_POINTS - 1 :])
     if not sum(map(len, fits)):
         raise NoPlateau("there is no plateau: the effective mass is lost in noise or undefined.")
     start, points, mass, error, chi2, trend = np.vstack(fits).T
@@ -202,7 +206,7 @@ def _moment(first: Floats, second: Floats, one: Floats) -> Floats:
     return np.cumsum(first * second, axis=-1) - along
 
 
-def _nested_fits(effective: EffectiveMass, start: int, length: int) -> Floats:
+def nested_fits(effective: EffectiveMass, start: int, length: int) -> Floats:
     """Fits to the first 1, 2, … points from `start`, all from one Cholesky factor.
 
     A row holds the start, the number of points, the mass, its error, χ², and the slope of a
@@ -233,7 +237,7 @@ def _fit_window(effective: EffectiveMass, window: tuple[int, int]) -> Plateau:
         values = effective.values[inside]
         return Plateau(float(values[-1]), float(np.ptp(values)), window, None)
     usable = effective.errors[inside].all() and len(inside) < (effective.n_effective or np.inf) - 1
-    fits = _nested_fits(effective, inside[0], len(inside)) if usable else np.empty(0)
+    fits = nested_fits(effective, inside[0], len(inside)) if usable else np.empty(0)
     if not len(fits):
         raise NoPlateau(f"the covariance in t = {first}…{last} is singular: shorten the window.")
     _, points, mass, error, chi2, _ = fits[-1]

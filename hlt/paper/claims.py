@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike
 from hlt.arrays import Floats
 from hlt.errors import listing
 from hlt.models.toy import M_PI
+from hlt.paper.peak import ground_peak
 from hlt.paper.results import NOISE_LEVELS, T_MAX, Results, infinite_volume
+from hlt.publishing.latex import value_error
 from hlt.results.record import Result
 from hlt.storage.files import write_csv, write_file
 
@@ -23,7 +25,8 @@ class Claim(NamedTuple):
     claim: str
     test: str
     measured: str
-    holds: bool
+    holds: bool | None
+    """None where our data cannot test it."""
 
 
 def _numbers(values: ArrayLike) -> str:
@@ -164,40 +167,54 @@ def _lattice(results: Results) -> Iterator[Claim]:
         f"{maxima}, at λ = {np.ravel(qcd.method.lambda_)[0]:.3f}",
         maxima == 1,
     )
-    for figure, name, unit in ((10, "qcd", "mπ"), (11, "qcd-qed", "mK")):
-        spectrum = results.spectrum(name)
-        x, rho = spectrum.energy / results.mass(name), spectrum.rho
-        source = f" ({spectrum.label})" if spectrum.label else ""
-        turns = np.diff(np.sign(np.diff(rho)))
-        peaks, valleys = x[1:-1][turns < 0], x[1:-1][(turns > 0) & (x[1:-1] > 1)]
-        found = f"maxima at {_numbers(peaks)}" if len(peaks) else "no maximum"
-        if spectrum.true is not None:
-            exact = x[1:-1][np.diff(np.sign(np.diff(spectrum.true))) < 0]
-            found += f"; the exact ones at {_numbers(exact)}"
-        for place in (1, 3) if name == "qcd" else (1,):
-            holds = bool((np.abs(peaks / place - 1) < 0.15).any())
+    for figure, name, unit, later in (
+        (10, "qcd", "mπ", "Three pions near 3 mπ"),
+        (11, "qcd-qed", "mK", "Three kaons from 2.4 mK"),
+    ):
+        mass, ground = results.mass(name), results.ground(name)
+        fitted = np.array([[mass, ground.error], ground.weight or [np.nan] * 2])
+        for recipe in ("paper", "calibrated"):
+            spectrum = results.spectrum(name, recipe)
+            found, source = (
+                np.array(ground_peak(spectrum, mass)),
+                f", {spectrum.label}" * bool(spectrum.label),
+            )
+            pulls = np.abs(found - fitted)[:, 0] / np.hypot(found, fitted)[:, 1]
+            shown = [
+                [value_error(*own, latex=False) for own in pair]
+                for pair in zip(found, fitted, strict=True)
+            ]
             yield Claim(
-                figure, f"A peak at {place} {unit}{source}", "a maximum within 15%", found, holds
+                figure,
+                f"A peak at 1 {unit} (`{recipe}`{source})",
+                "its position and weight are those of the mass fit, within 3 errors",
+                "; ".join(
+                    f"{a} for {b}: {p:.1f} errors" for (a, b), p in zip(shown, pulls, strict=True)
+                ),
+                bool((pulls < 3).all()),
             )
-        if name == "qcd-qed":
-            beyond = x > (valleys[0] if len(valleys) else np.inf)
-            onset = float(np.min(x[beyond & (rho > rho[x < 1.5].max() / 2)], initial=np.inf))
-            claim, test = (
-                f"A structure starts near 2.4 {unit}{source}",
-                "half the peak's height, within 15%",
-            )
-            yield Claim(figure, claim, test, f"reached at {onset:.3g}", abs(onset / 2.4 - 1) < 0.15)
+        yield _second_structure(figure, results.spectrum(name), mass, unit)
+        yield Claim(figure, later, "our quenched data have no such state", "", None)
+
+
+def _second_structure(figure: int, spectrum: Result, mass: float, unit: str) -> Claim:
+    x, rho, error = spectrum.energy / mass, spectrum.rho, spectrum.total
+    valley = int(np.argmin(np.where(x > 1, rho, np.inf)))
+    is_risen = (x > x[valley]) & (rho - rho[valley] > 2 * np.hypot(error, error[valley]))
+    return Claim(
+        figure,
+        "A second structure, which here is the excited mesons",
+        "after a minimum, ρ rises by 2 errors",
+        f"minimum at {x[valley]:.2g} {unit}, risen at {np.min(x[is_risen], initial=np.inf):.2g}",
+        bool(is_risen.any()),
+    )
 
 
 def write_claims(folder: Path, results: Results) -> None:
     groups = _without_noise, _with_noise, _volumes, _lattice
     claims = sorted((claim for group in groups for claim in group(results)), key=lambda c: c.figure)
+    rows = [(*c[:-1], {True: "yes", False: "no", None: "not tested"}[c.holds]) for c in claims]
     lines = ["| Figure | Claim | Test | Measured | Holds |", "|---|---|---|---|---|"]
-    for *cells, holds in claims:
-        lines.append(f"| {' | '.join(map(str, cells))} | {'yes' if holds else '**no**'} |")
+    lines += [f"| {' | '.join(map(str, row))} |".replace("| no |", "| **no** |") for row in rows]
     write_file(folder / "claims.md", "\n".join(lines) + "\n")
-    write_csv(
-        folder / "claims.csv",
-        Claim._fields,
-        [(*c[:-1], "yes" if c.holds else "no") for c in claims],
-    )
+    write_csv(folder / "claims.csv", Claim._fields, rows)

@@ -13,7 +13,7 @@ from hlt.errors import Notice
 from hlt.figure_names import FIGURES, STUDIES, is_drawn
 from hlt.inverse.kernels import has_unitless_width
 from hlt.publishing import latex
-from hlt.storage.records import Provenance, notices_in, read_provenance
+from hlt.storage.records import Provenance, notices_in, read_fields, read_provenance
 
 _FLAGS = ("poor_match", "disagrees", "below_ground_state", "poor_fit")
 
@@ -33,6 +33,8 @@ class Entry:
     """The one to quote, or else the first."""
     unflagged: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     """For each of its widths: how many energies have a result and no flag, and of how many."""
+    splitting: str = ""
+    """For a difference: that of its members' masses."""
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -47,6 +49,15 @@ class Entry:
         if self.mass.get("mass") is None:
             return ""
         return latex.value_error(self.mass["mass"], self.mass["error"], latex=as_latex)
+
+    @property
+    def finding(self) -> str:
+        """In one line, for the terminal."""
+        good, count = (sum(own[k] for own in self.unflagged.values()) for k in (0, 1))
+        parts = [f"am₀ = {self.quoted_mass()}"] * bool(self.quoted_mass())
+        parts += [f"the masses am₀ differ by {self.splitting}"] * bool(self.splitting)
+        parts += [f"`{self.recipe}` has {good} of {count} points without a flag"] * bool(count)
+        return "; ".join(parts)
 
     @property
     def is_all_flagged(self) -> bool:
@@ -89,6 +100,11 @@ def _unflagged(table: Path) -> tuple[str, dict[str, tuple[int, int]]]:
     return recipe, {width: (sum(good), len(good)) for width, good in by_width.items()}
 
 
+def _splitting(path: Path) -> str:
+    found = read_fields(path, "hlt-spectrum")[0]["details"].get("splitting")
+    return "" if found is None else latex.value_error(*found, latex=False)
+
+
 def read_entry(folder: Path, item: Mapping[str, Any], failure: str, is_kept: bool) -> Entry:
     """Files of a study that is off, or of a figure that is not drawn, are from earlier runs."""
     title = item["title"] or ""
@@ -120,6 +136,7 @@ def read_entry(folder: Path, item: Mapping[str, Any], failure: str, is_kept: boo
         ],
         recipe=recipe,
         unflagged=unflagged,
+        splitting="" if is_ensemble or not has_result else _splitting(folder / "spectrum.h5"),
     )
 
 

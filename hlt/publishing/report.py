@@ -54,12 +54,13 @@ def write_report(
         version=__version__,
     )
 
-    header = ["name", "title", "status", "label", "mass", "error", "e0", "warnings"]
+    header = ["name", "title", "status", "label", "mass", "error", "e0", "warnings", "finding"]
     rows = [
         [
             *(entry.name, entry.title, "failed" if entry.failure else "done", entry.label),
             *(entry.mass.get(key) for key in ("mass", "error", "e0")),
             len(entry.warnings),
+            entry.finding,
         ]
         for entry in entries
     ]

@@ -1,4 +1,4 @@
-"""Widen the error of a recipe that skewed noise has biased, and say so."""
+"""Take the bias from skewed noise out of a result."""
 
 from dataclasses import replace
 
@@ -12,6 +12,10 @@ from hlt.recipes.job import Job
 
 _MATTERS = 0.3
 """In errors of the result, beyond two errors of the bias itself."""
+_LEFT = 0.5
+"""The share of the bias that is added to the error, since it is known to first order only."""
+_DOUBTFUL = 2.0
+"""In errors of the result."""
 
 
 def allowing_for_skew(job: Job, found: Estimate) -> Estimate:
@@ -25,11 +29,16 @@ def allowing_for_skew(job: Job, found: Estimate) -> Estimate:
     if not (np.abs(bias) - 2 * error > _MATTERS * total).any():
         return found
     worst = np.nanargmax(np.abs(bias) / total)
-    warn(
-        "skewed-noise",
-        "The noise is skewed, which biases a result that uses its correlations: at "
-        f"E⋆ = {job.energies[worst]:.4g}, it is too {'low' if bias[worst] < 0 else 'high'} by "
-        f"about {abs(bias[worst]) / total[worst]:.1f} errors. That has been added to `syst`. "
-        "Fewer `times` make it smaller.",
+    if abs(bias[worst]) > _DOUBTFUL * total[worst]:
+        warn(
+            "skewed-noise",
+            "The noise is skewed, which biases a result that uses its correlations: at "
+            f"E⋆ = {job.energies[worst]:.4g}, by about {abs(bias[worst]) / total[worst]:.1f} "
+            "errors. That was corrected, but only to first order. Fewer `times` make it smaller.",
+        )
+    return replace(
+        found,
+        rho=found.rho - bias,
+        shifts=found.shifts / syst * np.hypot(syst, np.hypot(error, _LEFT * bias)),
+        intervals=None if found.intervals is None else found.intervals - bias,
     )
-    return replace(found, shifts=found.shifts / syst * np.hypot(syst, bias))

@@ -122,7 +122,7 @@ class Result(Quantity):
 
     def with_sources(self, sources: Sources) -> Self:
         """With these as its systematic errors."""
-        shifts = {name: masked(rows, self.rho) for name, rows in sources.items()}
+        shifts = {name: masked(rows, self.rho) for name, rows in sources.items() if len(rows)}
         return replace(self, errors=replace(self.errors, shifts=shifts, weight=None))
 
     def with_method(self, **changes: Any) -> Self:

@@ -17,6 +17,7 @@ from pathlib import Path
 
 from hlt.config.project import load_project
 from hlt.errors import HltError
+from hlt.runner.events import WATCHED
 from hlt.runner.plan import CHECKED_BY_HLT_RUN, ROOT, Plan
 from hlt.runner.slurm import has_accounting, tracked
 from hlt.runner.summary import Watcher, summarise
@@ -91,7 +92,7 @@ def launch(config: Path, flags: list[str], slurm: bool, resources: dict[str, str
             # If this config breaks later, that run cannot tell which results are its own.
             write_file(made, "\n".join(map(plan.folder, plan.names)))
             _remember(set(plan.project.ensembles) - set(unknown))
-            code = _run(command, os.environ | environment, plan, lock, watcher)
+            code = _run(command, os.environ | environment | {WATCHED: "1"}, plan, lock, watcher)
             if code == 0:
                 _remember(set(unknown))
             return code

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 import shlex
 import sys
@@ -22,6 +23,7 @@ from hlt.pipeline import STEPS, keys_of, lineage, stored_inputs
 from hlt.reading.matrices import paths_of
 from hlt.reading.paths import expand
 from hlt.reading.sizes import Size
+from hlt.runner.events import WATCHED, report_events
 from hlt.runner.resources import data_size, estimate
 
 PACKAGE = Path(__file__).resolve().parent.parent
@@ -106,6 +108,8 @@ class Plan:
         """From `--configfile`, from a module's `config`, or else from config/config.yaml."""
         content = dict(config)
         checked, placement = CHECKED_BY_HLT_RUN in content, content.pop(CHECKED_BY_HLT_RUN, {})
+        if os.environ.pop(WATCHED, ""):
+            report_events()
         try:
             if not content:
                 return cls(load_project(ROOT / "config" / "config.yaml"))

@@ -1,5 +1,7 @@
 """Follow Snakemake quietly, then say what failed, what warned and where the results are."""
 
+import csv
+import json
 import re
 import sys
 import time
@@ -9,12 +11,11 @@ from pathlib import Path
 
 from hlt.errors import HltError, listing
 from hlt.figure_names import STUDIES
+from hlt.runner.events import LEAD
 from hlt.runner.plan import Plan
 from hlt.storage import outdated
 
-_STEPS = re.compile(r"\d+ of \d+ steps \(\d+%\) done|Progress: (.*)")
 _ERROR = re.compile(r"Error: ([^\s:]+): (.*)")
-_FAILED_LOG = re.compile(r"results/(?:comparisons/)?([^/\s]+)/logs/(\w+)\.log.*check log file")
 _FULL = "The disk is full. Free some space and run again."
 _KILLED = (
     "A job was killed or cancelled, or ran out of memory or time. Run again to finish. "
@@ -22,6 +23,7 @@ _KILLED = (
 )
 _SECONDS_BETWEEN_LINES = 10
 _MOST_WARNINGS = 30
+_MOST_FINDINGS = 12
 
 
 @dataclass
@@ -33,26 +35,35 @@ class Watcher:
     stopped: dict[str, set[str]] = field(default_factory=dict)
     """Ensembles with a failed job, and its steps."""
     tail: deque[str] = field(default_factory=lambda: deque(maxlen=20))
-    nothing_to_do: bool = False
+    nothing_to_do: bool = True
     disk_full: bool = False
     interrupted: bool = False
     started: float = field(default_factory=time.time)
     _shown_at: float = field(default_factory=time.monotonic)
 
     def read(self, line: str) -> None:
-        self.tail.append(line)
-        self.nothing_to_do |= line.startswith("Nothing to be done")
+        """An event of Snakemake, a line that a step of ours printed, or anything else."""
+        line, is_event, event = line.partition(LEAD)
+        if is_event:
+            return self._note(*json.loads(event))
+        self.tail.append(line[:300])
         self.disk_full |= "No space left on device" in line or "Disk quota exceeded" in line
         if match := _ERROR.match(line):
             self.errors.setdefault(match[1], match[2])
-        elif match := _FAILED_LOG.search(line):
-            self.stopped.setdefault(match[1], set()).add(match[2])
         if self.loud:
             print(line, file=sys.stderr)
-        elif match := _STEPS.match(line):
-            self._show(match[1] or match[0])
+        return self._show(line[10:]) if line.startswith("Progress: ") else None
+
+    def _note(self, kind: str, done: int, total: int, logs: list[str]) -> None:
+        self.nothing_to_do = False
+        if kind == "progress":
+            self._show(f"{done} of {total} steps done")
+        for log in map(Path, logs):
+            self.stopped.setdefault(log.parent.parent.name, set()).add(log.stem)
 
     def _show(self, progress: str) -> None:
+        if self.loud:
+            return
         if sys.stderr.isatty():
             print(f"\r\033[K{progress}", end="", file=sys.stderr, flush=True)
         elif time.monotonic() - self._shown_at > _SECONDS_BETWEEN_LINES:
@@ -164,6 +175,7 @@ def summarise(plan: Plan, watcher: Watcher, code: int) -> int:
     ]
     if failures:
         _report_with_failures(plan, done, failures, failures.keys() - lost)
+    _print_findings(done)
     state = "up to date" if watcher.nothing_to_do else "done"
     counts = f"{len(done)} {state}, {len(failures)} failed, {len(dict(warned))} with warnings."
     print(
@@ -175,6 +187,15 @@ def summarise(plan: Plan, watcher: Watcher, code: int) -> int:
     if done and Path("results/report.html").exists():
         print("Open results/report.html to see them.")
     return 1 if code else 0
+
+
+def _print_findings(names: list[str]) -> None:
+    """Of a few results. For more, the report is the place."""
+    if len(names) <= _MOST_FINDINGS and (summary := Path("results/summary.csv")).exists():
+        for row in csv.DictReader(summary.read_text(encoding="utf-8").splitlines()):
+            if row["name"] in names and row.get("finding"):
+                label = f" ({row['label']})" * bool(row["label"])
+                print(f"{row['name']:<{max(map(len, names))}}  {row['finding']}{label}")
 
 
 def _report_with_failures(

@@ -1,0 +1,44 @@
+"""The difference of two ground-state masses, from correlators on the same configurations."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hlt.arrays import Floats
+from hlt.correlator.record import Correlator
+from hlt.fitting.ground_state import GroundState
+from hlt.fitting.model_weights import averaged, model_weights
+from hlt.fitting.plateau import effective_mass, nested_fits
+
+
+def mass_splitting(
+    correlators: Sequence[Correlator], grounds: Sequence[GroundState]
+) -> dict[str, Floats]:
+    """The difference of the effective masses, and its plateau. Nothing if either has no mass.
+
+    The windows end with the slices. They start anywhere from the later of the two plateaus on,
+    and are averaged as those of one mass are.
+    """
+    if not (starts := [own.window[0] for own in grounds if own.window and not own.from_matrix])[1:]:
+        return {}
+    step, last = grounds[0].effective_step, grounds[0].last_slice or 0
+    one, two = (effective_mass(own, step, max(starts)).until(last) for own in correlators)
+    times, a, b = np.intersect1d(one.times, two.times, return_indices=True)
+    slopes, both = (
+        np.hstack([one.slopes[a], -two.slopes[b]]),
+        correlators[0].element.align(correlators[1].element),
+    )
+    data = both.map(lambda rows: rows @ slopes.T).with_autocorrelation_errors
+    covariance = data.correlation * data.error * data.error[:, None]
+    change = replace(one, times=times, values=one.values[a] - two.values[b], covariance=covariance)
+    longest = max((data.n_effective or 0) // 4, 3)
+    firsts = [k for k, t in enumerate(times[:-2]) if t >= max(starts) and data.error.all()]
+    fits = [nested_fits(change, k, min(len(times) - k, longest))[-1:] for k in firsts]
+    if not sum(map(len, fits)):
+        return {}
+    _, points, values, errors, chi2, _ = np.vstack(fits).T
+    return {
+        "splitting": np.array(averaged(model_weights(chi2, -2 * points), values, errors**2)),
+        "splitting_effective": np.array([times + step / 2, change.values, data.error]),
+    }
