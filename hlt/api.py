@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -40,11 +40,11 @@ _DOWNLOADS = Path("results/.downloads")
 
 
 @contextmanager
-def _issuing_warnings() -> Iterator[list[Notice]]:
+def _issuing_warnings(is_exclusive: bool = True) -> Iterator[list[Notice]]:
     with collect_warnings() as notices:
         try:
             # Also outside the solver, no other thread and no caller sets the precision.
-            with precision(53):
+            with precision(53) if is_exclusive else nullcontext():
                 yield notices
         finally:
             # They often name the cause of an error that follows.
@@ -114,8 +114,11 @@ def closure(measurements: Any, **settings: Any) -> list[Trials]:
 
     `measurements` is as for `reconstruct`. Each result has `pulls`, and a `summary()`.
     """
+    run = _start(measurements, settings, "closure")
     with _issuing_warnings():
-        return _start(measurements, settings, "closure").make("closure")
+        run["jobs"]
+    with _issuing_warnings(is_exclusive=False):  # Its own threads take turns.
+        return run["closure"]
 
 
 @takes_settings

@@ -1,4 +1,4 @@
-"""Names for the kinds of array that the package passes around, their rounding and their digest."""
+"""Names for the kinds of array that the package passes around, and small operations on them."""
 
 import hashlib
 from typing import Any
@@ -28,3 +28,10 @@ def digest(*inputs: Any) -> str:
 def masked(values: Any, like: Floats) -> Floats:
     """With NaN wherever `like` has it, along the last axis."""
     return np.where(np.isnan(like), np.nan, values)
+
+
+def triangular_inverse(factor: NDArray[np.floating[Any]], lower: bool = True) -> Floats:
+    """Of a Cholesky factor, this is the matrix that whitens."""
+    from scipy.linalg import solve_triangular
+
+    return solve_triangular(factor, np.eye(len(factor)), lower=lower, check_finite=False)

@@ -17,7 +17,7 @@ from hlt.bounds.matrix import matrix_bounds
 from hlt.config.settings import BoundsSettings
 from hlt.errors import Refusal, collect_warnings, warn
 from hlt.fitting.gevp import unusable
-from hlt.fitting.positive import later_starts, least_chi2
+from hlt.fitting.positive import PoorFit, first_usable, least_chi2
 from hlt.recipes.job import Job
 from hlt.recipes.positivity import highest_energy, require_fast_decay
 from hlt.recipes.workspace import Workspace
@@ -99,21 +99,31 @@ class ConeProgram:
         if (data := job.data.with_autocorrelation_errors) is not job.data:
             job = replace(job, workspace=Workspace(job.correlator.of(data)))
         top = highest_energy(job.targets, job.measure)
-        for later in later_starts(job.basis.times):
-            attempt = _thinned(job.starting_at(later[0]))
-            require_fast_decay(attempt.targets, attempt.basis, attempt.measure)
-            noise, times = attempt.space().noise, attempt.basis.times
-            assert noise is not None
-            radius = ellipsoid_radius(len(times), job.data.n_effective, confidence)
-            whitening = noise.whitening.T / job.norm
-            if least_chi2(attempt.basis, whitening, attempt.mean, job.measure.e0, top) < radius**2:
-                if times[0] != job.basis.times[0]:
-                    warn(
-                        "late-start",
-                        f"The bounds start from t = {times[0]}: no ρ ≥ 0 fits the slices before.",
-                    )
-                return cls(attempt, radius)
-        raise Refusal("No positive spectrum above E₀ fits the data at this confidence.")
+
+        def fitting(times: tuple[int, ...]) -> ConeProgram:
+            own = _thinned(job.starting_at(times[0]))
+            require_fast_decay(own.targets, own.basis, own.measure)
+            radius = ellipsoid_radius(len(own.basis.times), job.data.n_effective, confidence)
+            noise = own.space().noise
+            if (
+                noise is None
+                or not least_chi2(
+                    own.basis, noise.whitening.T / job.norm, own.mean, job.measure.e0, top
+                )
+                < radius**2
+            ):
+                raise PoorFit
+            return cls(own, radius)
+
+        program, rejected = first_usable(job.basis.times, fitting)
+        if program is None:
+            raise Refusal("No positive spectrum above E₀ fits the data at this confidence.")
+        if rejected:
+            first = program.job.basis.times[0]
+            warn(
+                "late-start", f"The bounds start from t = {first}: no ρ ≥ 0 fits the slices before."
+            )
+        return program
 
     @cached_property
     def majorants(self) -> Majorants:

@@ -11,13 +11,13 @@ from functools import cached_property
 
 import numpy as np
 
-from hlt.arrays import Floats, Integers
+from hlt.arrays import Floats, Integers, triangular_inverse
 from hlt.bounds.cones import ellipsoid_radius, minimise
 from hlt.bounds.panels import NODES, TO_SERIES, Panels, from_series, slack
 from hlt.errors import Refusal, warn
 from hlt.fitting.block import Block
 from hlt.fitting.gevp import Pencil
-from hlt.fitting.positive import later_starts
+from hlt.fitting.positive import PoorFit, first_usable
 from hlt.montecarlo.covariance import matrix_root
 from hlt.recipes.job import Job
 from hlt.recipes.positivity import require_fast_decay
@@ -63,22 +63,26 @@ class MatrixProgram:
     def for_job(cls, job: Job, confidence: float) -> "MatrixProgram":
         """From the first slice at which the ellipsoid holds a positive semidefinite spectrum."""
         pencil = Pencil.of(job.correlator, job.basis.times)
-        for times in later_starts(pencil.times):
+
+        def fitting(times: tuple[int, ...]) -> MatrixProgram:
             block = _chosen_block(pencil.starting_at(times[0]))
             basis = replace(job.basis, times=block.times)
             require_fast_decay(job.targets, basis, job.measure)
             radius = ellipsoid_radius(len(block.data.mean), block.data.n_effective, confidence)
-            program = cls(
-                block, Panels(basis, replace(job.measure, alpha=0.0), job.targets), radius
+            own = cls(block, Panels(basis, replace(job.measure, alpha=0.0), job.targets), radius)
+            _ = own._support
+            return own
+
+        program, rejected = first_usable(pencil.times, fitting)
+        if program is None:
+            raise Refusal("No positive spectrum above E₀ fits it at this confidence.")
+        if rejected:
+            first = program.block.times[0]
+            warn(
+                "late-start",
+                f"The bounds take the matrix from t = {first}: no ρ ≥ 0 fits it before.",
             )
-            if program._support is not None:
-                if times[0] != pencil.times[0]:
-                    warn(
-                        "late-start",
-                        f"The bounds take the matrix from t = {times[0]}: no ρ ≥ 0 fits it before.",
-                    )
-                return program
-        raise Refusal("No positive spectrum above E₀ fits it at this confidence.")
+        return program
 
     @cached_property
     def _ratios(self) -> Floats:
@@ -113,7 +117,8 @@ class MatrixProgram:
     @cached_property
     def _orthonormal(self) -> Floats:
         """Takes the ratios to functions that the solver can tell apart."""
-        return np.linalg.inv(np.linalg.qr(self._ratios / math.sqrt(len(self._ratios)), mode="r"))
+        factor = np.linalg.qr(self._ratios / math.sqrt(len(self._ratios)), mode="r")
+        return triangular_inverse(np.asarray(factor), lower=False)
 
     def _matrices(self, h: Floats) -> Floats:
         """H_t, slice after slice."""
@@ -144,8 +149,8 @@ class MatrixProgram:
         return to_h @ found * unit, is_bounded
 
     @cached_property
-    def _support(self) -> Integers | None:
-        """Nodes on which a spectrum within the ellipsoid can lie, or None if there are none.
+    def _support(self) -> Integers:
+        """Nodes on which a spectrum within the ellipsoid can lie. It is a `PoorFit` if none can.
 
         Without those, some H is positive on the nodes and yet negative on the whole ellipsoid.
         """
@@ -157,7 +162,7 @@ class MatrixProgram:
             if not len(more := np.setdiff1d(self._failures(ray, target)[0], points)):
                 break
             points = np.union1d(points, more)
-        return None
+        raise PoorFit
 
     def _failures(self, h: Floats, target: Floats) -> tuple[Integers, Floats]:
         """The nodes at which the inequality fails worst, and by how much it does at each node."""
@@ -204,7 +209,6 @@ class MatrixProgram:
 
     def verified(self, sign: int) -> Floats:
         """The H_t for each centre, with which the inequality holds everywhere."""
-        assert self._support is not None
         found, active = [], self._support
         for row, target in enumerate(sign * self.panels.target):
             points = np.union1d(self._support, active)

@@ -12,7 +12,7 @@ from hlt.config.settings import MassSettings
 from hlt.correlator.record import Correlator, Symptoms
 from hlt.fitting.ground_state import MassFit, fit_mass
 from hlt.fitting.plateau import NoPlateau, Plateau, fit_plateau
-from hlt.fitting.positive import LOWEST_P, PositiveFit, fit_positive, later_starts
+from hlt.fitting.positive import LOWEST_P, PositiveFit, first_usable, fit_positive, require_positive
 from hlt.fitting.signed import SignedFit, fit_signed
 from hlt.fitting.slices import Slices, oscillates
 
@@ -68,11 +68,15 @@ class Verdict:
             or self.correlator.is_off_diagonal
         ):
             return None
-        for times in later_starts(slices.times):
+        tried = []
+
+        def fitting(times: tuple[int, ...]) -> Slices:
             later = slices if times == slices.times else replace(slices, times=times)
-            if (fit := fit_positive(later, self.e0)).p_value > LOWEST_P:
-                break
-        return later, fit
+            tried.append((later, fit_positive(later, self.e0)))
+            return require_positive(*tried[-1])
+
+        first_usable(slices.times, fitting)
+        return tried[-1]
 
     @property
     def positive_from(self) -> int | None:

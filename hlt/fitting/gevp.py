@@ -9,7 +9,7 @@ import numpy as np
 from hlt.arrays import Floats
 from hlt.correlator.record import Correlator
 from hlt.errors import Refusal, listing, warn
-from hlt.fitting.positive import later_starts
+from hlt.fitting.positive import PoorFit, first_usable
 
 _SEEN = 4.0
 """The number of errors from which a combination of operators has a signal."""
@@ -38,8 +38,13 @@ class Pencil:
         diagonal = np.diag(correlator.matrix[:, times[1] - correlator.times[0]].mean(axis=0))
         whole = cls(correlator, times, -1.0 if (diagonal < 0).all() else 1.0)
         negative = {t: pull for t in times if (pull := whole._negativity(t))}
-        later = next((own for own in later_starts(times) if not negative.keys() & set(own)), None)
-        if later is None:
+
+        def positive(own: tuple[int, ...]) -> tuple[int, ...]:
+            if negative.keys() & set(own):
+                raise PoorFit
+            return own
+
+        if (later := first_usable(times, positive)[0]) is None:
             raise Refusal(
                 f"It is not positive: at t = {listing(negative, 4)} it has an eigenvalue of up to "
                 f"{max(negative.values()):.3g} errors below 0. Check the signs and normalisations "

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from hlt.arrays import Floats
+from hlt.errors import Refusal
 from hlt.fitting.slices import REACH, Slices
 from hlt.inverse.basis import Basis
 
+Found = TypeVar("Found")
 LOWEST_P = 1e-4
 _SPACING = 0.04
 _LATEST_START = 3
@@ -24,14 +27,33 @@ class PositiveFit:
     """What the state of either sign adds to the last slice."""
 
 
-def later_starts(times: tuple[int, ...]) -> list[tuple[int, ...]]:
-    """The slices, then without their first ones.
+class PoorFit(Refusal):
+    """No positive spectrum fits these slices. The message gives χ²."""
+
+
+def first_usable(
+    times: tuple[int, ...], attempt: Callable[[tuple[int, ...]], Found]
+) -> tuple[Found | None, list[str]]:
+    """What `attempt` gives on the slices, or else without the first ones; and each `PoorFit`.
 
     Lattice artefacts break positivity over a few slices only. To go further would hide a
     negative state, and then quote a number that ignores it.
     """
-    starts = range(max(1, len(times) - 3))
-    return [times[k:] for k in starts if times[k] <= times[0] + _LATEST_START]
+    rejected: list[str] = []
+    for k in range(max(1, len(times) - 3)):
+        if times[k] <= times[0] + _LATEST_START:
+            try:
+                return attempt(times[k:]), rejected
+            except PoorFit as failure:
+                rejected.append(str(failure))
+    return None, rejected
+
+
+def require_positive(slices: Slices, fit: PositiveFit, tests: int = 1) -> Slices:
+    if not fit.p_value > LOWEST_P / tests:
+        times = slices.times
+        raise PoorFit(f"χ² = {fit.chi2:.3g} for {len(times)} slices from t = {times[0]}")
+    return slices
 
 
 def fit_positive(

@@ -7,7 +7,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from hlt.arrays import Floats
+from hlt.arrays import Floats, triangular_inverse
 from hlt.config.settings import SliceSettings
 from hlt.correlator.record import Correlator, Times
 from hlt.errors import HltError, listing
@@ -86,7 +86,7 @@ class Slices:
     def _banded(self) -> tuple[Floats, int, Floats]:
         columns = self.correlator.columns(self.times)
         _, band, order = self._data.covariance("banded", columns)
-        decorrelate, sample = np.linalg.inv(np.linalg.cholesky(band)), self._data.correlation
+        decorrelate, sample = triangular_inverse(np.linalg.cholesky(band)), self._data.correlation
         return decorrelate, order, decorrelate @ matrix_root(sample[np.ix_(columns, columns)])
 
     @cached_property

@@ -18,7 +18,7 @@ from functools import cached_property
 import numpy as np
 from flint import arb_mat
 
-from hlt.arrays import Balls, Floats
+from hlt.arrays import Balls, Floats, triangular_inverse
 from hlt.errors import HltError
 from hlt.inverse.balls import balls, doubles, magnitudes, midpoints, precision, product
 
@@ -42,7 +42,7 @@ class Noise:
     @cached_property
     def whitening(self) -> Floats:
         """A matrix Y with YᵀSY ≈ 1."""
-        return np.linalg.inv(np.linalg.cholesky(self.correlation)).T / self.errors[:, None]
+        return triangular_inverse(np.linalg.cholesky(self.correlation)).T / self.errors[:, None]
 
     @property
     def _is_diagonal(self) -> bool:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hlt.arrays import Floats
+from hlt.arrays import Floats, triangular_inverse
 from hlt.errors import Refusal
 from hlt.montecarlo.covariance import banded, error_inflation, moments
 from hlt.montecarlo.samples import Samples
@@ -59,7 +59,7 @@ def _whitening(rows: Floats, n_effective: int) -> Floats:
         if not deviation.all():
             raise Refusal("Some of its entries do not fluctuate.")
         band, order = banded(correlation, n_effective)
-        own = np.linalg.inv(np.linalg.cholesky(band)) / deviation
+        own = triangular_inverse(np.linalg.cholesky(band)) / deviation
         along[:, k] = own[:, :, None] * mixing[k] / unit[:, None]
         rows[:, :, k] = rows[:, :, k] @ own.T
         inflations.append(error_inflation(order, n_effective))

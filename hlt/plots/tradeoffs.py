@@ -72,10 +72,10 @@ def posterior_panels(spectrum: Result) -> list[Panel]:
     t, (pulls, spread, whitened) = details["fit_times"], details["fit_pulls"]
     fit = [
         Curve("spread of the fits", t, 0 * t, spread, "band", "C2"),
-        Curve("data", t, pulls, 1 + 0 * t, "points", "k"),
+        Curve("data", t, pulls, np.ones(len(t)), "points", "k"),
     ]
     decorrelated = [
-        Curve("", t, 0 * t, 2 + 0 * t, "band", "0.7"),
+        Curve("", t, 0 * t, 2, "band", "0.7"),
         Curve("data", t, whitened, None, "points", "k"),
     ]
     order, hatched = np.argsort(x), hatchings(spectrum)
@@ -93,7 +93,9 @@ def posterior_panels(spectrum: Result) -> list[Panel]:
     shares = [
         Curve("stat: noise of the data", x[order], spectrum.stat[order] / size, colour="C4"),
         Curve("syst: left to the prior", x[order], spectrum.syst[order] / size, colour="C3"),
-        Curve("limit for hatching", x[order], UNRESOLVED + 0 * size, kind="dashed", colour="C3"),
+        Curve(
+            "limit for hatching", x[order], np.full(len(x), UNRESOLVED), kind="dashed", colour="C3"
+        ),
     ]
     title = describe(spectrum, recipe=False)
     chi2 = rf"$\chi^2$ = {whitened @ whitened:.1f} for {len(t)} slices"

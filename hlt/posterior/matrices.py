@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hlt.arrays import Floats
-from hlt.errors import Refusal
 from hlt.fitting.block import Block
+from hlt.fitting.positive import PoorFit
 from hlt.montecarlo.entry_noise import weighted
 from hlt.posterior.draws import Posterior, has_converged
 from hlt.posterior.hamiltonian import (
@@ -35,10 +35,6 @@ _PARTS_PER_E_FOLD = 6.6
 _SIZE = 0.25
 """A part's mean share of each operator's correlator on the first slice."""
 _LOWEST_P = 1e-5
-
-
-class PoorFit(Refusal):
-    """No positive semidefinite spectrum fits these slices."""
 
 
 @dataclass(frozen=True)

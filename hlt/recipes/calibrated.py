@@ -12,7 +12,7 @@ import numpy as np
 from hlt.arrays import Flags, Floats, shortened
 from hlt.config.settings import TradeoffSettings
 from hlt.errors import Refusal, listing, warn
-from hlt.fitting.positive import LOWEST_P, fit_positive, later_starts
+from hlt.fitting.positive import first_usable, fit_positive, require_positive
 from hlt.fitting.slices import REACH, Slices
 from hlt.inverse import quadrature
 from hlt.posterior.draws import Posterior, effective_draws
@@ -39,15 +39,17 @@ def prepare(setup: Setup, settings: TradeoffSettings | None = None) -> Posterior
     # No state below this decays enough to be told from one at E = 0.
     floor = max(setup.floor, 0.03 / setup.basis.times[-1])
     top = min(max(floor + REACH, 9 * (setup.ground.mass or 0)), setup.measure.e_max)
-    is_matrix, rejected = bool(setup.correlator.operators), []
-    if is_matrix and (found := posterior_of_matrix(setup, min(floor, top / 2), top)):
+    if setup.correlator.operators and (
+        found := posterior_of_matrix(setup, min(floor, top / 2), top)
+    ):
         return found
-    for times in later_starts(setup.basis.times):
-        slices = Slices(setup.correlator, times)
-        if (fit := fit_positive(slices, setup.floor, top)).p_value > LOWEST_P:
-            break
-        rejected.append(f"χ² = {fit.chi2:.3g} for {len(times)} slices from t = {times[0]}")
-    else:
+
+    def fitting(times: tuple[int, ...]) -> Slices:
+        own = Slices(setup.correlator, times)
+        return require_positive(own, fit_positive(own, setup.floor, top))
+
+    slices, rejected = first_usable(setup.basis.times, fitting)
+    if slices is None:
         raise Refusal(
             f"No positive spectrum above E = {setup.floor:.4g} fits the data: {rejected[0]}, and "
             f"{rejected[-1]}. For a ρ of both signs use `stability` or `bayes`; otherwise check "
@@ -57,11 +59,12 @@ def prepare(setup: Setup, settings: TradeoffSettings | None = None) -> Posterior
         warn(
             "late-start",
             f"No positive spectrum fits the first slices ({rejected[0]}), as is usual for lattice "
-            f"artefacts. This recipe starts from t = {times[0]}: start `times` there for all.",
+            f"artefacts. This recipe starts from t = {slices.times[0]}: "
+            "start `times` there for all.",
         )
     from hlt.posterior.sampling import sample_posterior
 
-    return sample_posterior(slices, min(floor, top / 2), min(top, 600 / times[0]))
+    return sample_posterior(slices, min(floor, top / 2), min(top, 600 / slices.times[0]))
 
 
 def estimate(job: Job, posterior: Posterior) -> Estimate:

@@ -3,7 +3,7 @@
 from hlt.errors import Refusal, warn
 from hlt.fitting.block import Block
 from hlt.fitting.gevp import Pencil, unusable
-from hlt.fitting.positive import LOWEST_P, fit_positive, later_starts
+from hlt.fitting.positive import first_usable, fit_positive, require_positive
 from hlt.fitting.slices import Slices
 from hlt.posterior.draws import Posterior
 from hlt.recipes.job import Setup
@@ -26,43 +26,35 @@ def posterior_of_matrix(setup: Setup, floor: float, top: float) -> Posterior | N
 
 
 def _from_the_first_sound_slice(setup: Setup, floor: float, top: float) -> Posterior:
-    from hlt.posterior.matrices import PoorFit, sample_matrices
+    from hlt.posterior.matrices import sample_matrices
 
     if (setup.data.with_autocorrelation_errors.n_effective or 0) < _FEWEST_MEASUREMENTS:
         raise Refusal(f"Its covariance needs {_FEWEST_MEASUREMENTS} independent measurements.")
-    pencil, rejected = Pencil.of(setup.correlator, setup.basis.times), []
-    for times in later_starts(pencil.times):
+    pencil = Pencil.of(setup.correlator, setup.basis.times)
+
+    def sampled(times: tuple[int, ...]) -> Posterior:
         block = Block.around_the_element(pencil.starting_at(times[0]), _MOST_OPERATORS)
-        try:
-            _require_positive_diagonal(block, setup.floor, top)
-            found = sample_matrices(block, floor, min(top, 600 / times[0]))
-        except PoorFit as failure:
-            rejected.append(str(failure))
-            continue
-        if setup.data.kind == "bootstrap":
-            warn(
-                "bootstrap-matrix",
-                "Bootstrap samples do not show how uncertain the covariance of a matrix is, so the "
-                "error may be too small. Give the measurements, or jackknife samples.",
-            )
-        if rejected:
-            warn(
-                "late-start",
-                f"No positive spectrum fits the matrix on its first slices ({rejected[0]}). This "
-                f"recipe starts from t = {times[0]}.",
-            )
-        return found
-    raise Refusal(
-        f"No positive spectrum above E = {setup.floor:.4g} fits it: {rejected[0]}, and "
-        f"{rejected[-1]}. Check `e0`, `times`, and the signs of its entries."
-    )
+        # A test of the diagonal costs far less than a run of the sampler.
+        for own in (Slices(pencil.projected(vector), times) for vector in block.vectors.T):
+            require_positive(own, fit_positive(own, setup.floor, top), len(block.vectors.T))
+        return sample_matrices(block, floor, min(top, 600 / times[0]))
 
-
-def _require_positive_diagonal(block: Block, floor: float, top: float) -> None:
-    """A test that costs far less than a run of the sampler."""
-    from hlt.posterior.matrices import PoorFit
-
-    for vector in block.vectors.T:
-        fit = fit_positive(Slices(block.pencil.projected(vector), block.times), floor, top)
-        if fit.p_value < LOWEST_P / len(block.vectors.T):
-            raise PoorFit(f"χ² = {fit.chi2:.3g} for {len(block.times)} from t = {block.times[0]}")
+    found, rejected = first_usable(pencil.times, sampled)
+    if found is None:
+        raise Refusal(
+            f"No positive spectrum above E = {setup.floor:.4g} fits it: {rejected[0]}, and "
+            f"{rejected[-1]}. Check `e0`, `times`, and the signs of its entries."
+        )
+    if setup.data.kind == "bootstrap":
+        warn(
+            "bootstrap-matrix",
+            "Bootstrap samples do not show how uncertain the covariance of a matrix is, so the "
+            "error may be too small. Give the measurements, or jackknife samples.",
+        )
+    if rejected:
+        warn(
+            "late-start",
+            f"No positive spectrum fits the matrix on its first slices ({rejected[0]}). This "
+            f"recipe starts from t = {found.times[0]}.",
+        )
+    return found
