@@ -137,7 +137,7 @@ def assert_same(one, two):
         if item.name == "warnings":
             assert unnamed(a) == unnamed(b)
         elif isinstance(a, np.ndarray | float):
-            size = np.nanmax(np.abs(a * 1.0), initial=0)
+            size = np.max(np.abs(np.nan_to_num(a * 1.0)), initial=0)
             np.testing.assert_allclose(a, b, 1e-7, 1e-9 * size, err_msg=item.name)
         elif item.name not in ("details", "shift_names", "draws", "origin", "_input"):
             np.testing.assert_equal(a, b, err_msg=item.name)

@@ -13,12 +13,15 @@ import pytest
 from support import ROOT, run_config, table
 
 import hlt
+from hlt.errors import Notice
 from hlt.plots.chart import Chart, Curve, Panel
 from hlt.plots.drawing import draw, styled
 from hlt.publishing import previews
 from hlt.publishing.latex import value_error
+from hlt.publishing.outputs import write_warnings
 from hlt.publishing.report import write_report
 from hlt.storage.products import read_product
+from hlt.storage.records import Provenance
 
 pytestmark = pytest.mark.xdist_group("publishing")
 NAME, TITLE = "b5.3_β-2", "50% of #1 & $x_{ <script>document.title='run'</script> ~^\\ π 中"
@@ -154,7 +157,8 @@ def test_a_campaign_gets_small_figures_and_each_kind_of_warning_once(
 ):
     for k in range(3):
         shutil.copytree(results / NAME, tmp_path / f"e{k}")
-        (tmp_path / f"e{k}/warnings.txt").write_text(f"`bin` is {k}.5e-3 too <small>.\n")
+        notice = Notice(f"`bin` is {k}.5e-3 too <small>.", "autocorrelation")
+        write_warnings(tmp_path / f"e{k}", Provenance("", {}, [notice]))
     contents = [{"folder": f"e{k}", "title": "", "studies": [], "figures": "all"} for k in range(3)]
     monkeypatch.setattr(previews, "_WHOLE_UP_TO", 10**5)
     write_report(tmp_path, contents, {"e2": "It <broke>."})

@@ -5,6 +5,8 @@ import pytest
 from support import measurements, steps
 
 import hlt
+from hlt.config.sources import FileSource
+from hlt.exchange.inputs import FileData
 from hlt.fitting.plateau import effective_mass, fit_plateau
 from hlt.montecarlo.covariance import banded
 from hlt.reading.raw import Raw
@@ -15,7 +17,8 @@ BASE = {"boundary": "periodic", "energies": [0.4, 0.8], "sigma": 0.15, "e0": 0.2
 
 
 def prepared(rows, weights=None, **settings):
-    run = steps(rows, weights=weights, **settings)
+    given = FileData([(FileSource(path=["rows"]), rows)], []) if isinstance(rows, Raw) else rows
+    run = steps(given, weights=weights, **settings)
     return run["ingest"], " ".join([*run.warnings, *run["ingest"].symptoms.values()])
 
 

@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from support import ROOT, measurements, steps
+from support import PEAKS, ROOT, measurements, steps
 
 import hlt
 from hlt.config.settings import Closure, LibrarySettings
@@ -46,7 +46,7 @@ def test_a_step_does_not_import_what_its_code_hash_leaves_out(script):
 def test_a_step_reads_only_the_settings_that_its_job_is_given():
     everything = {"recipe": ["paper", "calibrated"], "bounds": True}
     everything |= {"lattice_spacing": "0.100(1) fm", "energies": ["800 MeV"], "factor": "1.0(1)"}
-    whole = steps(measurements(extent=16), **everything)
+    whole = steps(measurements(PEAKS[:1], extent=16), **everything)
     whole["combine"]
     for name, step in STEPS.items():
         settings = whole.settings.model_copy(

@@ -172,12 +172,10 @@ def example(folder: Path) -> None:
     import shlex
     import shutil
 
-    from hlt import snakefile
+    from hlt.runner.plan import ROOT
 
     try:
-        shutil.copytree(
-            Path(snakefile()).with_name("config"), folder, copy_function=shutil.copyfile
-        )
+        shutil.copytree(ROOT / "config", folder, copy_function=shutil.copyfile)
     except OSError as error:
         raise HltError(f"{folder} cannot be made: {error.strerror}. Name a new folder.") from None
     click.echo(f"Wrote {folder}. Now: cd {shlex.quote(str(folder))} && hlt run config.yaml")

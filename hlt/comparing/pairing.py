@@ -96,10 +96,14 @@ def _with_samples(result: Result, correlator: Correlator, deviations: Floats) ->
 
 
 def paired(members: list[Member], streams: Streams) -> list[Member]:
-    by_key = {member.key: member for member in members}
-    for stream, correlators in streams.items():
-        for key, deviations in paired_deviations(correlators, *stream).items():
-            if member := by_key.get(key):
-                spectra = [_with_samples(s, correlators[key], deviations) for s in member.spectra]
-                by_key[key] = replace(member, spectra=spectra)
-    return [replace(member, spectra=by_key[member.key].spectra) for member in members]
+    drawn = {
+        key: (correlators[key], deviations)
+        for stream, correlators in streams.items()
+        for key, deviations in paired_deviations(correlators, *stream).items()
+    }
+    return [
+        replace(own, spectra=[_with_samples(s, *drawn[own.key]) for s in own.spectra])
+        if own.key in drawn
+        else own
+        for own in members
+    ]

@@ -56,9 +56,11 @@ class GroundState:
     """Whether `mass` is the lowest level of the GEVP, and not the element's own plateau."""
 
     def __post_init__(self) -> None:
-        # JSON has them as lists.
+        # JSON has only lists, and HDF5 only arrays.
         for name in ("effective_times", "effective_mass", "effective_error"):
             object.__setattr__(self, name, np.asarray(getattr(self, name)))
+        for name in ("window", "weight"):
+            object.__setattr__(self, name, np.asarray(getattr(self, name)).tolist())
 
     def units(self, lattice_spacing: str | None) -> Units:
         return Units(self.mass, lattice_spacing, self.failure)

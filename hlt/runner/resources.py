@@ -23,7 +23,8 @@ def estimate(step: str, ensemble: CorrelatorSettings, size: Size) -> dict[str, f
     row = STEPS.get(step, Step("", Section, ()))
     # A step that reads the rows holds them six times, and others hold the folded ones three times.
     reads, repeats = "rows" in row.inputs, row.solves(ensemble)
-    data = ((6 * size.selected + size.parsed) if reads else 3 * size.selected) / 1e6
+    copies = 0 if step == "plot_spectrum" else 6 if reads else 3
+    data = (copies * size.selected + reads * size.parsed) / 1e6
     memory = 600 + data + 0.01 * slices**2 + 5e-5 * results * ensemble.bootstrap.samples
     solve = (slices / 64) ** 3 * (1 + results / 100) / 30
     # A sampler's run takes seconds, and its first one half a minute to compile.
