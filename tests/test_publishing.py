@@ -201,6 +201,22 @@ def test_a_model_carries_its_truth_and_each_figure_its_numbers(results):
     }
 
 
+def test_files_with_the_further_fields_of_the_second_release_open_whole():
+    """tests/data/format-1-further is the output of its own config.yaml, and never regenerated."""
+    folder = ROOT / "tests/data/format-1-further"
+    for own, name in ((folder / "a", "spectrum"), (folder / "comparisons/twice", "comparison")):
+        spectra, columns = hlt.load_all(own), table(own / f"{name}.csv")
+        for key in ("rho", "stat", "total"):
+            values = np.concatenate([getattr(s, key) for s in spectra])
+            np.testing.assert_array_equal(values, columns[key])
+    assert all(map(read_product, (folder / "a").glob("*.h5")))
+    again = hlt.compare(
+        "sum", [hlt.load_all(folder / "a")], factors=[2], units="physical", dimension=1
+    )
+    for entry, size in spectra[0].budget.items():
+        np.testing.assert_allclose(again[0].budget[entry], size, 1e-9)
+
+
 def test_files_of_format_version_1_open_whole(tmp_path):
     """tests/data/format-1 is the output of its own config.yaml. It is never regenerated."""
     folder = ROOT / "tests/data/format-1"
