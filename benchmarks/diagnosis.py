@@ -1,8 +1,9 @@
 """How often the checks of the data miss, and how often they raise a false alarm.
 
-    .venv/bin/python benchmarks/diagnosis.py [chains] [clean] [recipes] [damage] [--seed 2026]
+    .venv/bin/python benchmarks/diagnosis.py [chains clean recipes damage advice] [--seed 2026]
 
-All data are synthetic, from tests/damage.py. Prints the tables of docs/preparing.md.
+All data are synthetic, from tests/damage.py and tests/newcomer.py. Prints the tables of
+docs/preparing.md.
 """
 
 import argparse
@@ -18,6 +19,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
 import damage
+import newcomer
 import numpy as np
 from tables import print_header, print_row
 
@@ -102,8 +104,36 @@ def damaged(pool: Executor, seed: int, count: int = 20) -> None:
         )
 
 
+def advice_trial(seed: int, kind: int, start: str, number: int) -> tuple[bool, bool, float]:
+    """Whether anything was said at first, whether a warning is left, and the worst pull."""
+    case = newcomer.KINDS[kind](np.random.default_rng([seed, kind, number]))
+    first, last, pull = newcomer.journey(case, start)
+    return any(map(damage.ALARM.search, first)), bool(last), pull
+
+
+def advice(pool: Executor, seed: int, count: int = 30) -> None:
+    header = "Alarms at first", "No result", "Over 4 errors off", "Of these, with no warning"
+    print_header(f"Kind, {count} from each start", *header, "Worst pull")
+    for kind, function in enumerate(newcomer.KINDS):
+        trials = (
+            pool.map(partial(advice_trial, seed, kind, start), range(count))
+            for start in ("init", "library")
+        )
+        alarms, warned, pulls = np.array([row for own in trials for row in own]).T
+        is_off = (pulls > 4) & np.isfinite(pulls)
+        counts = alarms, np.isinf(pulls), is_off, is_off & (warned == 0)
+        worst = f"{pulls[np.isfinite(pulls)].max():.1f}"
+        print_row(function.__name__.replace("_", " "), *(int(own.sum()) for own in counts), worst)
+
+
 def main() -> None:
-    parts = {"chains": chains, "clean": clean, "recipes": recipes, "damage": damaged}
+    parts = {
+        "chains": chains,
+        "clean": clean,
+        "recipes": recipes,
+        "damage": damaged,
+        "advice": advice,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--seed", type=int, default=2026)

@@ -35,3 +35,9 @@ def triangular_inverse(factor: NDArray[np.floating[Any]], lower: bool = True) ->
     from scipy.linalg import solve_triangular
 
     return solve_triangular(factor, np.eye(len(factor)), lower=lower, check_finite=False)
+
+
+def lengths(rows: Floats) -> Floats:
+    """√Σx² down each column, with no square of a small value taken."""
+    unit = np.abs(rows).max(axis=0, initial=1e-300)
+    return unit * np.linalg.norm(rows / unit, axis=0)

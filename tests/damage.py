@@ -5,7 +5,7 @@ benchmarks/diagnosis.py draws many of them; the tests draw a few.
 
 import re
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import yaml
@@ -23,10 +23,17 @@ class Case:
     states: list
     cause: str = ""
     """A pattern for the setting that a message must name."""
+    facts: dict = field(default_factory=dict)
+    """What the user can look up when asked: the source's slice, the first slice, and T."""
 
     def having(self, rows=None, cause=None, **settings):
         rows = self.rows if rows is None else rows
-        return Case(rows, self.settings | settings, self.states, cause or self.cause)
+        return replace(
+            self, rows=rows, settings=self.settings | settings, cause=cause or self.cause
+        )
+
+    def knowing(self, **facts):
+        return replace(self, facts=self.facts | facts)
 
     def truth(self):
         return smeared(self.states, np.array(self.settings["energies"]), self.settings["sigma"])
@@ -112,7 +119,7 @@ def sound(rng, boundary="periodic", extra=None, tau=0.5, count=None):
         "sigma": 0.5 * mass,
         "recipe": "bayes",
     }
-    return Case(rows, settings, states)
+    return Case(rows, settings, states, facts={"time_extent": extent})
 
 
 def any_boundary(rng):
@@ -123,13 +130,14 @@ def shifted_source(rng):
     case = any_boundary(rng)
     extent = case.rows.shape[1]
     shift = rng.choice([1, 2, extent // 2, extent - 1, rng.integers(3, extent - 1)])
-    return case.having(np.roll(case.rows, shift, axis=1), "source_time")
+    return case.having(np.roll(case.rows, shift, axis=1), "source_time").knowing(source_time=shift)
 
 
 def source_inside_open_lattice(rng):
     case, shift = sound(rng, "open"), rng.integers(1, 6)
     before = case.rows[::-1, shift:0:-1]
-    return case.having(np.hstack([before, case.rows[:, :-shift]]), "source_time")
+    rows = np.hstack([before, case.rows[:, :-shift]])
+    return case.having(rows, "source_time").knowing(source_time=shift)
 
 
 def _scattered(rng, case, sign):
@@ -242,10 +250,21 @@ def attempt(case):
     return result, errors + [str(w.message) for w in caught if w.category is hlt.HltWarning]
 
 
-def advice_in(messages):
+def chosen(message, facts):
+    """Of two readings, the advice for the one whose condition the user knows to be true."""
+    source, first, extent = (facts.get(k, 0) for k in ("source_time", "first_time", "time_extent"))
+    readings = re.findall(r"If ([^.]*?), run (with.*?)\.(?: |$)", message)
+    is_true = rf"on slice {source}\b|t = {first} and T = {extent}\b"
+    between = f"with `source_time: {source}`" if "between the two" in message else ""
+    return next((own for condition, own in readings if re.search(is_true, condition)), between)
+
+
+def advice_in(messages, facts=None):
     """The settings that the messages ask for, as a user would copy them."""
     found = {}
     for message in messages:
+        if "Two readings" in message:
+            message = f"The data pass {chosen(message, facts or {})}."
         if asked := re.search(r"(?:The data pass|[.] Set) (.*?`)(?: under `data`)?[.]", message):
             given, _, removed = asked[1].partition("without ")
             found |= yaml.safe_load("\n".join(re.findall(r"`(\w+: .*?)`", given))) or {}
@@ -265,7 +284,7 @@ def outcome(case):
     result, messages = attempt(case)
     is_named = bool(re.search(case.cause, " ".join(messages)))
     for _ in range(2):
-        if advice := advice_in(messages):
+        if advice := advice_in(messages, case.facts):
             case = following(case, advice)
             result, messages = attempt(case)
     pull = np.inf if result is None else np.abs((result.rho - case.truth()) / result.total).max()
@@ -309,7 +328,8 @@ def stat_over_exact(rng, count, tau, kind, recipe="paper"):
 
 # What the model test, the symptoms, the chain and the cross-checks say.
 ALARM = re.compile(
-    "on_misfit|data pass|not symmetric|autocorrelation|oscillation|constant of|resampled|"
+    "on_misfit|data pass|Two readings|share a factor|not symmetric|autocorrelation|oscillation|"
+    "constant of|resampled|"
     "source_time|below E₀ =|was lowered|leaves a plateau|ground state alone|differ by up to|"
     "after `times`"
 )

@@ -29,7 +29,7 @@ REFUSED = {
         {"resampled": "jackknife"},
     ),
     "source at 1": (
-        LINE.having(np.hstack([LINE.rows[::-1, 1:2], LINE.rows[:, :-1]])),
+        LINE.having(np.hstack([LINE.rows[::-1, 1:2], LINE.rows[:, :-1]])).knowing(source_time=1),
         {"source_time": 1},
     ),
     "source at 1 on a ring": (RING.having(np.roll(ROWS, 1, axis=1)), {"source_time": 1}),
@@ -42,7 +42,7 @@ REFUSED = {
         {"source_time": "auto"},
     ),
     "no C(0)": (
-        RING.having(ROWS[:, 1:]),
+        RING.having(ROWS[:, 1:]).knowing(first_time=1, time_extent=48),
         {"first_time": 1, "time_extent": 48, "normalise_at": 1},
     ),
     "folded, with no C(0)": (
@@ -50,11 +50,9 @@ REFUSED = {
         {"first_time": 1, "normalise_at": 1},
     ),
     "source stated too late": (
-        LINE.having(np.roll(LINE.rows, 5, axis=1), source_time=6, times=[1, 30]),
-        {"source_time": 5},
-    ),
-    "source stated too early": (
-        LINE.having(np.roll(LINE.rows, 5, axis=1), source_time=4, times=[1, 30]),
+        LINE.having(np.roll(LINE.rows, 5, axis=1), source_time=6, times=[1, 30]).knowing(
+            source_time=5
+        ),
         {"source_time": 5},
     ),
     "sources counted from 1": (
@@ -71,12 +69,16 @@ REFUSED = {
         RING.having(JACKKNIFE, resampled="bootstrap", times=[1, 8]),
         {"resampled": "jackknife"},
     ),
-    "C(T) too": (RING.having(np.c_[ROWS, ROWS[:, 0]]), {"index": [":", "0:48"]}),
+    "C(T) too": (RING.having(np.c_[ROWS, ROWS[:, 0]]), {"time_extent": 48}),
+    "C(T) too, with noise of its own": (
+        RING.having(np.c_[ROWS, ROWS[::-1, 0]]).knowing(time_extent=48),
+        {"time_extent": 48},
+    ),
     "periodic as open": (LINE.having(ROWS), {"boundary": "periodic"}),
     "baryon": (LINE.having(LINE.rows + PARTNER), "times"),
     "far wall": (LINE.having(LINE.rows * (1 - np.exp(-0.6 * (48 - T)))), "times"),
     "side by side": (
-        LINE.having(np.c_[ROWS[:, :25], 0.3 * ROWS[::-1, :25]]),
+        LINE.having(np.c_[ROWS[:, :25], 0.3 * ROWS[::-1, :25]]).knowing(time_extent=48),
         {"index": [":", "0:25"], "boundary": "periodic", "time_extent": 48},
     ),
     "real and imaginary in turn": (
@@ -93,7 +95,7 @@ REFUSED = {
 def test_a_refusal_names_the_setting_that_gives_the_right_result(name):
     case, expected = REFUSED[name]
     result, messages = attempt(case)
-    advice = advice_in(messages)
+    advice = advice_in(messages, case.facts)
     assert result is None
     assert not any(map(ALARM.search, messages[1:]))
     assert list(advice) == [expected] if isinstance(expected, str) else advice == expected
@@ -119,7 +121,15 @@ DOUBTED = {
         "leaves a plateau",
     ),
     "source at 1 beside a wall": (
-        LINE.having(np.hstack([0 * LINE.rows[:, :1], LINE.rows]), normalise_at=1),
+        LINE.having(np.hstack([0 * LINE.rows[:, :1], LINE.rows]), normalise_at=1).knowing(
+            source_time=1
+        ),
+        "peaks at t = 1",
+    ),
+    "source stated too early": (
+        LINE.having(np.roll(LINE.rows, 5, axis=1), source_time=4, times=[1, 30]).knowing(
+            source_time=5
+        ),
         "peaks at t = 1",
     ),
     "bootstrap as jackknife": (RING.having(BOOTSTRAP, resampled="jackknife"), "smoother"),
@@ -132,7 +142,7 @@ def test_a_warning_ends_when_its_advice_is_followed(name):
     case, text = DOUBTED[name]
     result, messages = attempt(case)
     assert text in result.warnings[0]
-    result, messages = attempt(following(case, advice_in(messages)))
+    result, messages = attempt(following(case, advice_in(messages, case.facts)))
     assert not any(map(ALARM.search, messages))
     assert (np.abs(result.rho - case.truth()) < 3 * result.total).all()
 

@@ -164,7 +164,7 @@ LINES = row_lines(ROWS)
         (LINES, {"format": "hdf5"}, "cannot be read as hdf5"),
         ([" ".join(f"t{15 - t}" for t in range(16)), *LINES], {}, "do not rise by 1"),
         ([" ".join(f"t{t}" for t in range(17)), *LINES], {}, "header has 17 columns"),
-        (["t value error", *(f"{t} {0.5**t} 0.01" for t in range(9))], {}, "mean with errors"),
+        (["t C error", *(f"{t % 9} {0.5**t} 0.01" for t in range(18))], {}, "errors beside"),
         ([f"{n} 0.13 {line}" for n, line in enumerate(LINES)], {}, "second label"),
         ([f"{n / 4 + 0.1} {line}" for n, line in enumerate(LINES)], {}, "config_column"),
         (["[run]", "", "version 2.1", "corr_t", "1 6.5 0.1"], {}, "sfcf file.*read_sfcf"),

@@ -15,7 +15,8 @@ def describe(found: Survey) -> list[tuple[str, str]]:
     raw, correlator, ground = found.raw, found.correlator, found.ground
     count, slices = raw.values.shape
     first = raw.first_time or 0
-    shape = f"{count} measurements × {slices} slices, t = {first}…{first + slices - 1}"
+    rows = f"{count} measurements" if raw.covariance is None else "a mean with errors"
+    shape = f"{rows} × {slices} slices, t = {first}…{first + slices - 1}"
     lines = [("shape", shape + (", complex" if raw.imaginary is not None else ""))]
     if raw.numbers is not None:
         lines.append(("configurations", f"{raw.numbers[0]} to {raw.numbers[-1]}"))

@@ -103,6 +103,9 @@ def in_mev(result: Result, dimension: float) -> Result:
         (name,) = (name for name in sources if entry_of(name) == "scale")
         sources[name] = sources[name] - dimension * result.scale_error * result.rho
         result = result.with_sources(sources)
+        if (ground := result.ground).mass and ground.error is not None:
+            error = math.hypot(ground.error, result.scale_error * ground.mass)
+            result = replace(result, ground=ground._replace(error=error))
     scale, errors = result.mev or math.nan, result.errors
 
     def scaled(record: Any, names: str, power: float = dimension) -> dict[str, Any]:

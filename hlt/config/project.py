@@ -22,7 +22,7 @@ from hlt.config.settings import CorrelatorSettings, EnergyGrid, FigureSettings, 
 from hlt.config.sheet import read_sheet
 from hlt.config.sources import FileSource, ModelSource, SumSource, Term, taken_by
 from hlt.config.units import Units
-from hlt.config.yamlfile import read_yaml
+from hlt.config.yamlfile import naming_false_spaces, read_yaml
 from hlt.errors import HltError, suggest
 
 NAME = r"\w[\w.+-]{0,79}"
@@ -70,9 +70,10 @@ class Project:
 def load_project(path: Path, _parents: tuple[Path, ...] = ()) -> Project:
     if path.resolve() in _parents:
         raise HltError(f"{path} includes itself.")
-    content = read_yaml(path)
-    with _within(str(path)):
-        return build_project(content, path.absolute().parent, (*_parents, path.resolve()))
+    with naming_false_spaces(path):
+        content = read_yaml(path)
+        with _within(str(path)):
+            return build_project(content, path.absolute().parent, (*_parents, path.resolve()))
 
 
 def build_project(content: Any, folder: Path, _parents: tuple[Path, ...] = ()) -> Project:
@@ -86,6 +87,10 @@ def build_project(content: Any, folder: Path, _parents: tuple[Path, ...] = ()) -
     comparisons = [item for project in included for item in project.comparisons.items()]
 
     tables = [layout.ensembles, *(read_sheet(folder / path) for path in layout.sheet)]
+    if (count := len(ensembles) + sum(map(len, tables))) > limits.ENSEMBLES:
+        raise HltError(
+            f"There are {count:,} ensembles; the limit is {limits.ENSEMBLES:,}. Split the config."
+        )
     for table in tables:
         for name, own in table.items():
             ensembles += _channels(name, own, layout.defaults, folder)
@@ -241,16 +246,17 @@ def _style(settings: FigureSettings, folder: Path) -> dict[str, str]:
 
 
 def check_size(settings: Any) -> None:
-    """Refuse settings whose samples would not fit in memory."""
-    energies = settings.energies
+    """Refuse settings whose samples or covariances would not fit in memory."""
+    energies, samples = settings.energies, settings.bootstrap.samples
     count = energies.points if isinstance(energies, EnergyGrid) else len(energies)
-    size = (
-        count * max(settings.bootstrap.samples, count) * len(settings.sigma) * len(settings.recipe)
-    )
+    size = count * max(samples, count) * len(settings.sigma) * len(settings.recipe)
     if size > limits.RESULT_VALUES:
+        what, keys = "Energies × bootstrap samples", "`energies`, `sigma` or `bootstrap.samples`"
+        if count > samples:
+            what, keys = "For the covariances, energies²", "`energies` or `sigma`"
         raise HltError(
-            f"Energies × bootstrap samples × widths × recipes is {size:,}; the limit is "
-            f"{limits.RESULT_VALUES:,}. Lower `energies` or `bootstrap.samples`."
+            f"{what} × widths × recipes is {size:,}; the limit is {limits.RESULT_VALUES:,}. "
+            f"Ask for fewer {keys}."
         )
 
 

@@ -4,6 +4,10 @@ Every scalar stays text until the settings model asks for a number or a switch. 
 number where one is expected, and an ensemble may be called `007` or `no`.
 """
 
+import re
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +21,8 @@ from hlt.text import open_text
 _Parser: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _compose_node: Any = Composer.compose_node
 _KEPT_TAGS = ("tag:yaml.org,2002:null", "tag:yaml.org,2002:merge")
-
-
+_FALSE_SPACE = "([\u00a0\u2000-\u200b\u202f\u2060\u3000])"
+_MISPLACED = re.compile(f"(?:^|[:,-]) *{_FALSE_SPACE}|{_FALSE_SPACE} *(?::|$)")
 _LONGEST = {"energies": limits.ENERGIES, "sigma": limits.WIDTHS}
 
 
@@ -88,3 +92,19 @@ def read_small_text(path: Path) -> str:
 
 def read_yaml(path: Path) -> Any:
     return parse_yaml(read_small_text(path), str(path))
+
+
+@contextmanager
+def naming_false_spaces(path: Path) -> Iterator[None]:
+    """A space from a web page or a PDF looks right, and makes an error that seems to be another."""
+    try:
+        yield
+    except HltError as error:
+        for number, line in enumerate(read_small_text(path).split("\n"), 1):
+            if found := _MISPLACED.search(re.sub(r'#.*|"[^"]*"|(?<=title: ).*', "", line)):
+                character = next(filter(None, found.groups()))
+                raise HltError(
+                    f"{path}, line {number} has a {unicodedata.name(character).lower()} "
+                    f"(U+{ord(character):04X}), which YAML does not take for a space. Retype it."
+                ) from error
+        raise

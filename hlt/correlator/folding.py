@@ -6,13 +6,21 @@ from hlt.arrays import Floats, Integers
 from hlt.boundaries import BOUNDARIES
 from hlt.errors import HltError, warn
 
+_COUNTS_FROM_ONE = (
+    " If the first column is t = 1, set `first_time: 1` and `normalise_at: 1`: that multiplies the "
+    "weight of each state by exp(E)."
+)
+
 
 def find_extent(mean: Floats, first: int, boundary: str, stated: int | None) -> int:
     """T, given the mean of each column and the slice in the first."""
     end = first + len(mean)
     if not BOUNDARIES[boundary].mirror:
         if stated is not None and stated < end:
-            raise HltError(f"`time_extent` is {stated}, but the data run to t = {end - 1}.")
+            raise HltError(
+                f"`time_extent` is {stated}, but the data run to t = {end - 1}. With an open "
+                "boundary you can leave it out."
+            )
         return stated or end
     if stated is None:
         if looks_folded(mean, first):
@@ -40,12 +48,16 @@ def find_extent(mean: Floats, first: int, boundary: str, stated: int | None) -> 
             raise HltError(
                 f"`time_extent` is {stated}, but the data run from t = {first} to {end - 1}: "
                 f"neither all slices nor the folded ones up to {stated // 2}. Check it."
+                + _COUNTS_FROM_ONE
+                * (end == stated - 1 and not first)
             )
         if end <= stated // 2:
             warn(
                 "taken-as-folded",
                 f"The data stop at t = {end - 1}, before T/2 = {stated / 2:g}. They are taken as "
-                "already folded. If that is the last slice of the fold, lower `time_extent`.",
+                "already folded. If that is the last slice of the fold, lower `time_extent`."
+                + _COUNTS_FROM_ONE
+                * (end == stated // 2 and not first),
             )
     return stated
 

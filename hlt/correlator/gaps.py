@@ -16,7 +16,8 @@ def close_gaps(raw: Raw, boundary: str) -> Raw:
     """
     mirror, first, extent = BOUNDARIES[boundary].mirror, raw.first_time or 0, raw.time_extent
     end = first + raw.values.shape[1]
-    if raw.undefined is None or not mirror or not extent or not extent // 2 + 1 < end <= extent:
+    extent = extent or end
+    if raw.undefined is None or not mirror or not extent // 2 + 1 < end <= extent + 1:
         return raw
     times = np.arange(first, max(end, extent - max(first, 1) + 1))
     known = (times < end) & ~np.isin(times, list(raw.undefined))

@@ -86,6 +86,7 @@ def from_measurements(
         may_inflate=may_inflate,
         is_inflated=automatic and may_inflate,
         history=history,
+        weighted_count=None if weights is None else _worth(weights.reshape(-1, size).sum(axis=1)),
     )
     if raw.matrix is None:
         return samples, None, unfolded
@@ -113,8 +114,17 @@ def _history(raw: Raw, selections: list[Integers]) -> History:
     return History(np.concatenate(numbers), list(map(len, numbers)))
 
 
+def _worth(weights: Floats) -> int:
+    """Kish's effective number, (Σw)²/Σw². Signs do not make the scatter less well known."""
+    sizes = np.abs(weights) / np.abs(weights).max()
+    return max(round(float(sizes.sum() ** 2 / (sizes @ sizes))), min(len(weights), 4))
+
+
 def _reweighted(rows: Floats, weights: Floats | None) -> Floats:
-    """Rows whose plain mean is ⟨wC⟩/⟨w⟩, and whose scatter is that ratio's to first order."""
+    """Rows whose plain mean is ⟨wC⟩/⟨w⟩, and whose scatter gives that ratio's jackknife error.
+
+    To first order in the weights it would be too small, since a heavy row draws the mean to itself.
+    """
     if weights is None:
         return rows
     if not np.isfinite(weights).all() or not abs(weights.mean()) > 1e-12 * np.abs(weights).max():
@@ -127,6 +137,7 @@ def _reweighted(rows: Floats, weights: Floats | None) -> Floats:
         )
     mean = weights @ rows / len(rows)
     result = rows - mean
-    result *= weights[:, None]
-    result += mean
+    left = np.maximum(np.abs(len(rows) - weights), 0.05 * len(rows))
+    result *= (weights * (len(rows) - 1) / left)[:, None]
+    result += mean - result.mean(axis=0)
     return result

@@ -20,6 +20,7 @@ from hlt.correlator.source_shift import shift_source_to_origin
 from hlt.errors import HltError
 from hlt.montecarlo.autocorrelation import History
 from hlt.montecarlo.binning import Chain
+from hlt.montecarlo.common_factor import without_common_factor
 from hlt.montecarlo.covariance import Moments, matrix_root, split_covariance
 from hlt.montecarlo.data import Data, MeanAndCovariance
 from hlt.montecarlo.exact import Exact, last_places
@@ -93,7 +94,8 @@ def _data(raw: Raw, given: Given, folded: Folding) -> tuple[Data, Samples | None
     spread = matrix_root(correlation).T * deviation * math.sqrt(len(mean) - 0.5)
     mock = replace(raw, values=mean + np.vstack([spread, -spread]), imaginary=None)
     data = MeanAndCovariance(found, settings.configurations, settings.configurations)
-    return data.map(folded), None, Unfolded(mock)
+    rest, factor_error = without_common_factor(data.map(folded).moments)
+    return replace(data, moments=rest, factor_error=factor_error), None, Unfolded(mock)
 
 
 def _from_samples(
@@ -128,5 +130,28 @@ def _with_covariance(mean: Floats, covariance: Floats) -> Moments:
         deviation, correlation = split_covariance(covariance)
         is_symmetric = np.abs(covariance - covariance.T) <= 1e-5 * np.outer(deviation, deviation)
         if is_symmetric.all() and np.linalg.eigvalsh(correlation)[0] > -1e-5:
-            return Moments(mean, deviation, correlation)
+            return _of_this_mean(Moments(mean, deviation, correlation))
     raise HltError("`covariance` is not a symmetric matrix without negative eigenvalues.")
+
+
+def _of_this_mean(found: Moments) -> Moments:
+    """Its correlation matrix and its inverse are symmetric and positive too."""
+    size, (_, error, correlation) = np.abs(found.mean), found
+    is_lost = bool((size < error).all())
+    if np.allclose(error, 1, 1e-6, 0) and (is_lost or np.count_nonzero(correlation) > len(size)):
+        raise HltError(
+            "`covariance` has 1 all along its diagonal, so it is a correlation matrix. Multiply "
+            "each entry by the errors of its two slices."
+        )
+    if error.all() and size.all() and np.ptp(size):
+        of_inverse = np.sqrt(np.abs(np.diag(np.linalg.pinv(correlation, hermitian=True)))) / error
+        is_reversed = error.max() > 30 * error.min() and (
+            np.corrcoef(np.log([size, error]))[0, 1] < -0.9
+        )
+        if (is_lost or is_reversed) and (size > 5 * of_inverse).any():
+            raise HltError(
+                "`covariance` seems to be the inverse of one: its errors "
+                f"{'exceed C on every slice' if is_lost else 'grow as fast as C falls'}, and those "
+                "of its inverse do not. Give the covariance of the mean itself."
+            )
+    return found

@@ -18,7 +18,7 @@ from hlt.correlator.source_search import (
 )
 from hlt.errors import HltError
 from hlt.reading.per_row import per_row
-from hlt.reading.raw import Raw, rearranged, with_lengths
+from hlt.reading.raw import Raw, rearranged, take_columns, with_lengths
 
 _log = logging.getLogger(__name__)
 _JUMP = 10
@@ -135,11 +135,15 @@ def as_stated(raw: Raw, settings: PrepareSettings) -> Raw:
         raw = replace(raw, undefined=frozenset(t + moved for t in raw.undefined))
     if None not in (raw.first_time, settings.first_time) and raw.first_time != settings.first_time:
         _log.info("`first_time` overrides the file's own t = %s.", raw.first_time)
-    return replace(
+    raw = replace(
         with_lengths(raw, settings.replicas),
         first_time=raw.first_time if settings.first_time is None else settings.first_time,
         time_extent=settings.time_extent or raw.time_extent,
     )
+    # On a torus the slice T is the slice 0 again.
+    has_both_ends = not raw.first_time and raw.values.shape[1] - 1 == raw.time_extent
+    is_torus = BOUNDARIES[settings.boundary].mirror
+    return take_columns(raw, slice(0, -1)) if has_both_ends and is_torus else raw
 
 
 def shift_source_to_origin(

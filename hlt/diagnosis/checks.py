@@ -14,11 +14,13 @@ from hlt.boundaries import BOUNDARIES
 from hlt.config.settings import PrepareSettings
 from hlt.correlator.folding import mirror_pairs
 from hlt.correlator.record import Symptoms
-from hlt.errors import listing, warn
+from hlt.errors import HltError, listing, warn
 from hlt.montecarlo.autocorrelation import History
 from hlt.reading.raw import Raw, replica_rows
 
 _SIGNIFICANT = 5.0
+CONTACT_SLICES = 2
+"""A contact term can put the peak of a correlator this many slices after its source."""
 
 
 @dataclass(frozen=True)
@@ -54,17 +56,40 @@ def symptoms(
     """What the rows show of their geometry, before they are folded."""
     if imaginary is not None:
         _check_imaginary(values, imaginary, times, scatter)
+    return _sum_rule(values, times, scatter) | _geometry(values, times, extent, settings, scatter)
+
+
+def _sum_rule(values: Floats, times: Integers, scatter: Scatter) -> Symptoms:
+    """A fermion's propagator at a temperature falls from both ends, and they add up to ±1."""
+    size, ends = np.abs(values.mean(axis=0)), np.abs(values[:, 0] + values[:, -1])
+    lower = min(size[0], size[-1])
+    if abs(ends.mean() - 1) > 0.01 or not 0.02 < lower < 1 or size[len(size) // 2] > lower:
+        return {}
+    if abs(ends.mean() - 1) > 1e-6 and abs(scatter.pull(ends - 1)) > 3:
+        return {}
+    extents = len(times), len(times) - 1
+    if times[0] or not all(_asymmetry(values, times, "periodic", own, scatter) for own in extents):
+        return {}
+    text = "The first and the last slice add up to 1, as those of a fermion's thermal G(τ) do."
+    return {"fermion": text}
+
+
+def _geometry(
+    values: Floats, times: Integers, extent: int, settings: PrepareSettings, scatter: Scatter
+) -> Symptoms:
     if BOUNDARIES[settings.boundary].mirror:
         return _asymmetry(values, times, settings.boundary, extent, scatter)
     if settings.direction == "backward":
         return {}
     found = _cusp(values, times, scatter)
-    if "peak" not in found or settings.source_time is None:
+    if not found or settings.source_time is None:
         return found
-    # A stated source may have a small C(0), but not one that is lost among the slices before it.
-    size = np.abs(values.mean(axis=0))
+    size, (text,) = np.abs(values.mean(axis=0)), found.values()
+    if np.argmax(size) > CONTACT_SLICES:
+        return {"source": text}
+    # A stated source may have a small C(0). One that looks like a slice before it is a doubt.
     is_lost = settings.source_time != 0 and 0 < size[0] < 0.02 * size.max()
-    return {"source": found["peak"]} if is_lost or np.argmax(size) > 2 else {}
+    return {"peak": text} if is_lost or "source" in found else {}
 
 
 def _asymmetry(
@@ -129,6 +154,17 @@ def _check_imaginary(real: Floats, imaginary: Floats, times: Integers, scatter: 
             "the operators, then say which part to analyse: `part: real` or `imaginary` under "
             "`data`.",
         )
+
+
+def check_zeros(values: Floats, places: Integers) -> None:
+    """A measurement that is 0 throughout, where the others never come near it."""
+    if (is_zero := ~values.any(axis=1)).any() and len(others := values[~is_zero]) > 2:
+        others = others / np.abs(others).max()
+        if (np.abs(others.mean(axis=0)) > 3 * others.std(axis=0)).any():
+            raise HltError(
+                f"Measurement {listing(places[is_zero] + 1, 4)} (counted from 1) is 0 on every "
+                "slice, as a failed job leaves it. Repair or remove it."
+            )
 
 
 def check_copies(values: Floats, places: Integers) -> None:

@@ -1,5 +1,6 @@
 """Step 2: test the settings against the data, and only then find the ground state and E₀."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -7,7 +8,7 @@ from dataclasses import replace
 from hlt.config.settings import MassSettings
 from hlt.correlator.given import Given
 from hlt.correlator.record import Correlator
-from hlt.diagnosis.layouts import Mend
+from hlt.diagnosis.layouts import Fork, Mend
 from hlt.diagnosis.mends import changed, find_mend
 from hlt.diagnosis.verdict import Verdict
 from hlt.errors import HltError, collect_warnings, warn
@@ -17,8 +18,10 @@ _RESAMPLED = (
     "If they are bootstrap or jackknife samples, say so with `resampled`, or the errors are far "
     "too small."
 )
+BOTH_SIGNS = "Its states have both signs of energy, which no `boundary` describes."
 # What to say of each symptom where no mend ends it. The first that is present leads a message.
 _ADVICE = {
+    "fermion": f"{BOTH_SIGNS} If the sum is a coincidence, state `times`.",
     "moved": "Give `source_time` for each: a list, or a file of `cfg t` lines.",
     "wrap": "Set `wrap_sign: -1`, or `wrap_sign: 1` if that is right.",
     "source": "Give its slice as `source_time`.",
@@ -35,7 +38,8 @@ _ADVICE = {
     "late": "End `times` before that.",
 }
 _OTHERWISE = {
-    "peak": "If the source is at t = 0 after all, say so with `source_time: 0`.",
+    "peak": "If the source is at t = 0 after all, say so with `source_time: 0`. Each slice "
+    "between the two changes the weight of a state by exp(E).",
     "constant": "If it is a state near E = 0, set `e0: 0` instead.",
     "low": "If it is a constant, set `remove_constant: true` instead.",
     "late": "If that is a lighter state, give `times` with all slices, and an `e0` below it.",
@@ -52,6 +56,12 @@ def examine(
     ground = find_ground_state(correlator, verdict.settings, verdict.mass)
     if settings.e0 is None and ground.mass is not None:
         ground = replace(ground, floor=min(ground.e0, FLOOR * ground.mass))
+    if settings.e0 is None and ground.e0 and correlator.boundary == "thermal":
+        warn(
+            "thermal-e0",
+            f"At a temperature, ρ can reach down to E = 0, but the default E₀ is {ground.e0:.4g}. "
+            "Set `e0: 0`. Or, if you know of a gap, state that.",
+        )
     is_positive = verdict.positive_from is not None and not verdict.symptoms
     weight = verdict.mass.weight() if is_positive else None
     return replace(ground, positive_from=verdict.positive_from, weight=weight)
@@ -100,7 +110,11 @@ def explain(verdict: Verdict, change: Mend | None) -> tuple[str, bool]:
     else:
         shown = kinds[:1] + ["oscillation"] * ("oscillation" in kinds[1:] and _thins(change))
         lead = [symptoms[kind] for kind in shown]
-    text = " ".join([*lead, *change.causes, advice(change), _OTHERWISE.get(kinds[0], "")])
+    if change.fork:
+        text = " ".join([*lead, both_readings(change.fork)])
+    else:
+        otherwise = "" if kinds[0] == "peak" else _OTHERWISE.get(kinds[0], "")
+        text = " ".join([*lead, *change.causes, advice(change), otherwise])
     # A mend that restores a broken symmetry leaves no doubt that the data were misread.
     is_misread = "asymmetry" in kinds and change.settings.get("boundary") != "open"
     return text.strip(), verdict.is_fatal or is_misread or _shrinks_errors(verdict, change)
@@ -114,7 +128,7 @@ def _shrinks_errors(verdict: Verdict, change: Mend) -> bool:
     return "resampled" in change.settings and "central row" in verdict.symptoms
 
 
-def advice(change: Mend) -> str:
+def as_keys(change: Mend) -> str:
     """The changed settings, as a config has them."""
     given = [
         f"`{key}: {str(value).lower()}`"
@@ -126,7 +140,26 @@ def advice(change: Mend) -> str:
     removed = [f"`{key}`" for key, value in change.settings.items() if value is None]
     parts = [f"with {' and '.join(given)}"] * bool(given)
     parts += [f"without {' and '.join(removed)}"] * bool(removed)
-    text = f"The data pass {', and '.join(parts)}."
+    return ", and ".join(parts) or "with the settings as they are"
+
+
+def both_readings(fork: Fork, spelt: Callable[[Mend], str] = as_keys) -> str:
+    (if_one, if_two), (one, two) = fork.conditions, map(spelt, fork.mends)
+    power = "−" * (fork.shift < 0) + f"{abs(fork.shift)}E".removeprefix("1")
+    size = (
+        f", which is {math.exp(fork.shift * fork.mass):.2f} at the ground state"
+        if fork.mass
+        else ""
+    )
+    return (
+        f"Two readings fit, and the data cannot tell them apart. If {if_one}, run {one}. If "
+        f"{if_two}, run {two}. The second multiplies the weight of each state by "
+        f"exp({power}){size}." + " A source between the two fits too." * (fork.shift < -1)
+    )
+
+
+def advice(change: Mend) -> str:
+    text = f"The data pass {as_keys(change)}."
     if change.rival:
         text += f" If a weak state lies lower, use `e0: {change.rival.settings['e0']}`."
     if change.settings.get("resampled") == "bootstrap":

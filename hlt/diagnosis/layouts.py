@@ -1,8 +1,8 @@
 """Other ways to read the same rows, in the order in which they are likely."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,12 @@ from hlt.errors import collect_warnings
 from hlt.reading.raw import Raw, take_columns
 
 _DEFAULTS = {key: item.default for key, item in PrepareSettings.model_fields.items()}
+OWN_PEAK = (
+    "Each row's own peak shows its source, unless a contact term on an open correlator puts the "
+    "peak a slice later: then list the sources."
+)
+_FOLDED = "The data look already folded."
+REPEATS = "The last column repeats t = 0."
 
 
 @dataclass(frozen=True)
@@ -33,10 +39,18 @@ class Mend:
     """The range of `index`."""
     rival: "Mend | None" = None
     """A less likely mend that passes too."""
+    fork: "Fork | None" = None
 
     def __or__(self, other: "Mend") -> "Mend":
         columns = other.columns or self.columns
         return Mend(self.settings | other.settings, self.reasons | other.reasons, columns)
+
+    def without(self, keys: Collection[str]) -> "Mend":
+        settings, reasons = (
+            {key: own for key, own in items.items() if key not in keys}
+            for items in (self.settings, self.reasons)
+        )
+        return Mend(settings, reasons, self.columns)
 
     @property
     def causes(self) -> list[str]:
@@ -44,10 +58,21 @@ class Mend:
 
     @property
     def takes_as_folded(self) -> bool:
-        return bool(self.settings.get("time_extent")) and "first_time" not in self.settings
+        return _FOLDED in self.causes
 
     def __bool__(self) -> bool:
         return bool(self.settings or self.columns)
+
+
+class Fork(NamedTuple):
+    """Two readings that count the same columns from different slices. Both fit, or neither."""
+
+    conditions: tuple[str, str]
+    """What the user must know to be true, for each."""
+    mends: tuple[Mend, Mend]
+    shift: int
+    """The second multiplies the weight of a state by exp(shift·E)."""
+    mass: float | None = None
 
 
 def mend(cause: str, columns: slice | None = None, **settings: Any) -> Mend:
@@ -75,15 +100,22 @@ def layouts(given: Given, symptoms: Symptoms) -> Iterator[Mend]:
             is_moved = base.columns is None and (base or symptoms.keys() & {"source", "peak"})
             if boundary.takes_as_folded and (is_moved or rises_again(values.mean(axis=0))):
                 continue
+            if "source_time" in base.settings and boundary.settings.get("time_extent"):
+                continue
             if base or "asymmetry" in symptoms or boundary.settings.get("boundary") != "open":
-                yield base | boundary
+                yield _without_what_is_set(base | boundary, given.settings)
+
+
+def _without_what_is_set(change: Mend, settings: PrepareSettings) -> Mend:
+    same = [key for key, value in change.settings.items() if getattr(settings, key, ...) == value]
+    return change.without(same)
 
 
 def _columns_and_sources(raw: Raw, settings: PrepareSettings, symptoms: Symptoms) -> list[Mend]:
     wrapped = mend("An antiperiodic lattice flips the sign before the source.", wrap_sign=-1)
     if "wrap" in symptoms:
         return [wrapped]
-    each = mend("Each row's own peak shows its source.", source_time="auto")
+    each = mend(OWN_PEAK, source_time="auto")
     if "moved" in symptoms:
         return [each, each | wrapped]
     found = [Mend()]
@@ -129,20 +161,20 @@ def _boundaries(first: int, values: Floats, settings: PrepareSettings) -> Iterat
         yield mend("The data are antisymmetric about T/2.", boundary="antiperiodic")
     if first == 0 and 2 * end == settings.time_extent:
         cause = f"The first column seems to be t = 1. If it is t = 0, then T is {2 * end - 2}."
-        yield mend(cause, first_time=1, normalise_at=1)
+        yield mend(cause, **symmetric, first_time=1, normalise_at=1)
     if not settings.source_time:
         for extent in (2 * (end - 1), 2 * end):
-            cause = f"The data look already folded, with T = {extent} if they start at t = {first}."
-            yield mend(cause, **symmetric, time_extent=extent)
-    if first == 0 and BOUNDARIES[stated].mirror:
-        # t = 1…T − 1 and t = 0…T mirror alike. Only the latter has one slice twice.
+            yield mend(_FOLDED, **symmetric, time_extent=extent)
+    mean = values.mean(axis=0)
+    if first <= 1 and not settings.source_time:
+        mirrored = {"boundary": "antiperiodic"} if mean[1] * mean[-2] < 0 else symmetric
+        # t = 0…T and t = 1…T − 1 mirror alike. Only the former can have one slice twice.
         ends, inner = (np.array_equal(abs(values[:, k]), abs(values[:, -1 - k])) for k in (0, 1))
-        if not ends:
-            cause = "The first column seems to be t = 1."
-            yield mend(cause, first_time=1, time_extent=end + 1, normalise_at=1)
-        elif not inner:
-            yield mend("The last column repeats t = 0.", slice(0, end - 1))
-    size = np.abs(values.mean(axis=0)) + 1e-300
+        cause = REPEATS if ends and not inner else "The data mirror about their middle column."
+        yield mend(cause, **mirrored, time_extent=end - 1)
+        if first == 0:
+            yield mend(cause, **mirrored, first_time=1, time_extent=end + 1, normalise_at=1)
+    size = np.abs(mean) + 1e-300
     early, late = (size[columns] for columns in mirror_pairs(np.arange(first, end), end))
     if stated != "open" and len(early) and np.median(abs(early - late) / (early + late)) > 0.03:
         yield mend("The data do not mirror about T/2, as a baryon's do not.", boundary="open")

@@ -9,6 +9,7 @@ from hlt.config.settings import MassFit, MassSettings, TimeRange
 from hlt.correlator.given import Given
 from hlt.correlator.record import Correlator
 from hlt.diagnosis.layouts import Mend, layouts, mend, prepared, resamplings
+from hlt.diagnosis.twins import twins
 from hlt.diagnosis.verdict import Verdict
 from hlt.errors import HltError
 from hlt.fitting.signed import fit_signed
@@ -17,6 +18,7 @@ from hlt.fitting.slices import Slices
 _FEWEST_SLICES = 6
 _WALL = "The later slices seem to hold a wall, or a state that runs backward, as in a baryon."
 _LATE_SLICES = "The fault is in the later slices."
+_NO_PLATEAU = "They show no plateau to set E₀ by."
 _OF_ERRORS = {"misfit", "asymmetry", "central row", "precision", "smooth"}
 _OF_ROWS = ("moved", "wrap", "source", "peak", "asymmetry", "central row")
 
@@ -26,17 +28,34 @@ def find_mend(verdict: Verdict, given: Given | None, fixed: Collection[str] = ()
 
     Without the `given` rows, only the slices and E₀ can change.
     """
+    if "fermion" in verdict.symptoms:
+        return None
+    readings = list(layouts(given, verdict.symptoms)) if given else [Mend()]
+    change, mass = _likeliest(verdict, given, set(fixed), readings)
+    if not (change and given) or not (fork := twins(given, change)):
+        return change
+    if any(set(fixed) & set(own.reasons) for own in fork.mends):
+        return change
+    one, two = (_likeliest(verdict, given, set(fixed), [own])[0] or own for own in fork.mends)
+    return replace(change, fork=fork._replace(mends=(one, two), mass=mass))
+
+
+def _likeliest(
+    verdict: Verdict, given: Given | None, fixed: set[str], readings: list[Mend]
+) -> tuple[Mend | None, float | None]:
+    """With the mass that the data then have."""
     passing: list[tuple[int, bool, Mend]] = []
-    for change, trial in _trials(verdict, given, set(fixed)):
-        if change and not set(fixed) & set(change.reasons) and trial.passes():
+    for change, trial in _trials(verdict, given, fixed, readings):
+        if change and not fixed & set(change.reasons) and trial.passes():
             if not (doubt := _doubt(change, trial)) and not trial.lacks_mass:
                 rivals = (other for _, _, other in passing if "e0" in other.settings)
-                return replace(change, rival=next(rivals, None))
+                plateau = trial.mass.plateau
+                return replace(change, rival=next(rivals, None)), plateau.mass if plateau else None
             passing.append((doubt, trial.lacks_mass, change))
     if not passing:
-        return None
+        return None, None
     _, lacks_mass, change = min(passing, key=lambda item: item[:2])
-    return change | mend("They show no plateau to set E₀ by.", e0=0) if lacks_mass else change
+    return change | mend(_NO_PLATEAU, e0=0) if lacks_mass else change, None
 
 
 def _doubt(change: Mend, trial: Verdict) -> int:
@@ -48,7 +67,7 @@ def _doubt(change: Mend, trial: Verdict) -> int:
 
 
 def _trials(
-    verdict: Verdict, given: Given | None, fixed: set[str]
+    verdict: Verdict, given: Given | None, fixed: set[str], others: list[Mend]
 ) -> Iterator[tuple[Mend, Verdict]]:
     """Other readings of the rows come first, since they keep all slices."""
 
@@ -65,10 +84,9 @@ def _trials(
                         yield change, trial
 
     kinds = list(resamplings(given)) if given and verdict.symptoms.keys() & _OF_ERRORS else []
-    if "smooth" in verdict.symptoms:
+    if "smooth" in verdict.symptoms or verdict.symptoms.keys() <= {"central row", "precision"}:
         yield from read_as(kinds)
         return
-    others = list(layouts(given, verdict.symptoms)) if given else [Mend()]
     readings = []
     for change, trial in read_as(others):
         yield change, trial

@@ -14,6 +14,7 @@ from hlt.diagnosis import checks
 from hlt.diagnosis.entries import check_entries
 from hlt.errors import warn
 from hlt.montecarlo.binning import Chain, standardised
+from hlt.montecarlo.common_factor import common_error
 from hlt.montecarlo.covariance import moments
 from hlt.montecarlo.samples import Samples
 
@@ -36,6 +37,9 @@ def ingest(given: Given) -> Correlator:
         )
     if given.model:
         return correlator
+    places = singles[1] if singles else np.arange(len(raw.values))
+    counted = slice(None) if given.weights is None else given.weights[places] != 0
+    checks.check_zeros(raw.values[counted], places[counted])
     scatter = checks.Scatter(
         to_error, history, correlator.samples.chain.slowest if history else 0.5
     )
@@ -47,6 +51,8 @@ def ingest(given: Given) -> Correlator:
         checks.check_outlier(singles[0], mean, deviation, singles[1])
         checks.check_copies(raw.values, singles[1])
         checks.check_numbers(raw, None if settings.bin == "auto" else int(settings.bin))
+    elif isinstance(data, Samples):
+        _check_common_factor(data)
     if raw.matrix is not None:
         check_entries(raw, times, extent, settings, scatter)
     if isinstance(data, Samples) and data.may_inflate and not data.is_inflated:
@@ -55,6 +61,18 @@ def ingest(given: Given) -> Correlator:
     if singles:
         _check_length(correlator.samples.chain, len(raw.values), settings.bin == "auto")
     return replace(correlator, symptoms=correlator.symptoms | found)
+
+
+def _check_common_factor(data: Samples) -> None:
+    """Samples stay whole, since their rows pair them with others."""
+    size = common_error(data.moments)
+    if size > 0.02 and size * len(data.mean) > 0.5:
+        warn(
+            "common-factor",
+            f"The samples share a factor with an error of {size:.0%}, which biases `bayes` and "
+            "`calibrated` low. If it is a normalisation, give the samples without it, and the "
+            f"factor as in `factor: 1.00({100 * size:.0f})`.",
+        )
 
 
 def _check_bins(data: Samples, advice: str) -> None:

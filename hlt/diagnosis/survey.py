@@ -11,13 +11,14 @@ from hlt.correlator.folding import mirror_pairs, rises_again
 from hlt.correlator.given import Given
 from hlt.correlator.record import Correlator
 from hlt.correlator.source_shift import as_stated, from_source, source_slices
-from hlt.diagnosis.examine import explain
-from hlt.diagnosis.layouts import Mend, prepared
+from hlt.diagnosis.examine import BOTH_SIGNS, both_readings, explain
+from hlt.diagnosis.layouts import OWN_PEAK, Mend, mend, prepared
 from hlt.diagnosis.mends import as_times, changed, find_mend
 from hlt.diagnosis.screening import ingest
 from hlt.diagnosis.verdict import Verdict
 from hlt.errors import HltError, collect_warnings, texts, warn
 from hlt.fitting.ground_state import GroundState, find_ground_state
+from hlt.fitting.slices import longest_run
 from hlt.reading.raw import Raw, take_columns
 from hlt.reading.source import read_source
 
@@ -47,14 +48,11 @@ def survey(source: FileSource, flags: dict[str, Any]) -> Survey:
         raw = replace(read_source(source), matrix=None)
         guess, symmetry = _guess_boundary(raw, stated, "boundary" in flags)
         settings = guess | {key: (getattr(stated, key), "as you gave it") for key in flags}
-        if not stated.resampled:
+        if not stated.resampled and raw.covariance is None:
             settings["bin"] = "auto", "errors then allow for autocorrelation"
         given = Given(raw, _parsed(settings))
-        verdict = Verdict(prepared(given, Mend()), MassSettings())
         fixed = [*flags, *(["index"] if source.index or source.operators else [])]
-        change = (find_mend(verdict, given, fixed) if verdict.symptoms else None) or Mend()
-        if _is_a_guess(change, verdict):
-            change = Mend()
+        change = _mended(given, fixed)
         for key, value in change.settings.items():
             settings[key] = value, _as_comment(change.reasons[key])
         if "boundary" in change.settings:
@@ -70,19 +68,23 @@ def survey(source: FileSource, flags: dict[str, Any]) -> Survey:
         if np.median(correlator.element.mean[1:4]) < 0:
             settings["factor"] = -1, "the correlator is negative"
             correlator = ingest(Given(chosen, _parsed(settings)))
-        verdict = Verdict(correlator, changed(MassSettings(), change))
+        verdict = Verdict(correlator, changed(_first_settings(correlator), change))
         if verdict.symptoms:
-            warn("symptom", explain(verdict, find_mend(verdict, given) if not change else None)[0])
+            further = find_mend(verdict, Given(chosen, _parsed(settings)))
+            warn("symptom", explain(verdict, further)[0])
         ground = find_ground_state(correlator, verdict.settings.model_copy(update={"e0": 0.0}))
     settings = _assumptions(chosen, correlator) | settings
     for key in {"time_extent", "source_time"} & set(change.settings) & set(settings):
         if not _shows_source(chosen, correlator):
             settings[key] = settings[key][0], f"ASSUMED: {settings[key][1]}"
-    if "peak" in verdict.symptoms:
+    if "peak" in verdict.symptoms and "source_time" not in flags:
         del settings["source_time"]  # Stating it would silence the doubt.
     settings |= _slices(verdict, settings)
     ordered = {key: settings[key] for key in _ORDER if key in settings}
     analysis = _analysis(ground, verdict, settings.get("e0"))
+    if "precision" in correlator.symptoms:
+        reason = "if the rows are samples of the mean: they scatter as little as those do"
+        analysis["# resampled"] = "bootstrap", reason
     if source.operators:
         analysis["element"] = [source.operators[0]] * 2, "the entry whose density you want"
         analysis["levels"] = True, "energy levels and overlaps, from the GEVP"
@@ -99,15 +101,50 @@ def _as_comment(sentence: str) -> str:
     return sentence[:1].lower() + sentence[1:].rstrip(".")
 
 
-def _is_a_guess(change: Mend, verdict: Verdict) -> bool:
-    """Large errors, or a small C(0), may be meant so. The user is told, and decides."""
-    is_smooth = "resampled" in change.settings and "smooth" in verdict.symptoms
-    return is_smooth or ("peak" in verdict.symptoms and change.settings.get("source_time") == 1)
+def _mended(given: Given, fixed: list[str]) -> Mend:
+    """What the data demand. Where they leave a choice, the user is told, and decides."""
+    correlator = prepared(given, Mend())
+    start = _measured_slices(correlator)
+    verdict = Verdict(correlator, changed(_first_settings(correlator), start))
+    if "fermion" in correlator.symptoms:
+        raise HltError(f"{correlator.symptoms['fermion']} {BOTH_SIGNS}")
+    change = find_mend(verdict, given, fixed) if verdict.symptoms else None
+    if not change or ("resampled" in change.settings and "smooth" in verdict.symptoms):
+        return start
+    if change.settings.get("source_time") == "auto" and prepared(given, change).boundary == "open":
+        warn("own-peak", OWN_PEAK)
+    if not (fork := change.fork):
+        return start | change
+    if fork.shift > 0:
+        raise HltError(both_readings(fork, _as_flags))
+    if "source" not in verdict.symptoms and not fork.mends[0].settings["source_time"]:
+        return start | fork.mends[0].without(["source_time"])  # The symptom stays, and warns.
+    warn("two-readings", f"{both_readings(fork, _as_flags)} The config has the second.")
+    return start | change
+
+
+def _first_settings(correlator: Correlator) -> MassSettings:
+    return MassSettings(e0=0.0 if correlator.boundary == "thermal" else None)
+
+
+def _as_flags(change: Mend) -> str:
+    keys = [key for key in ("first_time", "time_extent", "source_time") if key in change.settings]
+    return "with " + " ".join(f"--{key.replace('_', '-')} {change.settings[key]}" for key in keys)
+
+
+def _measured_slices(correlator: Correlator) -> Mend:
+    """Not those that are missing, or fixed, as where a principal correlator is normalised."""
+    usable, data = correlator.usable_times, correlator.element
+    measured = usable[(data.error[correlator.columns(usable)] > 0) | data.is_exact]
+    times = longest_run(tuple(measured.tolist()))
+    if len(times) < 3 or len(times) == len(usable):
+        return Mend()
+    return mend("The other slices are missing, or have no noise.", times=as_times(times))
 
 
 def _guess_boundary(raw: Raw, stated: PrepareSettings, is_given: bool) -> tuple[Reasoned, str]:
     """The boundary, the time extent where the file does not show it, and the evidence."""
-    raw = as_stated(raw, stated)
+    raw = as_stated(raw, stated.model_copy(update={"boundary": "periodic"}))
     raw = from_source(raw, source_slices(raw, stated), stated)
     mean, first, extent = raw.values.mean(axis=0), raw.first_time or 0, raw.time_extent
     times, end = first + np.arange(len(mean)), first + len(mean)
@@ -138,6 +175,15 @@ def _guess_boundary(raw: Raw, stated: PrepareSettings, is_given: bool) -> tuple[
             f"The data look already folded, with {len(mean)} slices. T may be {2 * end}, or "
             f"{2 * end - 2} if the last slice is T/2. Say which with --time-extent, or give "
             "--boundary open."
+            + " If the first column is t = 1, add --first-time 1."
+            * (raw.first_time is None)
+        )
+    if raw.first_time is None:
+        warn(
+            "assumed-extent",
+            f"The data look already folded, and were taken to run from t = 0 to T/2 = {end - 1}. "
+            f"If T is {2 * end} and they start at t = 1, give --first-time 1 --time-extent "
+            f"{2 * end}: that multiplies the weight of each state by exp(E).",
         )
     evidence = "it flattens at the last slice, so it looks already folded"
     return found("periodic", evidence, 2 * (end - 1))
@@ -188,6 +234,9 @@ def _analysis(ground: GroundState, verdict: Verdict, e0: tuple[Any, str] | None)
             "energies": (grid, "in lattice units"),
             "sigma": (scale / 2, "the smearing width, in lattice units"),
         }
+    if verdict.correlator.boundary == "thermal":
+        settings.pop("# e0", None)
+        settings["e0"] = 0, "at a temperature, the density reaches down to E = 0"
     if verdict.correlator.element.count is None:
         settings["covariance"] = {"of": "mean"}, "or give `configurations`, their number"
     if verdict.positive_from is None:

@@ -17,7 +17,7 @@ from hlt.fitting.signed import SignedFit, fit_signed
 from hlt.fitting.slices import Slices, oscillates
 
 REFUSED_P = 1e-6
-FATAL = ("moved", "wrap", "source", "misfit")
+FATAL = ("fermion", "moved", "wrap", "source", "misfit")
 """The symptoms under which no result is right. The others are doubts."""
 _DEMANDED = 25.0
 """The gain in χ², five errors squared, from which the data demand a further term."""
@@ -86,6 +86,8 @@ class Verdict:
     @cached_property
     def symptoms(self) -> Symptoms:
         found, signed, times = dict(self.correlator.symptoms), self.signed, self.mass.slices.times
+        if self.settings.times:
+            found.pop("fermion", None)  # The user vouches for these slices.
         if signed.p_value < REFUSED_P:
             above = f" above E₀ = {self.e0:.4g}" if self.e0 else ""
             found["misfit"] = (
@@ -174,7 +176,10 @@ class Verdict:
 
     def passes(self, allowed: tuple[str, ...] = ()) -> bool:
         """With room to spare, and with no symptoms but the allowed ones."""
-        if set(self.correlator.symptoms) - {"precision", *allowed} or self.signed.p_value < 1e-3:
+        if (
+            set(self.correlator.symptoms) - {"precision", "fermion", *allowed}
+            or self.signed.p_value < 1e-3
+        ):
             return False
         is_below = self.mass.plateau is None or self.e0 <= self.mass.plateau.mass
         return is_below and set(self.symptoms) <= {"precision", *allowed}

@@ -61,7 +61,7 @@ def origin_of(
     elif isinstance(measurements, FileData) and any(
         own.stated_names for _, own in measurements._terms
     ):
-        is_reweighted = False
+        is_reweighted = any(own.is_reweighted for _, own in measurements._terms)
     else:
         return None
     is_reweighted |= settings.weights is not None

@@ -9,6 +9,7 @@ import numpy as np
 from hlt.arrays import Floats
 from hlt.errors import HltError
 from hlt.exchange.origins import Gvars, MarkovChain, Origin
+from hlt.results.budget import IN_THE_DATA
 from hlt.results.record import Result
 from hlt.storage.tables import spectrum_columns
 
@@ -25,7 +26,11 @@ def _package(name: str) -> Any:
 
 def _sources(result: Result, statistical: bool, systematic: bool) -> dict[str, Floats]:
     sources = result.errors.statistical if statistical else {}
-    sources |= result.errors.systematic if systematic else {}
+    for name, rows in result.errors.systematic.items():
+        # A factor that came with the data goes where their other errors go.
+        sources |= (
+            {name: rows} if (statistical if name.startswith(IN_THE_DATA) else systematic) else {}
+        )
     return {name: np.nan_to_num(rows) for name, rows in sources.items() if len(rows)}
 
 

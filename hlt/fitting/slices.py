@@ -45,15 +45,20 @@ def choose_slices(
     return correlator.less_slice(times[-1]), times[:-1]
 
 
-def _require_defined(times: tuple[int, ...], usable: tuple[int, ...], lacking: list[int]) -> None:
-    if len(set(np.diff(times))) == 1 and not set(times) & set(lacking):
-        return
+def longest_run(usable: tuple[int, ...]) -> tuple[int, ...]:
+    """The most of these slices that one `times` can name."""
     runs = [
-        list(takewhile(set(usable).__contains__, range(start, usable[-1] + 1, step)))
+        tuple(takewhile(set(usable).__contains__, range(start, usable[-1] + 1, step)))
         for start in usable[:8]
         for step in range(1, 9)
     ]
-    best = max(runs, key=len, default=[])
+    return max(runs, key=len, default=())
+
+
+def _require_defined(times: tuple[int, ...], usable: tuple[int, ...], lacking: list[int]) -> None:
+    if len(set(np.diff(times))) == 1 and not set(times) & set(lacking):
+        return
+    best = longest_run(usable)
     step = f", {best[1] - best[0]}" if len(best) > 1 and best[1] - best[0] > 1 else ""
     advice = f"Leave them out, as with `times: [{best[0]}, {best[-1]}{step}]`." if best[1:] else ""
     raise HltError(f"The correlator is undefined at t = {listing(lacking)}. {advice}".strip())

@@ -26,6 +26,8 @@ class Data(ABC):
     n_effective: int | None = None
     """How many independent rows its covariance is from. None if that is exact, or not known."""
     is_exact = False
+    factor_error = 0.0
+    """The relative error of a factor on the whole vector. It comes on top of `error`."""
 
     @property
     def mean(self) -> Floats:
@@ -88,6 +90,7 @@ class MeanAndCovariance(Data):
     moments: Moments
     count: int | None = None
     n_effective: int | None = None
+    factor_error: float = 0.0
     kind = "covariance"
 
     def map(self, linear: Linear) -> Self:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hlt.arrays import Floats, Integers
+from hlt.arrays import Floats, Integers, lengths
 from hlt.errors import HltError
 from hlt.montecarlo.autocorrelation import History
 from hlt.montecarlo.binning import Chain, gamma_error, inflate
@@ -54,6 +54,8 @@ class Samples(Data):
     """Whether the errors include that part, as under `bin: auto`."""
     history: History | None = None
     """Of `rows`. Without it, the bins are taken as evenly spaced in Monte Carlo time."""
+    weighted_count: int | None = None
+    """Of reweighted bins: how many of equal weight they are worth."""
 
     def knowing(self, **derived: Any) -> Self:
         """With these cached properties filled in."""
@@ -110,7 +112,7 @@ class Samples(Data):
     @cached_property
     def n_effective(self) -> int:  # type: ignore[override]
         independent = self.chain.independent if self.is_inflated else None
-        return min(filter(None, (self.count, self.n_bins, independent)))
+        return min(filter(None, (self.count, self.n_bins, independent, self.weighted_count)))
 
     @cached_property
     def with_autocorrelation_errors(self) -> Self:
@@ -153,7 +155,7 @@ class Samples(Data):
         if not (self.is_inflated and self.history):
             return noise
         own = gamma_error(self.rows[:, columns] @ coefficients.T, self.history)
-        spread = noise.std(axis=0, ddof=1) + 1e-300
+        spread = lengths(noise - noise.mean(axis=0)) / math.sqrt(len(noise) - 1) + 1e-300
         return noise * np.clip(spread, 0.95 * own, 1.18 * own) / spread
 
     def align(self, other: Data) -> Data:
@@ -179,6 +181,9 @@ class Samples(Data):
             may_inflate=self.may_inflate or other.may_inflate,
             is_inflated=self.is_inflated or other.is_inflated,
             history=self.history if has_history else None,
+            weighted_count=min(
+                filter(None, (self.weighted_count, other.weighted_count)), default=None
+            ),
         )
 
 

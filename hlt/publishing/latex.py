@@ -125,7 +125,8 @@ def macros(name: str, spectra: list[Result]) -> str:
         mass = value_error(first.ground.mass, first.ground.error or 0.0)
         lines.append(rf"\newcommand{{\{prefix}Mass}}{{\ensuremath{{{mass}}}}}")
         if scale:
-            mass = value_error(first.ground.mass * scale, (first.ground.error or 0.0) * scale)
+            error = math.hypot(first.ground.error or 0.0, first.scale_error * first.ground.mass)
+            mass = value_error(first.ground.mass * scale, error * scale)
             lines.append(rf"\newcommand{{\{prefix}MassMeV}}{{\ensuremath{{{mass}}}}}")
     lines += [
         rf"\newcommand{{\{prefix}EZero}}{{\ensuremath{{{e0}}}}}",

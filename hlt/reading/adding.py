@@ -29,6 +29,8 @@ def matched(parts: Sequence[Part]) -> tuple[Raw, list[Raw]]:
     """The first part that has configuration numbers, and every part with its rows in that order."""
     lead = next((part for part in parts if part.raw.numbers is not None), parts[0])
     for part in parts:
+        if part.raw.covariance is not None:
+            raise HltError(f"{part.name} is a mean with errors, but this needs measurements.")
         _require_same_slices(part, lead)
     return lead.raw, [take_rows(replace(p.raw, replicas=None), _rows(p, lead)) for p in parts]
 

@@ -4,7 +4,6 @@ import csv
 import json
 import math
 import re
-from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -13,8 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from hlt import limits
-from hlt.arrays import Floats
-from hlt.errors import HltError, warn
+from hlt.errors import HltError
 from hlt.text import open_text
 
 _COMMENTS = ("#", "%", "//", "!")
@@ -25,6 +23,13 @@ _NUMBER = re.compile(r"[-+−]?((\d+[.,]?\d*|[.,]\d+)([eEdD][-+−]?\d+|[-+]\d{3
 _WITH_COMMA = re.compile(r"[-+−]?\d*,\d+([eEdD][-+−]?\d+)?")
 _SEVERAL_LISTS = re.compile(r"^[^#\]]*\][\s,\]]*\[")
 _IN_PARENTHESES = re.compile(r"(\s*[^\s(\[]\S*\s+)[(\[][(\[\s]*[-+−]?[\d.]+[^()\s,]*[\s,)]")
+_PART = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+# As Python, Julia and R write them, and as C++ does.
+COMPLEX = re.compile(rf"\(?([-+]?{_PART})\+?((?:-|(?<=\+)){_PART})(?:j|im?)\)?", re.I)
+_PAIR = re.compile(rf"\(([-+]?{_PART}), ?([-+]?{_PART})\)", re.I)
+_SPREADSHEET_ERROR = re.compile(
+    r"#(DIV/0!|N/[AD]|NV|(VALUE|REF|NUM|NULL|SPILL|WERT|ZAHL|BEZUG|VALEUR|VALOR)!|NAME\?)"
+)
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 
 
@@ -38,6 +43,11 @@ def lines(path: Path) -> Iterator[tuple[int, str]]:
             if len(line) == limits.LINE_CHARACTERS:
                 raise HltError(f"{path}, line {number} is longer than any row of a correlator.")
             content = line.lstrip(" \t\ufeff\x1a\n")
+            if "#" in line and (cell := _SPREADSHEET_ERROR.match(line, line.index("#"))):
+                raise HltError(
+                    f"{path}, line {number} has the cell {cell[0]}, where a spreadsheet failed to "
+                    "compute a value. Repair or remove the line."
+                )
             if content and not content.startswith(_COMMENTS):
                 # Each line of content makes up for some padding.
                 skipped, characters = skipped - 20, characters - 2000
@@ -59,7 +69,19 @@ CONFIGURATION_HEADING = re.compile(r"(cfg|conf|cnfg|traj|index|idx|id$|n$|i$|mea
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+    return bool(_NUMBER.fullmatch(cell) or COMPLEX.fullmatch(cell))
+
+
+def _content(line: str) -> str:
+    """Without a comment, and with no comma inside a complex number."""
+    line = line.partition("#")[0]
+    return (
+        _PAIR.sub(lambda pair: f"{pair[1]}+{pair[2].lstrip('+')}j", line) if "(" in line else line
+    )
+
+
+def is_nan(cell: str) -> bool:
+    return cell.lower().lstrip("+-") in ("nan", "na")
 
 
 @dataclass(frozen=True)
@@ -68,7 +90,7 @@ class Dialect:
     decimal_comma: bool = False
 
     def split(self, line: str) -> list[str]:
-        line = line.partition("#")[0]
+        line = _content(line)
         if "[" in line:
             line = line.replace("[", " ").replace("]", " ").replace(",", " ")
         elif self.delimiter is not None:
@@ -92,7 +114,8 @@ class Dialect:
             cell = cell.replace(".", "?").replace(",", ".")
         return _BARE_EXPONENT.sub("e", cell.translate(_TO_PYTHON))
 
-    def numbers(self, cells: list[str], where: str) -> list[float]:
+    def numbers(self, cells: list[str], where: str, may_lack: bool = False) -> list[float]:
+        """`may_lack` lets NaN pass."""
         if not self.decimal_comma and "_" not in "".join(cells):
             try:
                 values = list(map(float, cells))
@@ -100,7 +123,10 @@ class Dialect:
                     return values
             except ValueError:
                 pass
-        return [self._number(cell, column, where) for column, cell in enumerate(cells, 1)]
+        return [
+            math.nan if may_lack and is_nan(cell) else self._number(cell, column, where)
+            for column, cell in enumerate(cells, 1)
+        ]
 
     def _number(self, cell: str, column: int, where: str) -> float:
         try:
@@ -115,8 +141,8 @@ class Dialect:
 
 def find_dialect(path: Path, nested: bool) -> Dialect:
     """Decide from the first lines that are mostly numbers."""
-    sample = [line.partition("#")[0].strip() for _, line in islice(lines(path), 200)]
-    sample = list(map(_with_brackets, sample)) if nested else sample
+    sample = [line for _, line in islice(lines(path), 200)]
+    sample = [_content(_with_brackets(line) if nested else line).strip() for line in sample]
     sample = [line for line in sample if is_data(re.findall(r'[^\s;,"\[\]]+', line))]
 
     def mostly(character: str) -> bool:
@@ -210,51 +236,3 @@ class Body:
 
     def where(self, number: int) -> str:
         return f"{self.path}, line {number}"
-
-
-class Table:
-    """Rows of one length, gathered at eight bytes a value."""
-
-    def __init__(self, path: Path, dialect: Dialect, most_columns: int = 4) -> None:
-        """With up to `most_columns`, a line may be one slice and not a whole measurement."""
-        self.path, self.dialect, self.most_columns = path, dialect, most_columns
-        self._values = array("d")
-        self.line_numbers = array("q")
-        self.width = 0
-
-    def add(self, number: int, cells: list[str]) -> None:
-        where = f"{self.path}, line {number}"
-        if not self.line_numbers:
-            self.width = len(cells)
-        elif len(cells) != self.width:
-            raise HltError(
-                f"{where} has {len(cells)} values, but line {self.line_numbers[0]} has "
-                f"{self.width}. Repair or remove the one that is wrong."
-            )
-        self._values.extend(self.dialect.numbers(cells, where))
-        self.line_numbers.append(number)
-        count = len(self.line_numbers)
-        if len(self._values) > limits.VALUES or (
-            self.width > self.most_columns and count > limits.SLICES
-        ):
-            limits.check_shape(max(count, self.width), min(count, self.width - 1), str(self.path))
-
-    def finish(self) -> Floats:
-        if not self.width:
-            raise HltError(f"{self.path} holds no values.")
-        return np.frombuffer(self._values).reshape(-1, self.width)
-
-
-def check_ending(values: Floats, path: Path, line: int | None) -> None:
-    """A file that stops without a line ending may have been cut inside its last number."""
-    if line is None:
-        return
-    others, last = values[:-1, -1], values[-1, -1]
-    if len(others) > 3 and abs(last - others.mean()) > 10 * np.ptp(others) > 0:
-        raise HltError(
-            f"{path}, line {line} ends the file without a line ending, and its last value is "
-            "far from those above. If the file was cut, remove the line; if not, end it."
-        )
-    warn(
-        "cut-file", f"{path.name} ends without a line ending. Check that its last number is whole."
-    )

@@ -10,15 +10,22 @@ import numpy as np
 from hlt.arrays import Floats
 from hlt.config.sources import FileSource
 from hlt.errors import HltError, warn
-from hlt.reading.cells import Body, Table, check_ending, is_number
+from hlt.reading.cells import Body, is_number
+from hlt.reading.headed import TIME_HEADINGS, header_of
 from hlt.reading.labels import split_numbers
 from hlt.reading.raw import Raw, SelectionNeeded, choose, from_array, pick
+from hlt.reading.table import Table, check_ending
 
 
 def matches(path: Path) -> bool:
-    sample = [cells for _, cells in islice(Body(path, nested=True), 8)]
+    """Lines that start with a word, unless a header gives another column the time."""
+    body = Body(path, nested=True)
+    sample = [cells for _, cells in islice(body, 8)]
     tagged = [cells for cells in sample if cells[0] and not is_number(cells[0])]
-    return 2 * len(tagged) > len(sample)
+    header = [name.lower() for name in header_of(body.titles, sample[0])]
+    return 2 * len(tagged) > len(sample) and not (
+        TIME_HEADINGS & set(header[1:]) and len(header) < 9
+    )
 
 
 def _count_tags(body: Body) -> Counter[str]:

@@ -15,8 +15,9 @@ import numpy as np
 
 from hlt.config.sources import FileSource
 from hlt.errors import HltError, warn
-from hlt.reading.cells import Dialect, Table, check_ending, lines
+from hlt.reading.cells import Dialect, lines
 from hlt.reading.raw import Raw, choose, pick, take_rows, with_replicas
+from hlt.reading.table import Table, check_ending
 from hlt.text import head_of
 
 _LINE = re.compile(r"conf\s+#(\d{1,15})\s+mass=(\S+)\s+([^=]+?)\s*=(.*)", re.DOTALL)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hlt.arrays import Floats
 from hlt.config.sources import FileSource
-from hlt.errors import HltError
+from hlt.errors import HltError, listing
 from hlt.reading.raw import Raw
 
 
@@ -44,10 +44,25 @@ def _looks_like_labels(values: Floats) -> bool:
     return bool(whole and np.ptp(first) > 0 and not coarse and (last != np.round(last)).any())
 
 
+def _rises_as_time(values: Floats) -> bool:
+    """A first column that rises in steps that are not whole, while the second changes manyfold."""
+    first, second = values[:, 0], np.abs(values[:, 1])
+    if len(first) < 6 or is_whole(first) or not (np.diff(first) > 0).all():
+        return False
+    is_smooth = np.abs(np.diff(second)).sum() < 0.25 * len(second) * np.ptp(second)
+    return bool(first[-1] > 2 * first[0] and second.max() > 3 * second.min() and is_smooth)
+
+
 def split_numbers(raw: Raw, source: FileSource, where: str) -> Raw:
     """Take configuration numbers out of the first column, or ask if it may hold them."""
     if raw.values.shape[1] < 2 or not raw.values.size or source.config_column is False:
         return raw
+    if _rises_as_time(raw.values):
+        raise HltError(
+            f"{where} has a line for each time or distance, {listing(raw.values[:3, 0])}, …, and "
+            "these are not whole slices. Give t = 0, 1, 2, … in the first column, and then the "
+            "mean and its error, or a column for each measurement."
+        )
     if not (source.config_column or clearly_numbered(raw.values)):
         if _looks_like_labels(raw.values):
             raise HltError(

@@ -1,27 +1,30 @@
 """Text with a line for each slice: `t re [im]` or `cfg t re [im]`, under an optional `N T`.
 
-Of more columns than those, `column` picks one.
+One block of `t mean error` is a mean with its errors. Of more columns, `column` picks one.
 """
 
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
 from hlt import limits
-from hlt.arrays import Floats
+from hlt.arrays import Flags, Floats
 from hlt.config.sources import FileSource
-from hlt.errors import HltError, suggest
-from hlt.reading.cells import CONFIGURATION_HEADING, Body, Table, check_ending, is_number
+from hlt.errors import HltError, suggest, warn
+from hlt.reading.cells import CONFIGURATION_HEADING, Body, is_number
+from hlt.reading.headed import TIME_HEADINGS, Headed
 from hlt.reading.raw import Raw, SelectionNeeded, pick, refuse_select
+from hlt.reading.table import Table, check_ending
 
 _WIDEST = 64
-_TIME_HEADINGS = {"t", "time", "x0", "tau", "timeslice", "t/a"}
+_ERRORS = ("err", "std", "sigma", "sdev", "dc")
 
 
 def matches(path: Path) -> bool:
     """Two to four columns, of which the first is a counter or one is headed `t`."""
-    body = Body(path)
+    body = Headed(path)
     sample = [cells for _, cells in islice(body, 12)][1:]
     if _header(body.titles):
         return True
@@ -57,7 +60,7 @@ def _header(titles: list[list[str]]) -> list[str]:
     """The column names, if a line above the data has one for the time."""
     for title in reversed(titles):
         names = [name.lower() for name in title]
-        if 2 <= len(names) <= 4 and _TIME_HEADINGS & set(names):
+        if 2 <= len(names) <= 4 and TIME_HEADINGS & set(names):
             return names
     return []
 
@@ -68,14 +71,14 @@ def _arranged(values: Floats, names: list[str], path: Path) -> tuple[Floats, int
         raise HltError(
             f"{path}: the header has {len(names)} columns, but the rows {values.shape[1]}."
         )
-    if any(name.startswith(("err", "std", "sigma")) for name in names):
-        raise HltError(f"{path} holds a mean with errors. Give its measurements, or `covariance`.")
-    time = [k for k, name in enumerate(names) if name in _TIME_HEADINGS][:1]
+    time = [k for k, name in enumerate(names) if name in TIME_HEADINGS][:1]
     rest = [k for k in range(len(names)) if k not in time]
     label = [k for k in rest if CONFIGURATION_HEADING.match(names[k])][:1]
     if not label and len(rest) > 1 and _is_counter(values[:, rest[0]]) and values[:, rest[0]].any():
         label = rest[:1]
-    parts = sorted((k for k in rest if k not in label), key=lambda k: names[k].startswith("im"))
+    parts = sorted(
+        (k for k in rest if k not in label), key=lambda k: names[k].startswith(("im", *_ERRORS))
+    )
     return values[:, label + time + parts], len(label)
 
 
@@ -85,7 +88,7 @@ def _one_column(
     """As `[cfg] t value`, and where t then is."""
     width = values.shape[1]
     headers = [[name.lower() for name in title] for title in titles if len(title) == width]
-    names = next((own for own in reversed(headers) if _TIME_HEADINGS & set(own)), [])
+    names = next((own for own in reversed(headers) if TIME_HEADINGS & set(own)), [])
     if column is None:
         raise SelectionNeeded(
             f"{path} has a line for each slice, with {width} columns. Choose one with `column` "
@@ -98,7 +101,7 @@ def _one_column(
     chosen = names.index(column.lower()) if isinstance(column, str) else column - 1
     if chosen >= width:
         raise HltError(f"{path} has {width} columns, so `column: {column}` is beyond them.")
-    time = next((k for k, name in enumerate(names) if name in _TIME_HEADINGS), None)
+    time = next((k for k, name in enumerate(names) if name in TIME_HEADINGS), None)
     time = int(values[0, 0] == values[1, 0]) if time is None else time
     labels = [k for k, name in enumerate(names) if CONFIGURATION_HEADING.match(name)]
     labels = [k for k in labels if _is_counter(values[:, k]) and k != chosen]
@@ -130,12 +133,12 @@ def _is_whole(cell: str) -> bool:
 
 
 def entries(path: Path) -> list[str]:
-    return []
+    return Headed(path).entries()
 
 
 def read(path: Path, source: FileSource, single: bool) -> Raw:
-    refuse_select(source, str(path))
-    body = Body(path)
+    if not (body := Headed(path)).select(source.entry):
+        refuse_select(source, str(path))
     content = iter(body)
     head = list(islice(content, 3))
     declared = _declared_shape([cells for _, cells in head])
@@ -144,13 +147,15 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
     table = Table(path, body.dialect, _WIDEST)
     for number, cells in chain(head[bool(declared) :], content):
         table.add(number, cells)
-    values = table.finish()
+    values, names = table.finish(_whole_slices), _header(body.titles)
+    if table.imaginary is not None and not source.column:
+        values, names = np.column_stack([values, table.imaginary[:, -1]]), names and [*names, "im"]
     if values.shape[1] < 2 or len(values) < 2:
         raise HltError(f"{path} is not long text, which has lines of `[cfg] t re [im]`.")
 
     if source.column or values.shape[1] > 4:
         values, time_column = _one_column(values, body.titles, source.column, path)
-    elif names := _header(body.titles):
+    elif names:
         values, time_column = _arranged(values, names, path)
     else:
         time_column = _time_column(values, path)
@@ -177,7 +182,37 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
         first_time=int(values[0, time_column]),
         axes_known=label_column is None,
     )
+    is_alone = len(blocks) == len(source.path) == 1 and not single
+    if raw.imaginary is not None and any(name.startswith(_ERRORS) for name in names):
+        if not is_alone:
+            raise HltError(f"{path} holds errors beside its values. Pick those with `column`.")
+        raw = _with_errors(raw, raw.imaginary[0], source, path)
+    elif is_alone and raw.imaginary is not None and not (names or source.part):
+        # One measurement is of no use, and no imaginary part is positive throughout.
+        is_error = table.imaginary is None and (raw.imaginary[:, 1:] > 0).all()
+        raw = _with_errors(raw, raw.imaginary[0], source, path) if is_error else raw
     return pick(raw, source, str(path))
+
+
+def _with_errors(raw: Raw, errors: Floats, source: FileSource, path: Path) -> Raw:
+    if (errors < 0).any():
+        raise HltError(f"{path} has a negative error, {errors.min():g}.")
+    if not source.covariance:
+        warn(
+            "no-correlations",
+            f"{path.name} was read as a mean with its errors. Their correlations are unknown, and "
+            "were taken as 0, so the errors of the result may be too small or too large. Give the "
+            "measurements, or `covariance` under `data`.",
+        )
+    return replace(raw, imaginary=None, covariance=np.diag(errors**2))
+
+
+def _whole_slices(values: Floats) -> Flags:
+    """The lines with a NaN, if no other line has their t."""
+    lacking = np.asarray(np.isnan(values).any(axis=1))
+    time = int(values.shape[1] > 2 and len(values) > 1 and values[0, 0] == values[1, 0])
+    is_whole = not np.isin(values[lacking, time], values[~lacking, time]).any()
+    return lacking[:, None] & is_whole & (np.arange(values.shape[1]) > time)
 
 
 def _declared_shape(head: list[list[str]]) -> tuple[int, int] | None:

@@ -14,8 +14,9 @@ import numpy as np
 from hlt import limits
 from hlt.config.sources import FileSource
 from hlt.errors import HltError
-from hlt.reading.cells import Dialect, Table, check_ending, lines
+from hlt.reading.cells import Dialect, lines
 from hlt.reading.raw import Raw, choose, pick
+from hlt.reading.table import Table, check_ending
 from hlt.text import head_of
 
 _KEY = "correlator_key"
@@ -49,7 +50,9 @@ def _blocks(path: Path) -> Iterator[_Block]:
             block.rows.append((number, line))
         elif text == "...":
             block.is_open = False
-        else:
+        elif text.strip(
+            "{}[], "
+        ):  # A list of sink operations has its brackets on lines of their own.
             key, colon, value = text.partition(":")
             if not colon:
                 raise HltError(f"{path}, line {number} should be `key: value`, or `...`.")

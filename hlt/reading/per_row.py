@@ -7,9 +7,10 @@ import numpy as np
 
 from hlt.arrays import Floats, Integers
 from hlt.errors import HltError, listing, suggest
+from hlt.reading.cells import CONFIGURATION_HEADING
 from hlt.reading.labels import is_whole
 from hlt.reading.raw import Raw, replica_rows, take_rows
-from hlt.reading.source import read_numbers
+from hlt.reading.source import read_with_header
 
 Values = str | Sequence[float]
 """A list, or a file with lines of `value` or `cfg value`."""
@@ -45,9 +46,25 @@ def _replica(word: str, names: Sequence[str], key: str) -> int:
     return found[0]
 
 
+def _read_table(path: str, key: str) -> Floats:
+    """With any configuration numbers in the first column, wherever the header has them."""
+    table, header = read_with_header(Path(path))
+    if len(header) == table.shape[1] > 2 and not header[0]:  # pandas' count of the lines
+        table, header = table[:, 1:], header[1:]
+    labels = [k for k, name in enumerate(header) if CONFIGURATION_HEADING.match(name)]
+    if table.shape[1] == 1 < len(table) and is_whole(column := table[:, 0]):
+        is_numbered = (np.diff(column) > 0).all() and len(column) > 9 and key == "weights"
+        if is_numbered or (labels and len(header) == 2 and len(set(column)) == len(column)):
+            raise HltError(
+                f"{path} holds configuration numbers alone ({listing(column.astype(int), 3)}). "
+                f"Each line needs its {_NOUNS[key][0]}."
+            )
+    return table[:, ::-1] if labels == [1] and len(header) == table.shape[1] == 2 else table
+
+
 def _matched(given: Values, key: str, raw: Raw) -> Floats:
     noun, symbol = _NOUNS[key]
-    table = read_numbers(Path(given)) if isinstance(given, str) else np.array([given], float)
+    table = _read_table(given, key) if isinstance(given, str) else np.array([given], float)
     if 1 in table.shape and not (table.shape == (1, 2) and len(raw.values) == 1):
         if not _in_order(raw.numbers, raw):
             raise HltError(

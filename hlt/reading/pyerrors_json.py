@@ -78,7 +78,9 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
     rows, *others = index_key(array.shape, source.index, str(path))
     if not isinstance(rows, slice):
         raise HltError(f"{path}: the first entry of `index` picks configurations. Give a range.")
-    names = [replica["name"] for replica in replicas for _ in replica["deltas"]]
+    ensemble = structure["data"][0]["id"]
+    names = [_with_bar(own["name"], ensemble) for own in replicas for _ in own["deltas"]]
+    raw = replace(raw, is_reweighted=bool(structure.get("reweighted")))
     raw = _with_history(raw, table[rows, 0].astype(np.int64), names[rows])
     ranges = [
         (range(size)[part], size)
@@ -90,6 +92,12 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
     if times.step > 1:
         raise HltError(f"{path}: `index` must keep every slice. Give a step in `times` instead.")
     return _on_slices(raw, times.start, extent)
+
+
+def _with_bar(name: str, ensemble: str) -> str:
+    """pyerrors names a replica `ensemble|replica` on loading, whatever the file has."""
+    rest = name[len(ensemble) :]
+    return f"{name[: len(ensemble)]}|{rest}" if rest[:1] not in ("", "|") else name
 
 
 def _with_history(raw: Raw, numbers: Integers, names: list[str]) -> Raw:

@@ -31,6 +31,8 @@ class Raw:
     replica_names: tuple[str, ...] | None = None
     stated_names: tuple[str, ...] | None = None
     """pyerrors' own names of the replicas."""
+    is_reweighted: bool = False
+    """pyerrors' mark, which its results carry on."""
     replicas_shuffled: bool = False
     """Whether the format put the replicas in an order that a user would not: r1, r10, r2."""
     first_time: int | None = None
@@ -52,9 +54,10 @@ class Raw:
 
 
 def with_gaps_of(raw: Raw, parts: Sequence[Raw]) -> Raw:
-    """A slice that one part lacks is lacking in all."""
+    """A slice that one part lacks is lacking in all, and one reweighted part marks all."""
     gaps = [part.undefined for part in parts if part.undefined is not None]
     extent = next((part.time_extent for part in parts if part.time_extent), None)
+    raw = replace(raw, is_reweighted=any(part.is_reweighted for part in parts))
     return replace(raw, undefined=frozenset().union(*gaps) if gaps else None, time_extent=extent)
 
 
@@ -116,14 +119,17 @@ def take_rows(raw: Raw, rows: Integers | slice) -> Raw:
 def take_columns(raw: Raw, columns: slice) -> Raw:
     """Slices keep the times that the file states, unless a step says that not all are slices."""
     start, _, step = columns.indices(raw.values.shape[1])
+    is_square = getattr(raw.covariance, "shape", ()) == raw.values.shape[1:] * 2
     return replace(
         rearranged(raw, lambda values: values[:, columns]),
+        digits=raw.digits and raw.digits[columns],
+        covariance=raw.covariance[columns, columns] if is_square else raw.covariance,  # type: ignore[index]
         first_time=None if raw.first_time is None else (raw.first_time + start) // step,
     )
 
 
 class SelectionNeeded(HltError):
-    """The file holds several correlators, and the settings name none."""
+    """The file can be read in several ways, and the settings name none."""
 
     def __init__(self, message: str, option: str = "--select") -> None:
         super().__init__(message)

@@ -8,9 +8,11 @@ import numpy as np
 
 from hlt.config.sources import FileSource
 from hlt.errors import HltError
-from hlt.reading.cells import CONFIGURATION_HEADING, Body, Table, check_ending
+from hlt.reading.cells import CONFIGURATION_HEADING
+from hlt.reading.headed import Headed
 from hlt.reading.labels import split_numbers, without_first_column
-from hlt.reading.raw import Raw, pick, refuse_select
+from hlt.reading.raw import Raw, pick, refuse_select, take_columns
+from hlt.reading.table import Table, check_ending, whole_columns
 
 # The first group is set where the name says that the number is a time, as in t=3 or C(3).
 _SLICE_HEADING = re.compile(r"(?:(t|c|corr|)[_=(\[]?|[^\d\s]{1,8})(\d{1,4})\W?", re.IGNORECASE)
@@ -21,25 +23,27 @@ def matches(path: Path) -> bool:
 
 
 def entries(path: Path) -> list[str]:
-    return []
+    return Headed(path).entries()
 
 
 def read(path: Path, source: FileSource, single: bool) -> Raw:
-    refuse_select(source, str(path))
-    body = Body(path)
+    if not (body := Headed(path)).select(source.entry):
+        refuse_select(source, str(path))
     table = Table(path, body.dialect)
     for position, (number, cells) in enumerate(body):
         if position == 0 and _is_numeric_header(cells):
             body.titles.append(cells)
         else:
             table.add(number, cells)
-    values = table.finish()
+    values = table.finish(whole_columns)
     if values.shape[1] == 1:
-        return pick(Raw(values.T, axes_known=True), source, str(path))
+        imaginary = None if table.imaginary is None else table.imaginary.T
+        return pick(Raw(values.T, imaginary, axes_known=True), source, str(path))
     if len(values) > 1:
         check_ending(values, path, body.unfinished_line)
-    raw = _by_header(Raw(values), body.titles, source, path)
-    return pick(raw or split_numbers(Raw(values), source, str(path)), source, str(path))
+    whole = Raw(values, table.imaginary)
+    raw = _by_header(whole, body.titles, source, path) or split_numbers(whole, source, str(path))
+    return pick(raw, source, str(path))
 
 
 def _is_numeric_header(cells: list[str]) -> bool:
@@ -74,8 +78,8 @@ def _by_header(raw: Raw, titles: list[list[str]], source: FileSource, path: Path
                 if split.values.shape != raw.values.shape:
                     return split
             return replace(
-                without_first_column(raw) if start else raw,
-                values=raw.values[:, start : start + len(slices)],
+                take_columns(raw, slice(start, start + len(slices))),
+                numbers=without_first_column(raw).numbers if start else None,
                 first_time=None if slices[0][1] is None else int(slices[0][2]),
             )
         if len(title) == width and CONFIGURATION_HEADING.match(title[0]):

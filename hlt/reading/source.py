@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,22 @@ from hlt.config.sources import FileSource
 from hlt.errors import HltError, warn
 from hlt.reading import exact, hirep
 from hlt.reading.adding import average
-from hlt.reading.cells import Body, Table
+from hlt.reading.cells import Body
 from hlt.reading.formats import detect, read_file
 from hlt.reading.labels import clearly_numbered, split_numbers, without_first_column
 from hlt.reading.matrices import paths_of, read_entries
 from hlt.reading.paths import configuration_numbers, expand, in_numeric_order, is_pattern
-from hlt.reading.raw import Raw, from_parts, rearranged, split_complex, take_rows, with_gaps_of
+from hlt.reading.raw import (
+    Raw,
+    SelectionNeeded,
+    from_parts,
+    interpolated,
+    rearranged,
+    split_complex,
+    take_rows,
+    with_gaps_of,
+)
+from hlt.reading.table import Table
 from hlt.text import require_file
 
 _CLEARLY = 4.0
@@ -98,26 +109,38 @@ def hash_files(files: list[Path]) -> str:
 
 def read_numbers(path: Path) -> Floats:
     """A plain table, such as a covariance or reweighting factors: text, .npy or HDF5."""
+    return read_with_header(path)[0]
+
+
+def read_with_header(path: Path) -> tuple[Floats, list[str]]:
+    """With the last line of words above the table, if there is one."""
     if detect(path) in ("npy", "hdf5"):
-        return read_file(path, FileSource(path=[str(path)])).values
+        return read_file(path, FileSource(path=[str(path)])).values, []
     body = Body(path)
     table = Table(path, body.dialect)
     for number, cells in body:
         table.add(number, cells)
-    return table.finish()
+    return table.finish(), next(reversed(body.titles), [])
 
 
-def from_measurements(array: object) -> Raw:
+def from_measurements(array: Any) -> Raw:
     """An N × T array in memory."""
     try:
         values = np.asarray(array)
     except ValueError:
         raise HltError("The measurements must be an N × T array: rows of one length.") from None
     is_matrix = values.ndim == 4 and values.shape[2] == values.shape[3]
-    if not (is_matrix or values.ndim in (1, 2)) or np.ma.is_masked(array):
+    if not (is_matrix or values.ndim in (1, 2)):
         raise HltError(
             f"The measurements must be a plain N × T array, or N × T × K × K, not {values.shape}."
         )
+    if (mask := np.ma.getmaskarray(array)).any():
+        if (partial := mask & ~mask.all(axis=0)).any():
+            raise HltError(
+                f"The array has a mask on row {np.argwhere(partial)[0, 0]} (counted from 0). A "
+                "mask may hide whole slices only: drop such rows, as with np.ma.compress_rows."
+            )
+        values = np.where(mask, np.nan, values)
     if is_matrix:
         limits.check_matrix(len(values), values.shape[1], values.shape[2], "The array")
         values = values if values.shape[2] > 1 else values.reshape(*values.shape[:2], -1)[..., 0]
@@ -130,9 +153,14 @@ def from_measurements(array: object) -> Raw:
 
 
 def checked(raw: Raw, where: str) -> Raw:
+    """A slice that is NaN in every row is undefined. Any other such value is a fault."""
     if raw.values.size == 0:
         raise HltError(f"{where} holds no values.")
     limits.check_shape(len(raw.values), raw.values.shape[1], where)
+    known = np.asarray(~np.isnan(raw.values).all(axis=0))
+    if len(raw.values) > 1 and known.any() and not known.all():
+        lacking = frozenset(((raw.first_time or 0) + np.flatnonzero(~known)).tolist())
+        raw = replace(rearranged(raw, lambda own: interpolated(own, known)), undefined=lacking)
     for part in (raw.values, raw.imaginary, raw.matrix):
         if part is not None and not (good := np.abs(part) < 1e150).all():
             row, column, *entry = place = np.argwhere(~good)[0].tolist()
@@ -154,9 +182,10 @@ def _read_whole(path: Path, source: FileSource) -> Raw:
         is_imaginary = source.part == "imaginary" and np.iscomplexobj(raw.matrix)
         axis = _time_axis(raw.matrix.imag[:, :, 0, 0] if is_imaginary else raw.values)
         if axis is None and form not in ("rows", "long"):
-            raise HltError(
+            raise SelectionNeeded(
                 f"{path} has the shape {raw.values.shape}, and the data do not show which axis "
-                "is time. Under `data`, set `transpose: true` if it is the first, or else `false`."
+                "is time. Under `data`, set `transpose: true` if it is the first, or else `false`.",
+                "--transpose or --no-transpose",
             )
         transpose = axis == 0
         if transpose:
@@ -186,6 +215,8 @@ def _time_axis(values: Floats) -> int | None:
         return 1 if len(values) == 1 else 0
     # Medians of logarithms, so that neither an outlier nor the first slice decides.
     sample = np.abs(values[:: len(values) // 2000 + 1, :: values.shape[1] // 2000 + 1])
+    if (shown := sample > 0).any():
+        sample = sample[shown.any(axis=1)][:, shown.any(axis=0)]
     logs = np.log(np.nan_to_num(sample, nan=1.0, posinf=1.0) + 1e-300)
     down, along = (np.median(np.subtract(*np.percentile(logs, [90, 10], axis))) for axis in (0, 1))
     if max(down, along) > 1.5 * min(down, along):

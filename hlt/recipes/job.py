@@ -131,8 +131,9 @@ class Job(Setup):
         if coefficients.ndim == 4:
             return self.correlator.applied(self.basis.times, coefficients).error
         scaled = coefficients * self.data.error[self.columns]
+        scaled /= (unit := np.abs(scaled).max(axis=-1) + 1e-300)[..., None]
         correlation = self.data.correlation[np.ix_(self.columns, self.columns)]
-        return np.sqrt(np.abs(((scaled @ correlation) * scaled).sum(axis=-1)))
+        return unit * np.sqrt(np.abs(((scaled @ correlation) * scaled).sum(axis=-1)))
 
     def shown(self, values: Floats) -> Integers:
         """A few energies for the figures that have a panel or a curve for each."""

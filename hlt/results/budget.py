@@ -10,9 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from hlt.arrays import Floats, digest
+from hlt.arrays import Floats, digest, lengths
 
 ENTRIES = ("statistics", "reconstruction", "scale", "normalisation", "volume", "continuum", "width")
+IN_THE_DATA = "normalisation in the covariance of"
 Sources = dict[str, Floats]
 _JITTERS = [(0, 0), (1e-11, 0), (1e-9, 0), *((1e-9, 10.0**power) for power in range(-20, -9))]
 
@@ -60,9 +61,8 @@ def entry_of(name: str) -> str:
 
 def size_of(sources: Sources, *entries: str) -> Floats:
     """The error from all sources of these entries."""
-    return np.sqrt(
-        sum((rows**2).sum(axis=0) for n, rows in sources.items() if entry_of(n) in entries)
-    )
+    each = [lengths(rows) for name, rows in sources.items() if entry_of(name) in entries]
+    return lengths(np.array(each))
 
 
 def definite(covariance: Floats) -> Floats:

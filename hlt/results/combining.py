@@ -9,6 +9,7 @@ from hlt.arrays import Floats, digest, masked, shortened
 from hlt.bounds.element import Bounds
 from hlt.config.settings import AnalysisSettings, Bootstrap
 from hlt.correlator.record import Correlator
+from hlt.errors import warn
 from hlt.fitting.ground_state import GroundState
 from hlt.recipes.contract import Method
 from hlt.results.crosschecks import cross_check
@@ -36,8 +37,15 @@ def combine(
         )
         for result in _with_samples(*reconstruction, correlator, settings.bootstrap)
     ]
+    if any(((own.stat > 0) & (own.stat < 1e-150)).all() for own in results):
+        warn(
+            "underflow",
+            "The errors are so small that their squares are 0 in double precision. That spoils "
+            "`covariance`, the levels and any comparison: scale the data up with `factor`.",
+        )
     return [
-        with_input_errors(own, settings, shifts) for own in cross_check(results, correlator, ground)
+        with_input_errors(own, correlator, settings, shifts)
+        for own in cross_check(results, correlator, ground)
     ]
 
 

@@ -14,7 +14,7 @@ from hlt.errors import collect_warnings
 from hlt.fitting.ground_state import GroundState
 from hlt.posterior.draws import Posterior
 from hlt.recipes.preparing import choose_tradeoffs, jobs_for, make_setup
-from hlt.results.budget import Sources, size_of
+from hlt.results.budget import IN_THE_DATA, Sources, size_of
 from hlt.results.reconstruction import estimate_all
 from hlt.results.record import Result
 
@@ -51,7 +51,7 @@ def scale_shifts(
 
 
 def with_input_errors(
-    result: Result, settings: AnalysisSettings, shifts: list[ScaleShift]
+    result: Result, correlator: Correlator, settings: AnalysisSettings, shifts: list[ScaleShift]
 ) -> Result:
     """Inputs with the same value and error are one source, unless `error_sources` names others."""
     names, sources = settings.error_sources, Sources()
@@ -71,6 +71,8 @@ def with_input_errors(
         sources[f"normalisation {name}"] = (
             settings.factor_error / abs(settings.factor) * result.rho[None]
         )
+    if share := correlator.element.factor_error:
+        sources[f"{IN_THE_DATA} {correlator.identity}"] = share * result.rho[None]
     if not sources:
         return result
     result = _widened(result, size_of(sources, "scale", "normalisation"))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hlt.arrays import Flags, Floats, masked
+from hlt.arrays import Flags, Floats, lengths, masked
 from hlt.bounds.element import Bounds
 from hlt.config.units import inverse_spacing
 from hlt.errors import Notice
@@ -77,7 +77,7 @@ class Result(Quantity):
     """A model's exact smeared density."""
 
     def _size(self, *rows: Floats) -> Floats:
-        return masked(np.linalg.norm(np.vstack(rows), axis=0), self.rho)
+        return masked(lengths(np.vstack(rows)), self.rho)
 
     @cached_property
     def stat(self) -> Floats:

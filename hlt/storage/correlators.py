@@ -19,12 +19,14 @@ _CHAIN = ("tau", "tau_error", "slowest", "independent")
 _OPTIONAL = (
     "last_places", "numbers", "positions", "tau", "tau_error", "states", "volume", "stretched",
     "independent", "unbinned", "places", "replicas", "reference", "undefined", "matrix", "element",
+    "weighted_count",
 )  # fmt: skip
 _DEFAULTS = dict.fromkeys(_OPTIONAL) | {
     "bin": 1,
     "slowest": 0.5,
     "is_stretched": False,
     "label": "",
+    "factor_error": 0.0,
 }
 _DEFAULTS |= {"digits": [], "operators": [], "symptoms": {}}
 
@@ -33,7 +35,8 @@ def flattened(c: Correlator) -> dict[str, Any]:
     data = c.element
     stored = _DEFAULTS | {name: getattr(c, name) for name in (*_GEOMETRY, "symptoms")}
     stored |= {
-        name: getattr(data, name) for name in ("kind", "mean", "error", "correlation", "count")
+        name: getattr(data, name)
+        for name in ("kind", "mean", "error", "correlation", "count", "factor_error")
     }
     stored |= {"rows": np.empty((0, len(c.times)))} | (c.model._asdict() if c.model else {})
     if c.operators:
@@ -56,6 +59,7 @@ def flattened(c: Correlator) -> dict[str, Any]:
             "numbers": used.config_numbers,
             "replicas": used.replicas,
             "bin": used.bin,
+            "weighted_count": data.weighted_count,
         }
     )
 
@@ -77,7 +81,7 @@ def _element(own: SimpleNamespace) -> Data:
     if own.kind == "exact":
         return Exact(own.digits, own.last_places)
     if own.kind == "covariance":
-        return MeanAndCovariance(found, own.count, own.count)
+        return MeanAndCovariance(found, own.count, own.count, own.factor_error)
     places = np.arange(len(own.rows) * own.bin + 1) if own.positions is None else own.positions
     return Samples(
         own.rows if own.unbinned is None else own.unbinned,
@@ -85,6 +89,7 @@ def _element(own: SimpleNamespace) -> Data:
         own.kind,
         None if own.kind == "measurements" else own.count,
         Chain(*(getattr(own, name) for name in _CHAIN)),
+        weighted_count=own.weighted_count,
         may_inflate=own.stretched is not None,
         is_inflated=own.is_stretched,
         history=None if own.places is None else History(own.places, own.replicas),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from hlt.arrays import Floats, Integers, masked
+from hlt.arrays import Floats, Integers, lengths, masked
 from hlt.config.settings import Closure, ClosureSettings, TradeoffSettings
 from hlt.errors import HltError, Refusal, collect_warnings, warn
 from hlt.inverse.balls import precision
@@ -88,7 +88,7 @@ def estimates(jobs: list[Job], settings: TradeoffSettings) -> list[tuple[Floats,
             except Refusal:
                 results.append((np.nan * job.energies, np.nan * job.energies))
                 continue
-        syst = recipe.syst_weight * np.linalg.norm(found.shifts, axis=0)
+        syst = recipe.syst_weight * lengths(found.shifts)
         total = np.hypot(job.starting_at(found.times[0]).stat(found.coefficients), syst)
         results.append((found.rho, masked(total, found.rho)))
     return results

@@ -57,7 +57,7 @@ def resolved_levels(setup: Setup, drawn: list[Posterior], settings: AnalysisSett
     found = found or _of_one_correlator(setup, setup.ground, posterior)
     if not len(found.energy):
         warn("no-level", "The data resolve no level.")
-    share = (settings.factor_error or 0) / abs(settings.factor)
+    share = np.hypot((settings.factor_error or 0) / settings.factor, setup.data.factor_error)
     found = replace(found, weight_error=np.hypot(found.weight_error, share * found.weight))
     if found.overlaps is not None and found.overlap_errors is not None:
         errors = np.hypot(found.overlap_errors, share / 2 * found.overlaps)

@@ -1,0 +1,36 @@
+"""The error of a factor that all slices share, such as a renormalisation constant.
+
+Inside a covariance it lets a fit shrink the data as a whole, which biases the result low
+(D'Agostini, Nucl. Instrum. Meth. A 346, 306). Taken out, it just multiplies the result.
+"""
+
+import math
+
+import numpy as np
+
+from hlt.montecarlo.covariance import Moments, split_covariance
+
+_MATTERS = 0.01
+
+
+def common_error(found: Moments) -> float:
+    """The largest relative error that all columns can have in common: 1/√(CᵀCov⁻¹C)."""
+    if not found.deviation.all() or not found.mean.any():
+        return 0.0
+    values, vectors = np.linalg.eigh(found.correlation)
+    along = (found.mean / found.deviation) @ vectors
+    return 1 / math.sqrt((along**2 / np.maximum(values, 1e-14)).sum())
+
+
+def without_common_factor(found: Moments) -> tuple[Moments, float]:
+    """The rest, and the relative error that was taken out. Nothing is, if it is small."""
+    if not _MATTERS < (whole := common_error(found)) < 0.5:
+        return found, 0.0
+    signal = found.mean / found.deviation
+    rest = found.correlation - whole**2 * np.outer(signal, signal)
+    # A little must stay, or C would have no error along itself. It depends on the rest alone.
+    shown = signal != 0
+    kept = max((np.diag(rest)[shown] / signal[shown] ** 2).min() / len(signal), 1e-8 * whole**2)
+    kept = min(kept, whole**2)
+    rest += kept * np.outer(signal, signal)
+    return Moments(found.mean, *split_covariance(rest, found.deviation)), math.sqrt(whole**2 - kept)
