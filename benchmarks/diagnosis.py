@@ -1,6 +1,6 @@
 """How often the checks of the data miss, and how often they raise a false alarm.
 
-    .venv/bin/python benchmarks/diagnosis.py [chains clean recipes damage advice] [--seed 2026]
+    .venv/bin/python benchmarks/diagnosis.py [PART ...] [--seed 2026]
 
 All data are synthetic, from tests/damage.py and tests/newcomer.py. Prints the tables of
 docs/preparing.md.
@@ -126,6 +126,13 @@ def advice(pool: Executor, seed: int, count: int = 30) -> None:
         print_row(function.__name__.replace("_", " "), *(int(own.sum()) for own in counts), worst)
 
 
+def weights(pool: Executor, seed: int, count: int = 200) -> None:
+    streams = [np.random.default_rng([seed, number]) for number in range(count)]
+    pulls = np.abs(list(pool.map(newcomer.reweighted_pulls, streams, chunksize=5)))
+    print_header(f"Of {count} reweighted ensembles, within 1σ", "2σ", "3σ")
+    print_row(*(f"{np.mean(pulls < size):.1%}" for size in (1, 2, 3)))
+
+
 def main() -> None:
     parts = {
         "chains": chains,
@@ -133,6 +140,7 @@ def main() -> None:
         "recipes": recipes,
         "damage": damaged,
         "advice": advice,
+        "weights": weights,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))

@@ -179,3 +179,13 @@ def journey(case, start):
             result, messages = attempt(case)
     pull = np.inf if result is None else np.abs((result.rho - case.truth()) / result.total).max()
     return said, messages, pull
+
+
+def reweighted_pulls(rng):
+    """Of `calibrated`, from 50 measurements whose weights are tied to their size."""
+    case, logs = sound(rng, "open", count=50), rng.normal(size=50)
+    mean = damage.correlator(case.states, "open", 25)
+    # Weights e^z move the mean of z from 0 to 1.
+    rows = case.rows[:, :25] + 0.02 * mean * (logs[:, None] - 1)
+    result, _ = attempt(case.having(rows, weights=np.exp(logs).tolist(), recipe="calibrated"))
+    return np.full(3, np.inf) if result is None else (result.rho - case.truth()) / result.total

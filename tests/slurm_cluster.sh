@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Run a command beside a one-node SLURM: unshare -nm bash slurm_cluster.sh FOLDER COMMAND...
+# With ACCOUNTING=1 it has an accounting daemon, the account 2024, and a partition that preempts.
 # The namespaces leave it only a loopback interface, and a private view of /etc/slurm.
 set -euo pipefail
 state=$1
@@ -34,6 +35,27 @@ NodeName=$host NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000 Features=fast
 PartitionName=main Nodes=ALL Default=YES State=UP
 PartitionName=other Nodes=ALL State=UP
 CONF
+if [[ ${ACCOUNTING:-} ]]; then
+    cat >>"$state/etc/slurm.conf" <<CONF
+AccountingStorageType=accounting_storage/slurmdbd
+AccountingStorageHost=127.0.0.1
+AccountingStoragePass=$state/munge.socket
+AccountingStorageEnforce=associations
+PreemptType=preempt/partition_prio
+PreemptMode=CANCEL
+PartitionName=urgent Nodes=ALL PriorityTier=9 State=UP
+CONF
+    (umask 077 && cat >"$state/etc/slurmdbd.conf") <<CONF
+DbdHost=$host
+DbdAddr=127.0.0.1
+SlurmUser=root
+AuthInfo=socket=$state/munge.socket
+PidFile=$state/slurmdbd.pid
+StorageType=accounting_storage/mysql
+StorageHost=127.0.0.1
+StorageUser=root
+CONF
+fi
 mount --bind "$state/etc" /etc/slurm
 
 daemons=()
@@ -43,8 +65,9 @@ stop() {
         [[ -z $(squeue --noheader) ]] && break
         sleep 0.2
     done
-    kill "${daemons[@]}"
-    wait
+    for ((k = ${#daemons[@]} - 1; k >= 0; k--)); do
+        kill "${daemons[k]}" && wait "${daemons[k]}" || true
+    done
 }
 trap stop EXIT
 (umask 077 && head -c 1024 /dev/urandom >"$state/munge.key")
@@ -52,6 +75,19 @@ munged --foreground --force --key-file "$state/munge.key" --socket "$state/munge
     --pid-file "$state/munged.pid" --seed-file "$state/munged.seed" 2>"$state/munged.log" &
 daemons+=($!)
 for _ in $(seq 50); do [[ -S $state/munge.socket ]] || sleep 0.1; done
+if [[ ${ACCOUNTING:-} ]]; then
+    database=(--no-defaults --datadir="$state/database" --user=root --innodb-log-file-size=16M)
+    mariadb-install-db "${database[@]}" --auth-root-authentication-method=normal >"$state/database.log"
+    mariadbd "${database[@]}" --bind-address=127.0.0.1 --socket="$state/database.socket" \
+        2>>"$state/database.log" &
+    daemons+=($!)
+    for _ in $(seq 100); do [[ -S $state/database.socket ]] || sleep 0.2; done
+    slurmdbd -D 2>"$state/slurmdbd.log" >&2 &
+    daemons+=($!)
+    for _ in $(seq 100); do sacctmgr -i add cluster test >/dev/null 2>&1 && break || sleep 0.2; done
+    sacctmgr -i add account 2024 >/dev/null
+    sacctmgr -i add user root account=2024 >/dev/null
+fi
 slurmctld -D 2>"$state/slurmctld.log" >&2 &
 daemons+=($!)
 slurmd -D 2>"$state/slurmd.log" >&2 &

@@ -1,6 +1,7 @@
 """The errors of the inputs reach every number: a common factor, the spacing, and weights."""
 
 import gvar
+import newcomer
 import numpy as np
 import pytest
 from support import PEAKS, measurements, read, smeared
@@ -62,3 +63,9 @@ def test_reweighted_errors_are_the_jackknife_of_the_ratio(tmp_path):
     assert found.mean[0] == pytest.approx(np.average(rows[:, 0], weights=weights), rel=1e-12)
     assert found.error[0] == pytest.approx(7 * left_out.std(), rel=1e-9)
     assert found.correlator.element.n_effective == round(weights.sum() ** 2 / (weights**2).sum())
+
+
+def test_calibrated_errors_hold_on_few_effective_measurements():
+    pulls = np.abs([newcomer.reweighted_pulls(np.random.default_rng([2027, k])) for k in range(20)])
+    assert np.mean(pulls < 2) > 0.85
+    assert pulls.max() < 4

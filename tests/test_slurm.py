@@ -16,11 +16,13 @@ from support import HLT, ROOT, measurements, run_config, write_config
 import hlt
 from hlt.config.project import build_project
 from hlt.runner.plan import Plan
+from hlt.runner.resources import requests
 from hlt.runner.slurm import has_accounting, tracked
 
 # Snakemake imports every installed plugin, and this one then calls a SLURM client. So it is kept
 # out of the environment, and is put on the path only inside the cluster's namespaces.
 PLUGIN = os.environ.get("HLT_SLURM_PLUGIN")
+WORKFLOW = SimpleNamespace(resource_settings=SimpleNamespace(default_resources=None))
 
 # Inside the cluster: a whole run, then one whose job is cancelled, then its rerun.
 CANCELLED = """
@@ -51,9 +53,29 @@ if wait $run; then echo "The run hid the failed study." >&2; exit 1; fi
 """
 
 
+# With accounting: two refusals, then a job that is cancelled, and preempted on its retry.
+ACCOUNTED = """
+for place in account partition; do
+    if "$@" run config.yaml --slurm --$place nowhere 2>$place.txt; then exit 1; fi
+done
+"$@" run config.yaml --slurm --profile site 2>errors.txt &
+run=$!
+started() { until [[ -n $(squeue --noheader --states running) ]]; do sleep 0.2; done; }
+started
+scancel "$(squeue --noheader --states running --format %i)"
+until [[ -z $(squeue --noheader) ]]; do sleep 0.2; done
+started
+sbatch --wait --partition urgent --exclusive --output /dev/null --wrap true
+if wait $run; then echo "The run hid the failed figure." >&2; exit 1; fi
+sacct -X --parsable2 --noheader --partition main -o State,Account,NNodes,ReqMem >jobs.txt
+"""
+
+
 def why_not():
     if missing := [
-        name for name in ("slurmctld", "slurmd", "munged", "ip") if not shutil.which(name)
+        name
+        for name in ("slurmctld", "slurmd", "slurmdbd", "mariadbd", "munged", "ip")
+        if not shutil.which(name)
     ]:
         return f"{missing[0]} is not installed"
     if not PLUGIN:
@@ -63,10 +85,18 @@ def why_not():
     return ""
 
 
-def on_cluster(folder, scenario):
+def on_cluster(folder, scenario, accounting=""):
     # A short path, since it holds a socket.
     with tempfile.TemporaryDirectory() as state:
-        inside = ["unshare", "-nm", "bash", ROOT / "tests/slurm_cluster.sh", state]
+        inside = [
+            "env",
+            f"ACCOUNTING={accounting}",
+            "unshare",
+            "-nm",
+            "bash",
+            ROOT / "tests/slurm_cluster.sh",
+            state,
+        ]
         inside += ["env", f"PYTHONPATH={PLUGIN}", f"XDG_CACHE_HOME={state}", "timeout", "600"]
         command = [*inside, "bash", "-ec", scenario, "-", *HLT]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
@@ -124,12 +154,39 @@ def test_a_purged_job_is_noticed_and_a_failed_study_spares_the_result(slurm, tmp
     assert (tmp_path / "results/report.html").read_text().count("<img") == 2
 
 
+def test_with_accounting_lost_jobs_are_retried_and_refusals_are_quoted(slurm, tmp_path):
+    """A folder stands in the way of one figure."""
+    (tmp_path / "site").mkdir()
+    site = {"default-resources": {"slurm_account": 2024, "nodes": 1, "mem_mb_per_cpu": 900}}
+    (tmp_path / "site/config.yaml").write_text(yaml.safe_dump(site | {"latency-wait": 3}))
+    (tmp_path / "results/a/figures/.spectrum.png.partial").mkdir(parents=True)
+    np.savetxt(tmp_path / "a.txt", measurements())
+    ensemble = {"data": "a.txt", "boundary": "periodic", "recipe": ["paper", "calibrated"]}
+    write_config(tmp_path, ensembles={"a": ensemble | {"figures": "main"}})
+    on_cluster(tmp_path, ACCOUNTED, "1")
+
+    def read(name):
+        return (tmp_path / f"{name}.txt").read_text()
+
+    assert "refused the job: Batch job submission failed: Invalid account" in read("account")
+    assert "refused the job: invalid partition specified: nowhere" in read("partition")
+    states, accounts, nodes, memory = zip(
+        *(own.split("|") for own in read("jobs").splitlines()), strict=True
+    )
+    assert states == ("CANCELLED by 0", "PREEMPTED", "COMPLETED")
+    assert (set(accounts), set(nodes)) == ({"2024"}, {"1"})
+    sizes = [int(own.rstrip("M")) for own in memory]
+    assert 900 < sizes[0] < 1800 < sizes[1] < sizes[2]
+    assert re.search("spectrum.png cannot be written.*\n.*spectrum.csv is complete", read("errors"))
+    assert len(hlt.load_all(tmp_path / "results/a")) == 2
+
+
 @pytest.mark.parametrize("status", [0, 1])
 def test_accounting_is_used_where_it_answers(status, tmp_path, monkeypatch):
-    """With stand-ins for SLURM's commands. Job 7 is still listed, and job 8 is gone."""
+    """With stand-ins for SLURM's commands. Job 7 is back in the queue, and job 8 is gone."""
     scripts = {
-        "sacct": f"echo '8|COMPLETED'; exit {status}",
-        "squeue": "echo '7|RUNNING'",
+        "sacct": f"echo '7|PREEMPTED'; echo '8|CANCELLED by 1234'; exit {status}",
+        "squeue": "echo '7|PENDING'",
         "sbatch": 'echo "$1"',
     }
     for name, script in scripts.items():
@@ -139,7 +196,7 @@ def test_accounting_is_used_where_it_answers(status, tmp_path, monkeypatch):
     calls = "sbatch 7; sbatch 8; sbatch '9;far'; sacct --format=JobIdRaw,State --name run"
     with tracked(tmp_path, has_accounting()) as environment:
         lines = subprocess.check_output(calls, shell=True, env=os.environ | environment, text=True)
-    assert lines.split()[3:] == (["7|RUNNING", "8|UNKNOWN"] if status else ["8|COMPLETED"])
+    assert lines.split()[3:] == ["7|PENDING", "8|UNKNOWN" if status else "8|CANCELLED"]
 
 
 def test_the_partition_adds_to_the_resources_of_a_profile(tmp_path):
@@ -164,11 +221,10 @@ def test_memory_follows_the_selected_dataset_and_not_its_file(tmp_path):
     plan = Plan(build_project({"ensembles": ensembles}, tmp_path))
 
     def memory(step, name):
-        return plan.resources(step)["mem_mb"](SimpleNamespace(name=name), 1)
+        return requests(step, plan, WORKFLOW)["mem_mb"](SimpleNamespace(name=name), 1)
 
     assert memory("ingest", "small") < 700
     assert 4 * 512 < memory("ingest", "large") < 8 * 512
-    assert memory("plot_spectrum", "large") < 700
 
 
 def test_memory_and_time_follow_the_size_and_double_on_a_retry(tmp_path):
@@ -178,10 +234,8 @@ def test_memory_and_time_follow_the_size_and_double_on_a_retry(tmp_path):
         "energies": {"points": 500},
         "bootstrap": {"samples": 50_000},
     }
-    resources = Plan(
-        build_project({"ensembles": {"small": small, "large": large}}, tmp_path)
-    ).resources("reconstruct")
-    for estimate in resources.values():
+    plan = Plan(build_project({"ensembles": {"small": small, "large": large}}, tmp_path))
+    for estimate in map(requests("reconstruct", plan, WORKFLOW).get, ("mem_mb", "runtime")):
         first, retry = (estimate(SimpleNamespace(name="large"), attempt) for attempt in (1, 2))
         assert first > 2 * estimate(SimpleNamespace(name="small"), 1)
         assert retry == pytest.approx(2 * first, abs=1)

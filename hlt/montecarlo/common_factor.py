@@ -1,7 +1,7 @@
 """The error of a factor that all slices share, such as a renormalisation constant.
 
 Inside a covariance it lets a fit shrink the data as a whole, which biases the result low
-(D'Agostini, Nucl. Instrum. Meth. A 346, 306). Taken out, it just multiplies the result.
+(the D'Agostini bias). Taken out, it just multiplies the result.
 """
 
 import math

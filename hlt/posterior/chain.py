@@ -10,11 +10,13 @@ A state is an array with a row for each part: centre, fraction, shape. The model
 """
 
 import math
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 from numba import njit
+from numba.core import event
 
 from hlt.arrays import Floats, Integers
 from hlt.posterior.prior import Prior
@@ -27,6 +29,25 @@ _REDRAWN = 0.55
 _SMALLEST = 1e-200
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Announcer(event.Listener):
+    """Says once why the first run is slow. Loading from the cache raises no such event."""
+
+    has_spoken = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.has_spoken and event.data["dispatcher"].__module__.startswith("hlt."):
+            self.has_spoken = True
+            text = "Note: compiling the sampler. That takes some 20 s, once after an install."
+            print(text, file=sys.stderr, flush=True)
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+ANNOUNCER = _Announcer()
+event.register("numba:compile", ANNOUNCER)  # type: ignore[no-untyped-call]
 
 
 def compiled(function: Function) -> Function:

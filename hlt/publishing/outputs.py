@@ -1,6 +1,7 @@
 """The files that hold a finished result."""
 
 import os
+import shutil
 from contextlib import suppress
 from pathlib import Path
 
@@ -35,9 +36,12 @@ def write_warnings(folder: Path, provenance: Provenance) -> None:
 
 
 def keep_last(folder: Path) -> None:
-    """Snakemake deletes a step's outputs before it reruns. A hard link in .last/ outlives that."""
+    """Snakemake deletes a step's outputs before it reruns. Those in .last/ outlive that.
+
+    The table is a copy, and so also outlives damage to the original. The large file is a link.
+    """
     with suppress(OSError):
         (folder / ".last").mkdir(exist_ok=True)
-        for name in ("spectrum.csv", "spectrum.h5"):
+        for name, keep in (("spectrum.csv", shutil.copyfile), ("spectrum.h5", os.link)):
             (folder / ".last" / name).unlink(missing_ok=True)
-            os.link(folder / name, folder / ".last" / name)
+            keep(folder / name, folder / ".last" / name)

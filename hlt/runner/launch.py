@@ -19,11 +19,12 @@ from hlt.config.project import load_project
 from hlt.errors import HltError
 from hlt.runner.events import WATCHED
 from hlt.runner.plan import CHECKED_BY_HLT_RUN, ROOT, Plan
-from hlt.runner.slurm import has_accounting, tracked
+from hlt.runner.slurm import has_accounting, refusal, tracked
 from hlt.runner.summary import Watcher, summarise
 from hlt.runner.warm import warm_server
 from hlt.storage import outdated
 from hlt.storage.files import describe_failure, write_file
+from hlt.storage.sizes import set_aside_cut_files
 
 STATE = Path(".snakemake/hlt")
 # With these, Snakemake's own output is the point, and nothing is computed.
@@ -74,30 +75,40 @@ def launch(config: Path, flags: list[str], slurm: bool, resources: dict[str, str
     try:
         own.directory.mkdir(parents=True, exist_ok=True)
         os.chdir(own.directory)
-        command += ["--configfile", str(_snapshot(plan, placement))]
-        unknown = _without_history(plan)
-        if unknown:
-            command += ["--forcerun", *(f"results/{name}/correlator.h5" for name in unknown)]
-        command += ["--rerun-incomplete", "--keep-going", "--nolock", *flags]
+        STATE.mkdir(parents=True, exist_ok=True)
         if _has(flags, _QUERIES):
-            return subprocess.call(command)
+            return subprocess.call([*command, *_of_this_run(plan, placement), *flags])
         partial = _has(flags, _PARTIAL) or any(flag.startswith("results/") for flag in flags)
         watcher = Watcher(loud=_has(flags, _LOUD), partial=partial)
         is_local = not profiles and not _has(flags, ("-e", "--executor"))
         accounting = not is_local and has_accounting()
         if slurm and accounting and not _has(flags, ("--slurm-status-command",)):
-            command.insert(command.index("--nolock"), "--slurm-status-command=sacct")
+            command.append("--slurm-status-command=sacct")
         helper = warm_server() if is_local else tracked(STATE, accounting)
         with _locked() as lock, helper as environment:
+            for name in plan.names:
+                set_aside_cut_files(Path("results", plan.folder(name)))
+            unknown = _without_history(plan)
+            command += [*_of_this_run(plan, placement), *flags]
             # If this config breaks later, that run cannot tell which results are its own.
             write_file(made, "\n".join(map(plan.folder, plan.names)))
             _remember(set(plan.project.ensembles) - set(unknown))
-            code = _run(command, os.environ | environment | {WATCHED: "1"}, plan, lock, watcher)
-            if code == 0:
+            status = _run(command, os.environ | environment | {WATCHED: "1"}, plan, lock, watcher)
+            watcher.refusal = "" if is_local else refusal(STATE)
+            if status == 0:
                 _remember(set(unknown))
-            return code
+            with suppress(BrokenPipeError):
+                return summarise(plan, watcher, status)
+            return 1
     except OSError as error:
         raise HltError(describe_failure(error, error.filename or "a file")) from None
+
+
+def _of_this_run(plan: Plan, placement: dict[str, str]) -> list[str]:
+    flags = ["--configfile", str(_snapshot(plan, placement))]
+    if unknown := _without_history(plan):
+        flags += ["--forcerun", *(f"results/{name}/correlator.h5" for name in unknown)]
+    return [*flags, "--rerun-incomplete", "--keep-going", "--nolock"]
 
 
 def _plain_interpreter() -> str:
@@ -199,6 +210,4 @@ def _run(
         assert process.stdout is not None
         for line in process.stdout:
             watcher.read(line.rstrip())
-    with suppress(BrokenPipeError):
-        return summarise(plan, watcher, process.returncode)
-    return 1
+    return process.returncode

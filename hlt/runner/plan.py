@@ -24,7 +24,7 @@ from hlt.reading.matrices import paths_of
 from hlt.reading.paths import expand
 from hlt.reading.sizes import Size
 from hlt.runner.events import WATCHED, report_events
-from hlt.runner.resources import data_size, estimate
+from hlt.runner.resources import data_size
 
 PACKAGE = Path(__file__).resolve().parent.parent
 ROOT = Path(hlt.snakefile()).parent
@@ -283,20 +283,5 @@ class Plan:
         return {"settings": lambda _: json.dumps({"style": style}), "code": code_hash("paper")}
 
     @cached_property
-    def _data_size(self) -> Callable[[str], Size]:
+    def data_size(self) -> Callable[[str], Size]:
         return cache(lambda name: data_size(self.project.ensembles[name]))
-
-    def resources(self, step: str) -> dict[str, Any]:
-        """Memory and minutes from the size of the problem. Each retry doubles them."""
-
-        def scaled(key: str) -> Callable[..., int]:
-            def amount(wildcards: Any, attempt: int) -> int:
-                ensemble, size = (
-                    self.project.ensembles[wildcards.name],
-                    self._data_size(wildcards.name),
-                )
-                return int(estimate(step, ensemble, size)[key] * 2 ** (attempt - 1))
-
-            return amount
-
-        return {"mem_mb": scaled("mem_mb"), "runtime": scaled("runtime"), **self.placement}

@@ -1,10 +1,39 @@
 """The memory and time that each step asks of a cluster."""
 
-from hlt.config.fields import Section
+import math
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
 from hlt.config.settings import CorrelatorSettings
 from hlt.config.sources import ModelSource
-from hlt.pipeline import STEPS, Step
+from hlt.pipeline import STEPS
 from hlt.reading.sizes import Size, size_of
+
+if TYPE_CHECKING:
+    from hlt.runner.plan import Plan
+
+TURN = "hlt_turn"
+_PER_CORE = "mem_mb_per_cpu"
+
+
+def requests(step: str, plan: "Plan", workflow: Any) -> dict[str, Any]:
+    """A rule's `resources`. Each retry doubles the memory and the minutes."""
+
+    def scaled(key: str, least: int = 0) -> Callable[..., int]:
+        def amount(wildcards: Any, attempt: int, threads: int = 1) -> int:
+            ensemble, size = plan.project.ensembles[wildcards.name], plan.data_size(wildcards.name)
+            needed = estimate(step, ensemble, size)[key] * 2 ** (attempt - 1)
+            return max(math.ceil(needed / threads), least) if least else int(needed)
+
+        return amount
+
+    found = {key: scaled(key) for key in ("mem_mb", "runtime")}
+    # Where a profile gives the memory for each core, the plugin asks for that alone.
+    defaults = " ".join(getattr(workflow.resource_settings.default_resources, "args", ()))
+    if stated := re.search(rf"\b{_PER_CORE}=(\d+)(?!\S)", defaults):
+        found[_PER_CORE] = scaled("mem_mb", int(stated[1]))
+    return found | {TURN: lambda _: int(workflow.non_local_exec), **plan.placement}
 
 
 def data_size(ensemble: CorrelatorSettings) -> Size:
@@ -20,11 +49,10 @@ def estimate(step: str, ensemble: CorrelatorSettings, size: Size) -> dict[str, f
     grid = ensemble.energies
     energies = len(grid) if isinstance(grid, list) else grid.points
     results = energies * len(ensemble.sigma) * len(ensemble.recipe)
-    row = STEPS.get(step, Step("", Section, ()))
+    row = STEPS[step]
     # A step that reads the rows holds them six times, and others hold the folded ones three times.
     reads, repeats = "rows" in row.inputs, row.solves(ensemble)
-    copies = 0 if step == "plot_spectrum" else 6 if reads else 3
-    data = (copies * size.selected + reads * size.parsed) / 1e6
+    data = ((6 * size.selected + size.parsed) if reads else 3 * size.selected) / 1e6
     memory = 600 + data + 0.01 * slices**2 + 5e-5 * results * ensemble.bootstrap.samples
     solve = (slices / 64) ** 3 * (1 + results / 100) / 30
     # A sampler's run takes seconds, and its first one half a minute to compile.

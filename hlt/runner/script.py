@@ -21,9 +21,10 @@ from hlt.errors import HltError, collect_warnings, texts
 from hlt.figure_names import SUFFIXES, figures_of
 from hlt.pipeline import STEPS, Run, keys_of, lineage, stored_inputs
 from hlt.storage import outdated
-from hlt.storage.files import describe_failure
+from hlt.storage.files import describe_failure, recording_writes
 from hlt.storage.products import read_product, write_product
 from hlt.storage.records import Provenance, read_provenance
+from hlt.storage.sizes import note_sizes
 
 Settings = TypeVar("Settings", bound=Section)
 _log = logging.getLogger("hlt")
@@ -90,7 +91,7 @@ def run_script(work: Callable[[Task[Settings]], None], parse: Callable[[Any], Se
     gc.enable()
     folder, marker = arguments.log.parent.parent, arguments.log.with_suffix(".error")
     step = arguments.log.stem
-    with collect_warnings() as warnings:
+    with collect_warnings() as warnings, recording_writes() as written:
         try:
             marker.unlink(missing_ok=True)
             if step in _TOWARDS_RESULT:
@@ -104,6 +105,7 @@ def run_script(work: Callable[[Task[Settings]], None], parse: Callable[[Any], Se
                 )
             )
             failure = ""
+            note_sizes(arguments.log, written)
             _remove_figures(folder, step)
             if step in _LAST_STEPS:
                 outdated.clear(folder)

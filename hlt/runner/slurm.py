@@ -1,9 +1,7 @@
-"""Keep track of SLURM jobs on any cluster.
+"""Stand between Snakemake's plugin and SLURM's commands, so that every job comes to an end.
 
-Snakemake's plugin waits for ever on a job that its query does not list. `sacct` lists none without
-accounting, and `squeue` forgets a job soon after it ends. So the plugin's calls pass through this
-module, which notes each submitted job, and reports one that has left the queue as `UNKNOWN`.
-Snakemake then judges it by its output files.
+The plugin waits for ever on a job that its query does not list, or lists in a state that it does
+not know. And it drops SLURM's reason for refusing a group of steps.
 """
 
 import os
@@ -18,7 +16,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 _JOBS = "jobs"
+_REFUSAL = "refusal"
 _STATUS_FORMATS = ("--format=%i|%T", "--format=JobIdRaw,State")
+_ACCOUNT_QUERIES = ("sacctmgr", "sshare")
 
 
 def has_accounting() -> bool:
@@ -32,37 +32,75 @@ def has_accounting() -> bool:
 @contextmanager
 def tracked(state: Path, accounting: bool) -> Iterator[dict[str, str]]:
     """Gives what to add to Snakemake's environment."""
+    (state / _REFUSAL).unlink(missing_ok=True)
     with TemporaryDirectory(prefix="slurm", dir=state.absolute()) as folder:
         path = os.environ.get("PATH", os.defpath)
         Path(folder, _JOBS).touch()
-        for name in filter(shutil.which, ["sbatch", "squeue"] + ["sacct"] * (not accounting)):
-            call = shlex.join([sys.executable, "-P", "-m", __name__, folder, path, name])
-            Path(folder, name).write_text(f'#!/bin/sh\nexec {call} "$@"\n', encoding="utf-8")
+        call = [sys.executable, "-P", "-m", __name__, folder, path, str(int(accounting))]
+        for name in filter(shutil.which, ["sbatch", "squeue", "sacct", *_ACCOUNT_QUERIES]):
+            script = f'#!/bin/sh\nexec {shlex.join([*call, name])} "$@"\n'
+            Path(folder, name).write_text(script, encoding="utf-8")
             Path(folder, name).chmod(0o700)
         yield {"PATH": f"{folder}{os.pathsep}{path}"}
 
 
-def _pass_on(folder: str, path: str, name: str, *arguments: str) -> int:
-    os.environ["PATH"], jobs = path, Path(folder, _JOBS)
+def refusal(state: Path) -> str:
+    """Why `sbatch` last refused a job, if it did."""
+    if not (state / _REFUSAL).exists():
+        return ""
+    said = " ".join((state / _REFUSAL).read_text(encoding="utf-8").split())
+    return f"SLURM refused the job: {said.replace('sbatch: error: ', '')}"
+
+
+def _submit(folder: Path, arguments: tuple[str, ...]) -> int:
+    done = subprocess.run(["sbatch", *arguments], capture_output=True, text=True)
+    if done.returncode:
+        (folder.parent / _REFUSAL).write_text(done.stderr, encoding="utf-8")
+    # A job of another cluster comes as `number;cluster`, and is not in this queue.
+    elif job := re.search(r"^\d+$", done.stdout, re.MULTILINE):
+        with (folder / _JOBS).open("a", encoding="utf-8") as file:
+            file.write(f"{job[0]}\n")
+    print(done.stdout, end="")
+    print(done.stderr, end="", file=sys.stderr)
+    return done.returncode
+
+
+def _states(query: list[str]) -> dict[str, str]:
+    """The first word of each, so that `CANCELLED by 1234` is `CANCELLED`."""
+    listed = subprocess.run(query, stdout=subprocess.PIPE, text=True, check=True).stdout
+    return dict(re.findall(r"^\s*([^\s|]+)\|(\w+)", listed, re.MULTILINE))
+
+
+def _status(folder: Path, name: str, arguments: tuple[str, ...]) -> dict[str, str]:
+    queue = ["squeue", _STATUS_FORMATS[0], "--all", "--states=all", "--noheader"]
+    queue += ["--name", arguments[arguments.index("--name") + 1]]
+    if name == "sacct":
+        states = _states([name, *arguments])
+        # A job that is put back in the queue is accounted as preempted until it starts again.
+        queued = _states(queue) if "PREEMPTED" in states.values() else {}
+        states |= {job: own for job, own in queued.items() if states.get(job) == "PREEMPTED"}
+    else:
+        # Read before the query, so that a job that is submitted meanwhile is not taken for gone.
+        # The queue soon forgets an ended job. As UNKNOWN, it is judged by its output files.
+        submitted = (folder / _JOBS).read_text(encoding="utf-8").split()
+        states = dict.fromkeys(submitted, "UNKNOWN") | _states(queue)
+    return {job: "FAILED" if own == "PREEMPTED" else own for job, own in states.items()}
+
+
+def _pass_on(folder: str, path: str, accounting: str, name: str, *arguments: str) -> int:
+    os.environ["PATH"] = path
     if name == "sbatch":
-        done = subprocess.run([name, *arguments], stdout=subprocess.PIPE, text=True)
-        # A job of another cluster comes as `number;cluster`, and is not in this queue.
-        if not done.returncode and (job := re.search(r"^\d+$", done.stdout, re.MULTILINE)):
-            with jobs.open("a", encoding="utf-8") as file:
-                file.write(f"{job[0]}\n")
-        print(done.stdout, end="")
-        return done.returncode
+        return _submit(Path(folder), arguments)
+    if name in _ACCOUNT_QUERIES and any(own.lower().endswith("account%256") for own in arguments):
+        return 0  # The plugin then leaves it to `sbatch` to judge the account.
     if "--name" not in arguments or not set(_STATUS_FORMATS) & set(arguments):
         os.execvp(name, [name, *arguments])
-    # Before the query, so that a job that is submitted meanwhile is not taken for gone.
-    submitted = jobs.read_text(encoding="utf-8").split()
-    query = ["squeue", _STATUS_FORMATS[0], "--all", "--states=all", "--noheader"]
-    query += ["--name", arguments[arguments.index("--name") + 1]]
-    done = subprocess.run(query, stdout=subprocess.PIPE, text=True)
-    listed = set(re.findall(r"^\d+", done.stdout, re.MULTILINE))
-    gone = [] if done.returncode else [job for job in submitted if job not in listed]
-    print(*done.stdout.splitlines(), *(f"{job}|UNKNOWN" for job in gone), sep="\n")
-    return done.returncode
+    try:
+        states = _status(Path(folder), name if int(accounting) else "squeue", arguments)
+    except subprocess.CalledProcessError as error:
+        return error.returncode
+    print("".join(f"{job}|{state}\n" for job, state in states.items()), end="")
+    return 0
 
 
 if __name__ == "__main__":

@@ -38,6 +38,8 @@ class Watcher:
     nothing_to_do: bool = True
     disk_full: bool = False
     interrupted: bool = False
+    refusal: str = ""
+    """What the cluster said, if it took no job."""
     started: float = field(default_factory=time.time)
     _shown_at: float = field(default_factory=time.monotonic)
 
@@ -50,7 +52,7 @@ class Watcher:
         self.disk_full |= "No space left on device" in line or "Disk quota exceeded" in line
         if match := _ERROR.match(line):
             self.errors.setdefault(match[1], match[2])
-        if self.loud:
+        if self.loud or line.startswith("Note: "):
             print(line, file=sys.stderr)
         return self._show(line[10:]) if line.startswith("Progress: ") else None
 
@@ -60,6 +62,12 @@ class Watcher:
             self._show(f"{done} of {total} steps done")
         for log in map(Path, logs):
             self.stopped.setdefault(log.parent.parent.name, set()).add(log.stem)
+
+    def still_failed(self, plan: Plan, name: str) -> set[str]:
+        """The steps of its failed jobs that no retry has finished."""
+        logs = Path("results", plan.folder(name), "logs")
+        done = {own.stem for own in logs.glob("*.sizes") if own.stat().st_mtime >= self.started}
+        return self.stopped.get(name, set()) - done
 
     def _show(self, progress: str) -> None:
         if self.loud:
@@ -74,7 +82,7 @@ class Watcher:
 def _has_its_result(plan: Plan, watcher: Watcher, name: str) -> bool:
     """Whether only a study or a figure failed, and the result itself is current."""
     folder = Path("results", plan.folder(name))
-    steps = watcher.stopped.get(name, set()) | {path.stem for path in folder.glob("logs/*.error")}
+    steps = watcher.still_failed(plan, name) | {path.stem for path in folder.glob("logs/*.error")}
     table = folder / ("spectrum.csv" if name in plan.project.ensembles else "comparison.csv")
     is_optional = all(step in STUDIES or step.startswith("plot_") for step in steps)
     return bool(steps) and is_optional and table.exists() and not outdated.reason(folder)
@@ -86,11 +94,11 @@ def _failures(plan: Plan, watcher: Watcher) -> dict[str, str]:
     for name in plan.names:
         logs = Path("results", plan.folder(name), "logs")
         written = [marker.read_text(encoding="utf-8") for marker in sorted(logs.glob("*.error"))]
-        killed = _FULL if watcher.disk_full else _KILLED
+        killed = _FULL if watcher.disk_full else watcher.refusal or _KILLED
         comparison = plan.project.comparisons.get(name)
         if message := watcher.errors.get(name) or next(filter(None, written), ""):
             failures[name] = message
-        elif name in watcher.stopped:
+        elif name in watcher.stopped and watcher.still_failed(plan, name):
             failures[name] = killed
         elif missing := [
             member

@@ -17,7 +17,7 @@ import sys
 import tempfile
 import traceback
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, redirect_stderr, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, NoReturn
@@ -125,7 +125,8 @@ class _Server:
                 environment.get(k.encode()) != os.environb.get(k.encode()) for k in _FIXED_AT_START
             ):
                 return _answer(connection, DECLINED)
-            _preload(arguments[0])
+            with os.fdopen(streams[2], "w", closefd=False) as errors, redirect_stderr(errors):
+                _preload(arguments[0])
             # The end of this pipe closes when the child does, however it dies.
             ended, alive = os.pipe()
             if (child := os.fork()) == 0:

@@ -4,13 +4,26 @@ import csv
 import errno
 import io
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hlt.errors import HltError
+
+_written: ContextVar[list[Path]] = ContextVar("written")
+
+
+@contextmanager
+def recording_writes() -> Iterator[list[Path]]:
+    token = _written.set([])
+    try:
+        yield _written.get()
+    finally:
+        _written.reset(token)
 
 
 def write_file(path: Path, content: bytes | memoryview | str) -> None:
@@ -22,6 +35,7 @@ def write_file(path: Path, content: bytes | memoryview | str) -> None:
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
+        _written.get([]).append(path)
     except OSError as error:
         if partial.is_file():
             partial.unlink()

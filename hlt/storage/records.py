@@ -125,8 +125,8 @@ def _opened(path: Path) -> Iterator[Any]:
         with h5py.File(path, "r", locking=False) as file:
             yield file
     except (OSError, KeyError) as error:
-        fault = "is damaged" if path.exists() else "does not exist"
-        raise HltError(f"{path} {fault}. Run the workflow with --forceall to make it.") from error
+        fault = "is damaged. Delete it, and run" if path.exists() else "does not exist. Run"
+        raise HltError(f"{path} {fault} the workflow to make it.") from error
 
 
 def read_provenance(path: Path) -> Provenance:

@@ -22,7 +22,7 @@ rule ingest:
     group:
         "ensemble"
     resources:
-        **plan.resources("ingest"),
+        **resources_of("ingest"),
     params:
         **plan.step("ingest"),
     shell:
@@ -40,7 +40,7 @@ rule mass:
     group:
         "ensemble"
     resources:
-        **plan.resources("mass"),
+        **resources_of("mass"),
     params:
         **plan.step("mass"),
     shell:

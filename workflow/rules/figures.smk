@@ -1,3 +1,4 @@
+# Figures stay out of the jobs on a cluster, where a failed step loses the outputs of its whole job.
 rule plot_data:
     """Draw the correlator, its effective mass and its autocorrelation."""
     input:
@@ -10,10 +11,7 @@ rule plot_data:
         "results/{name}/logs/plot_data.log",
     wildcard_constraints:
         name=plan.names_with_all_figures,
-    group:
-        "ensemble"
-    resources:
-        **plan.resources("plot_data"),
+    localrule: True
     params:
         **plan.step("plot_data"),
     shell:
@@ -32,10 +30,7 @@ rule plot_spectrum:
         "results/{name}/logs/plot_spectrum.log",
     wildcard_constraints:
         name=plan.names_with_all_figures,
-    group:
-        "ensemble"
-    resources:
-        **plan.resources("plot_spectrum"),
+    localrule: True
     params:
         **plan.step("plot_spectrum"),
     shell:
@@ -53,10 +48,7 @@ rule plot_study:
         "results/{name}/logs/plot_{study}.log",
     wildcard_constraints:
         study="closure|resolution|levels",
-    group:
-        lambda wildcards: wildcards.study.replace("levels", "ensemble")
-    resources:
-        **plan.resources("plot_study"),
+    localrule: True
     params:
         **plan.step("plot_study"),
     shell:
@@ -74,10 +66,7 @@ rule plot_one_of_data:
         "results/{name}/logs/plot_{figure}.log",
     wildcard_constraints:
         figure="|".join(figures_of("mass")),
-    group:
-        "ensemble"
-    resources:
-        **plan.resources("plot_data"),
+    localrule: True
     params:
         **plan.step("plot_data"),
     shell:
@@ -95,10 +84,7 @@ rule plot_one_of_spectrum:
         "results/{name}/logs/plot_{figure}.log",
     wildcard_constraints:
         figure="|".join(figures_of("combine")),
-    group:
-        "ensemble"
-    resources:
-        **plan.resources("plot_spectrum"),
+    localrule: True
     params:
         **plan.step("plot_spectrum"),
     shell:

@@ -9,7 +9,7 @@ rule tradeoff:
     group:
         "ensemble"
     resources:
-        **plan.resources("tradeoff"),
+        **resources_of("tradeoff"),
     params:
         **plan.step("tradeoff"),
     shell:
@@ -27,7 +27,7 @@ rule posterior:
     group:
         "ensemble"
     resources:
-        **plan.resources("posterior"),
+        **resources_of("posterior"),
     params:
         **plan.step("posterior"),
     shell:
@@ -45,7 +45,7 @@ rule reconstruct:
     group:
         "ensemble"
     resources:
-        **plan.resources("reconstruct"),
+        **resources_of("reconstruct"),
     params:
         **plan.step("reconstruct"),
     shell:
@@ -63,7 +63,7 @@ rule bounds:
     group:
         "ensemble"
     resources:
-        **plan.resources("bounds"),
+        **resources_of("bounds"),
     params:
         **plan.step("bounds"),
     shell:
@@ -81,7 +81,7 @@ rule scale:
     group:
         "ensemble"
     resources:
-        **plan.resources("scale"),
+        **resources_of("scale"),
     params:
         **plan.step("scale"),
     shell:
@@ -105,7 +105,7 @@ rule combine:
     group:
         "ensemble"
     resources:
-        **plan.resources("combine"),
+        **resources_of("combine"),
     params:
         **plan.step("combine"),
     shell:
@@ -123,9 +123,9 @@ rule levels:
     log:
         "results/{name}/logs/levels.log",
     group:
-        "ensemble"
+        "levels"
     resources:
-        **plan.resources("levels"),
+        **resources_of("levels"),
     params:
         **plan.step("levels"),
     shell:

@@ -14,7 +14,7 @@ rule closure:
         "closure"
     threads: 2
     resources:
-        **plan.resources("closure"),
+        **resources_of("closure"),
     params:
         **plan.step("closure"),
     shell:
@@ -33,7 +33,7 @@ rule resolution:
     group:
         "resolution"
     resources:
-        **plan.resources("resolution"),
+        **resources_of("resolution"),
     params:
         **plan.step("resolution"),
     shell:

@@ -1,7 +1,7 @@
 # Each ensemble's steps form one group, and so one job. Their memory and time come from the rules.
 executor: slurm
 jobs: 100
-# The most that one job asks for. An ensemble has at most two steps that can overlap for long.
+# The most that one job asks for. Only the closure test uses more than one.
 cores: 2
 local-cores: 2
 # A job that runs out of memory or time gets twice as much of both.
