@@ -127,6 +127,19 @@ def recipes(rows: np.ndarray, folder: Path) -> None:
         )
 
 
+def staggered(rows: np.ndarray, folder: Path) -> None:
+    """The same rows, plus partners as strong as they are."""
+    other = synthetic(rows.shape[1], len(rows), 0.6)[::-1] * (-1) ** np.arange(rows.shape[1])
+    for keys in ({}, {"recipe": "bayes"}, {"recipe": "calibrated"}, {"bounds": True}):
+        both = partial(paper, rows - other, staggered=True, **keys)
+        what = f"`{keys.get('recipe', 'paper')}`" + " and the bounds" * ("bounds" in keys)
+        row(
+            f"Staggered, in plain runs, with {what}",
+            ratio(both, partial(paper, rows, **keys), 5)[0],
+            2.5,
+        )
+
+
 def kernels(rows: np.ndarray, folder: Path) -> None:
     unit = partial(paper, rows)
     costs = {name: ratio(partial(paper, rows, kernel=name), unit, 5)[0] for name in KERNELS}
@@ -272,7 +285,18 @@ def chain(rows: np.ndarray, folder: Path) -> None:
 def main() -> None:
     parts = {
         part.__name__: part
-        for part in (solver, peer, recipes, kernels, matrix, reading, workflow, campaign, chain)
+        for part in (
+            solver,
+            peer,
+            recipes,
+            staggered,
+            kernels,
+            matrix,
+            reading,
+            workflow,
+            campaign,
+            chain,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(parts)}")

@@ -30,6 +30,8 @@ def _keywords(
     source_time: Any = None,
     wrap_sign: int | None = None,
     direction: str = "forward",
+    staggered: bool | str = False,
+    time_parity: Iterable[int] | None = None,
     skip: int = 0,
     stride: int = 1,
     bin: int | str = 1,

@@ -205,12 +205,11 @@ def high_e0(rng):
 
 
 def staggered(rng):
-    """Every second slice has the partner as a state like any other."""
     case = sound(rng)
-    partner = [(rng.uniform(1.2, 2) * case.states[0][0], rng.uniform(0.1, 1))]
+    partner = [(rng.uniform(1.2, 2) * case.states[0][0], rng.choice([-1, 1]) * rng.uniform(0.1, 1))]
     extent = case.rows.shape[1]
     rows = case.rows + (-1) ** np.arange(extent) * correlator(partner, "periodic", extent)
-    return replace(case.having(rows, "times"), states=case.states + partner)
+    return case.having(rows, "staggered")
 
 
 def wrong_samples(rng):

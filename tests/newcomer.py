@@ -110,10 +110,10 @@ def matrix(rng):
     return case.having(rows + 0.02 * noise[..., [[0, 1], [1, 2]]] * root[:, None] * root[..., None])
 
 
-NEEDING_NOTHING = [plain, signed, reweighted, matrix]
+NEEDING_NOTHING = [plain, signed, reweighted, matrix, precise_thermal]
 KINDS = [
     *NEEDING_NOTHING,
-    *(precise_thermal, contact_term, contact_term_at_a_later_source, both_ends, no_first_slice),
+    *(damage.staggered, contact_term, contact_term_at_a_later_source, both_ends, no_first_slice),
     *(folded, samples, damage.baryon, damage.wall, damage.constant, damage.slow_chain),
     *(damage.shifted_source, damage.source_inside_open_lattice, damage.moving_source),
 ]

@@ -16,6 +16,7 @@ ROWS, COUNT = RING.rows, len(RING.rows)
 BOOTSTRAP = np.random.default_rng(0).multinomial(COUNT, [1 / COUNT] * COUNT, 500) @ ROWS / COUNT
 JACKKNIFE = (ROWS.sum(axis=0) - ROWS) / (COUNT - 1)
 PARTNER = measurements([(0.45, 0.3)], 49, 300, boundary="open", seed=1)[:, :0:-1]
+OTHER = measurements([(0.45, 0.8)], 48, 300, seed=1)
 EVERY_OTHER = np.arange(COUNT)[:, None] % 2 == 1
 
 REFUSED = {
@@ -86,7 +87,7 @@ REFUSED = {
         {"index": [":", "::2"]},
     ),
     "constant": (RING.having(ROWS + 1e-3, e0="0.9 m0"), {"remove_constant": True}),
-    "staggered": (RING.having(ROWS * (-1) ** T), {"times": [2, 24, 2]}),
+    "staggered": (RING.having(ROWS - (-1) ** T * OTHER), {"staggered": True}),
     "high E₀": (RING.having(e0=0.4), "e0"),
 }
 

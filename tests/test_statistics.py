@@ -7,7 +7,8 @@ from support import measurements, steps
 import hlt
 from hlt.config.sources import FileSource
 from hlt.exchange.inputs import FileData
-from hlt.fitting.plateau import effective_mass, fit_plateau
+from hlt.fitting.effective import effective_mass
+from hlt.fitting.plateau import fit_plateau
 from hlt.montecarlo.covariance import banded
 from hlt.reading.raw import Raw
 

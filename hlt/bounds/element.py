@@ -101,7 +101,7 @@ class ConeProgram:
         top = highest_energy(job.targets, job.measure)
 
         def fitting(times: tuple[int, ...]) -> ConeProgram:
-            own = _thinned(job.starting_at(times[0]))
+            own = _thinned(job.starting_at(job.starting_at(times[0]).basis.first_positive))
             require_fast_decay(own.targets, own.basis, own.measure)
             radius = ellipsoid_radius(len(own.basis.times), job.data.n_effective, confidence)
             noise = own.space().noise

@@ -54,17 +54,17 @@ class Panels:
 
     @cached_property
     def first(self) -> Floats:
-        """The first basis function at the nodes."""
-        return self.basis.values(self.nodes)[0]
+        """The first basis function at the nodes, on each copy of the axis."""
+        return self.basis.columns(self.nodes)[0]
 
     @cached_property
     def target(self) -> Floats:
         """The kernel over the first basis function: a row for each centre."""
-        return self.targets.weighted(self.nodes, 0) / self.first
+        return self.basis.padded(self.targets.weighted(self.nodes, 0)) / self.first
 
     def spread(self, within: list[int]) -> Integers:
         """These nodes of each panel."""
-        return (np.arange(0, len(self.nodes), NODES)[:, None] + within).ravel()
+        return (np.arange(0, len(self.first), NODES)[:, None] + within).ravel()
 
     @property
     def has_tail(self) -> bool:

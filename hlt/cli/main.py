@@ -70,6 +70,7 @@ def _file_options(command: Callable[..., None]) -> Callable[..., None]:
             click.option("--first-time", type=int, help="The slice in the first column."),
             click.option("--source-time", help="The source's slice, a file of them, or auto."),
             click.option("--direction", help="backward reads t as T − t."),
+            click.option("--staggered", help="true, or partner for the oscillating states."),
             click.option("--resampled", help="bootstrap or jackknife, if the rows are samples."),
         ]
     ):
@@ -79,7 +80,9 @@ def _file_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def _flags(options: dict[str, Any]) -> dict[str, Any]:
     """Take the flags that are an ensemble's keys out of the options. The rest are for `data`."""
-    keys = ("boundary", "time_extent", "first_time", "source_time", "direction", "resampled")
+    from hlt.config.settings import PrepareSettings
+
+    keys = [key for key in options if key in PrepareSettings.model_fields]
     return {key: value for key in keys if (value := options.pop(key)) is not None}
 
 

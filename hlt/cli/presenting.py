@@ -26,6 +26,10 @@ def describe(found: Survey) -> list[tuple[str, str]]:
     lines.append(("symmetry", f"{found.symmetry}; read as {boundary}"))
     if (source := found.settings.get("source_time", (0, ""))[0]) != 0:
         lines.append(("source", "on several slices" if source == "auto" else f"at {source}"))
+    if correlator.partner_sign:
+        sign = "−+"[correlator.partner_sign > 0]
+        mass = f", from a mass of {ground.partner_mass:.4g}" if ground.partner_mass else ""
+        lines.append(("staggered", f"the other parity enters as {sign}(−1)^t{mass}"))
     if correlator.element.kind == "measurements":
         tau, each = correlator.samples.chain.slowest, correlator.samples.configurations.bin
         size = f"τ_int ≈ {tau:.1f} measurements" if tau > 0.5 else "none seen (τ_int ≈ 0.5)"

@@ -30,7 +30,7 @@ from hlt.results.record import Result
 
 def subtract(first: Correlator, second: Correlator) -> Correlator:
     both, size = first.element.align(second.element), len(first.times)
-    for key in ("boundary", "time_extent", "times"):
+    for key in ("boundary", "time_extent", "times", "partner_sign"):
         if not np.array_equal(getattr(first, key), getattr(second, key)):
             raise HltError(f"A difference needs the same configurations, but their `{key}` differ.")
     change = both.map(lambda rows: rows[:, :size] - rows[:, size:])

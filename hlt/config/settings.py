@@ -6,7 +6,7 @@ the steps that it concerns.
 
 import re
 from collections.abc import Callable
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
@@ -165,6 +165,19 @@ def _bin(value: Any) -> int | str:
     return to_integer(value)
 
 
+def _staggered(value: Any) -> bool | str:
+    if str(value).lower() == "partner":
+        return "partner"
+    if _switch(value) not in ({}, None):
+        raise ValueError(f"{show(value)} should be true, false or partner.")
+    return _switch(value) == {}
+
+
+def _words(value: Any) -> Any:
+    """A sheet's cell has a list as words."""
+    return value.replace(",", " ").split() if isinstance(value, str) else to_list(value)
+
+
 def _figures(value: Any) -> Any:
     return "all" if _switch(value) == {} else _switch(value) or "none"
 
@@ -202,6 +215,14 @@ class PrepareSettings(Section):
     needs. By default 1, which is then checked."""
     direction: Direction = "forward"
     """`backward` reads t as T − t, for a baryon's parity partner."""
+    staggered: Annotated[Literal[False, True, "partner"], BeforeValidator(_staggered)] = False
+    """`true` allows for states of the other parity, which oscillate as (−1)^t. `partner` gives the
+    density of those."""
+    time_parity: (
+        Annotated[list[Sign], BeforeValidator(_words), at_most(limits.OPERATORS)] | None
+    ) = None
+    """Of a matrix: each operator's sign under t → T − t, as in `[1, -1]`. By default the data
+    decide."""
     skip: Index = 0
     """Drop this many measurements from the start of each replica, for thermalisation."""
     stride: Count = 1

@@ -266,6 +266,8 @@ class ModelSource(Section):
     """The highest energy of a toy model."""
     peaks: list[Annotated[tuple[float, float], BeforeValidator(_peak)]] = []
     """`[[energy, weight], …]` for `peaks`. Weights take either sign."""
+    partners: list[Annotated[tuple[float, float], BeforeValidator(_peak)]] = []
+    """Further peaks, which enter with the sign (−1)^t, as those of staggered quarks do."""
     noise: Annotated[Number, Field(ge=0, le=1e3)] = 0.0
     """The relative noise of one measurement at t = 0. With 0 the data are exact."""
     growth: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
@@ -295,7 +297,7 @@ class ModelSource(Section):
             )
         if self.model != "free-scalar" and (self.mass or self.regularisation):
             raise ValueError("`mass` and `regularisation` belong to `model: free-scalar`.")
-        if self.model != "peaks" and (self.peaks or self.L is None):
+        if self.model != "peaks" and (self.peaks or self.partners or self.L is None):
             raise ValueError(f"`model: {self.model}` takes `L`, as in 24 or inf, and no `peaks`.")
         return self
 

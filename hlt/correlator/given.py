@@ -4,6 +4,8 @@ import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from hlt.arrays import Floats
 from hlt.config.settings import IngestSettings, PrepareSettings
 from hlt.config.sources import ModelSource
@@ -45,6 +47,16 @@ def read_given(settings: IngestSettings, downloads: Path) -> Given:
     raw, states = generate(source, settings.boundary, settings.time_extent)
     if not states.size:
         raise HltError("The model has no state below its `cutoff`.")
+    if source.partners and not settings.staggered:
+        raise HltError("A model with `partners` needs `staggered: true` or `partner`.")
+    # The states of the other parity stay, without weight, since E₀ must lie below them too.
+    is_partner = np.arange(states.shape[1]) >= states.shape[1] - len(source.partners)
+    if settings.staggered == "partner":
+        if not source.partners:
+            raise HltError("`staggered: partner` needs a model with `partners`.")
+        states[1] *= is_partner * np.sign(source.partners[0][1] * settings.factor)
+    else:
+        states[1] *= ~is_partner
     label, volume = "synthetic" + " stand-in" * source.stand_in, source.L and float(source.L)
     return Given.of(raw, settings, Model(label, states * [[1], [settings.factor]], volume or None))
 
@@ -53,6 +65,7 @@ def input_hash(settings: IngestSettings, downloads: Path) -> str:
     """The SHA-256 of the files, or of the model's settings."""
     if isinstance(source := settings.data, ModelSource):
         unset = {key for key in ("mass", "regularisation") if getattr(source, key) is None}
+        unset |= set() if source.partners else {"partners"}
         return hashlib.sha256(source.model_dump_json(exclude=unset).encode()).hexdigest()
     files = dict.fromkeys(
         file for own in source.files for file in files_of(on_disk(own, downloads))

@@ -39,6 +39,8 @@ class Geometry:
     """The slice that was subtracted from all, to remove a constant."""
     undefined: Integers | None = None
     """Slices that the file leaves out. Their values only hold the place."""
+    partner_sign: int = 0
+    """s, where further states enter as s·(−1)^t. It is 0 unless the correlator is staggered."""
 
     @property
     def usable_times(self) -> Integers:
@@ -55,7 +57,7 @@ class Geometry:
         return np.asarray(times) - self.times[0]
 
     def basis(self, *times: int) -> Basis:
-        return Basis(self.boundary, times, self.time_extent, reference=self.reference)
+        return Basis(self.boundary, times, self.time_extent, 0.0, self.reference, self.partner_sign)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +90,12 @@ class Correlator(Geometry):
     def identity(self) -> str:
         """Names these data, for the sources of error that come from them."""
         return digest(
-            self.times, self.reference, self.element.mean, self.element.error, self.vectors
+            self.times,
+            self.reference,
+            self.element.mean,
+            self.element.error,
+            self.vectors,
+            *[self.partner_sign] * abs(self.partner_sign),
         )
 
     @property
@@ -110,6 +117,16 @@ class Correlator(Geometry):
         """Σ g·C, for g as results × `times` × K × K."""
         chosen = self.matrix[:, self.columns(times)]
         return self.samples.like(np.tensordot(chosen, coefficients, ([1, 2, 3],) * 2))
+
+    def alternated(self, sign: int) -> "Correlator":
+        """sign·(−1)^t·C(t), in which the two parities have changed places."""
+        signs = sign * (-1.0) ** self.times
+
+        def turned(data: Data) -> Data:
+            return data.map(lambda rows: rows * signs.repeat(rows.shape[1] // len(signs)))
+
+        element = turned(self.element)
+        return replace(self, data=turned(self.data) if self.operators else element, element=element)
 
     def less_slice(self, reference: int) -> "Correlator":
         """C(t) − C(reference), which holds no constant."""

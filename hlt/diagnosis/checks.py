@@ -81,7 +81,9 @@ def _geometry(
         return _asymmetry(values, times, settings.boundary, extent, scatter)
     if settings.direction == "backward":
         return {}
-    found = _cusp(values, times, scatter)
+    # The two parities of a staggered correlator may cancel on the source's own slice.
+    is_cancelled = settings.staggered and np.argmax(np.abs(values.mean(axis=0))) == 1
+    found = {} if is_cancelled else _cusp(values, times, scatter)
     if not found or settings.source_time is None:
         return found
     size, (text,) = np.abs(values.mean(axis=0)), found.values()
@@ -222,6 +224,17 @@ def resampled_look(rows: Floats, mean: Floats, deviation: Floats) -> Symptoms:
     if relative.max() < 0.005 or early < 0.002:
         return {"precision": f"{text} early slices scatter by {early:.2%}."}
     return {}
+
+
+def mirror_confirms_errors(
+    values: Floats, times: Integers, boundary: str, extent: int, scatter: Scatter
+) -> bool:
+    """C(t) and C(T − t) differ by about their error. For samples they would by many times that."""
+    early, late = mirror_pairs(times, extent)
+    gaps = values[:, early] - BOUNDARIES[boundary].mirror * values[:, late]
+    is_noisy = np.ptp(gaps, axis=0) > 1e-3 * np.ptp(values[:, early], axis=0)
+    pulls = [scatter.pull(own) for own in gaps.T[is_noisy][:12]]
+    return bool(BOUNDARIES[boundary].mirror and len(pulls) >= 5 and np.mean(np.square(pulls)) < 5)
 
 
 def check_outlier(rows: Floats, mean: Floats, deviation: Floats, places: Integers) -> None:

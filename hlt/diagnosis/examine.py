@@ -12,7 +12,7 @@ from hlt.diagnosis.layouts import Fork, Mend
 from hlt.diagnosis.mends import changed, find_mend
 from hlt.diagnosis.verdict import Verdict
 from hlt.errors import HltError, collect_warnings, warn
-from hlt.fitting.ground_state import FLOOR, GroundState, find_ground_state
+from hlt.fitting.ground_state import GroundState, find_ground_state
 
 _RESAMPLED = (
     "If they are bootstrap or jackknife samples, say so with `resampled`, or the errors are far "
@@ -32,7 +32,7 @@ _ADVICE = {
     "central row": _RESAMPLED,
     "precision": _RESAMPLED,
     "smooth": "Check `resampled`.",
-    "oscillation": "Use every second slice, as in `times: [2, last, 2]`.",
+    "oscillation": "Set `staggered: true`.",
     "constant": "Set `remove_constant: true`.",
     "low": "Lower `e0`.",
     "late": "End `times` before that.",
@@ -55,7 +55,7 @@ def examine(
         verdict = _resolved(verdict, read)
     ground = find_ground_state(correlator, verdict.settings, verdict.mass)
     if settings.e0 is None and ground.mass is not None:
-        ground = replace(ground, floor=min(ground.e0, FLOOR * ground.mass))
+        ground = replace(ground, floor=min(ground.e0, ground.floor or 0.0))
     if settings.e0 is None and ground.e0 and correlator.boundary == "thermal":
         warn(
             "thermal-e0",
@@ -108,7 +108,9 @@ def explain(verdict: Verdict, change: Mend | None) -> tuple[str, bool]:
     if "resampled" in change.settings and "misfit" not in kinds and "smooth" not in kinds:
         lead = ["The errors are too small for the data."]
     else:
-        shown = kinds[:1] + ["oscillation"] * ("oscillation" in kinds[1:] and _thins(change))
+        shown = kinds[:1] + ["oscillation"] * (
+            "oscillation" in kinds[1:] and "staggered" in change.settings
+        )
         lead = [symptoms[kind] for kind in shown]
     if change.fork:
         text = " ".join([*lead, both_readings(change.fork)])
@@ -118,10 +120,6 @@ def explain(verdict: Verdict, change: Mend | None) -> tuple[str, bool]:
     # A mend that restores a broken symmetry leaves no doubt that the data were misread.
     is_misread = "asymmetry" in kinds and change.settings.get("boundary") != "open"
     return text.strip(), verdict.is_fatal or is_misread or _shrinks_errors(verdict, change)
-
-
-def _thins(change: Mend) -> bool:
-    return len(change.settings.get("times", ())) == 3
 
 
 def _shrinks_errors(verdict: Verdict, change: Mend) -> bool:

@@ -31,6 +31,8 @@ def find_mend(verdict: Verdict, given: Given | None, fixed: Collection[str] = ()
     if "fermion" in verdict.symptoms:
         return None
     readings = list(layouts(given, verdict.symptoms)) if given else [Mend()]
+    if given and "oscillation" in verdict.symptoms:
+        readings = [_both_parities(verdict) | own for own in [Mend(), *readings]]
     change, mass = _likeliest(verdict, given, set(fixed), readings)
     if not (change and given) or not (fork := twins(given, change)):
         return change
@@ -92,11 +94,6 @@ def _trials(
         yield change, trial
         if not set(_OF_ROWS) & set(trial.correlator.symptoms):
             readings.append((change, trial))
-    if "oscillation" in verdict.symptoms:
-        # Errors as large as a jackknife's would hide an oscillation, so this goes before them.
-        with suppress(HltError):
-            even = _every_second(verdict)
-            yield even, _tried(verdict.correlator, verdict.settings, even)
     yield from read_as(kinds)
 
     # Data that mirror about T/2 are not open, and a fold that nothing shows is a last resort.
@@ -145,38 +142,37 @@ def _tried(correlator: Correlator, settings: MassSettings, change: Mend) -> Verd
 
 def _analyses(verdict: Verdict) -> Iterator[Mend]:
     """Changes of the slices and of E₀."""
-    times, base = verdict.mass.slices.times, Mend()
-    if "oscillation" in verdict.symptoms:
-        yield (base := _every_second(verdict))
-        verdict = _tried(verdict.correlator, verdict.settings, base)
-        times = verdict.mass.slices.times
-    plateau, e0 = verdict.mass.plateau, verdict.e0
+    times = verdict.mass.slices.times
+    plateau, e0 = verdict.mass.lightest, verdict.e0
     if plateau and e0 > plateau.mass and "constant" not in verdict.symptoms:
         cause = f"`e0` is above the fitted mass, {plateau.mass:.6g}."
         lower = max(min(0.9 * plateau.mass, plateau.mass - 3 * plateau.error), 0)
-        yield base | mend(cause, e0=float(f"{0.97 * lower:.2g}"))
+        yield mend(cause, e0=float(f"{0.97 * lower:.2g}"))
     if not verdict.settings.remove_constant and not verdict.symptoms.keys() & {"low", "late"}:
-        yield base | mend(
+        yield mend(
             "A constant comes from the vacuum, or from two states that meet around the torus.",
             remove_constant=True,
         )
-    yield from (base | lower for lower in _lower_e0(verdict))
+    yield from _lower_e0(verdict)
     if not verdict.mass.slices.has_noise:
         return
     early = verdict.early_plateau
     cause = _WALL if verdict.correlator.boundary == "open" else _LATE_SLICES
     last = _last_sound(verdict.mass.slices, max(e0, 0.9 * early.mass if early else 0))
     for count in range(last, max(last - 8, _FEWEST_SLICES - 1), -1):
-        yield base | mend(cause, times=as_times(times[:count]))
+        yield mend(cause, times=as_times(times[:count]))
     for skipped in range(1, min(4, len(times) - _FEWEST_SLICES)):
-        yield base | mend("The first slices hold artefacts.", times=as_times(times[skipped:]))
+        yield mend("The first slices hold artefacts.", times=as_times(times[skipped:]))
 
 
-def _every_second(verdict: Verdict) -> Mend:
-    first = verdict.mass.slices.times[0]
-    times = range(first + first % 2, verdict.mass.last_slice + 1, 2)
-    cause = "Every second slice holds the states of both parities, and no oscillation."
-    return mend(cause, times=as_times(times))
+def _both_parities(verdict: Verdict) -> Mend:
+    change, times = (
+        mend("States of the other parity oscillate.", staggered=True),
+        verdict.settings.times,
+    )
+    return (
+        change | mend("", times=[times.start, times.stop]) if times and times.step > 1 else change
+    )
 
 
 def _lower_e0(verdict: Verdict) -> Iterator[Mend]:

@@ -6,13 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from hlt.boundaries import BOUNDARIES
 from hlt.config.settings import PrepareSettings
 from hlt.correlator.given import Given
 from hlt.correlator.prepare import prepare
 from hlt.correlator.record import Correlator
 from hlt.diagnosis import checks
 from hlt.diagnosis.entries import check_entries
-from hlt.errors import warn
+from hlt.errors import HltError, warn
+from hlt.fitting.parities import with_parities
 from hlt.montecarlo.binning import Chain, standardised
 from hlt.montecarlo.common_factor import common_error
 from hlt.montecarlo.covariance import moments
@@ -29,6 +31,10 @@ def read_and_ingest(read: Callable[[], Given], settings: PrepareSettings) -> Cor
 
 def ingest(given: Given) -> Correlator:
     correlator, (raw, to_error, history, singles) = prepare(given)
+    if given.settings.staggered:
+        if BOUNDARIES[correlator.boundary].mirror and correlator.time_extent % 2:
+            raise HltError(f"`staggered` needs an even T, not {correlator.time_extent}.")
+        correlator = with_parities(correlator, given.settings.staggered == "partner")
     data, settings, extent = correlator.element, given.settings, correlator.time_extent
     if singles and (count := correlator.samples.n_bins) < 10:
         warn(
@@ -48,6 +54,9 @@ def ingest(given: Given) -> Correlator:
     if singles:
         mean, deviation, _ = moments(singles[0])
         found |= checks.resampled_look(singles[0], mean, deviation)
+        geometry = raw.values, times, settings.boundary, extent, scatter
+        if "precision" in found and checks.mirror_confirms_errors(*geometry):
+            del found["precision"]
         checks.check_outlier(singles[0], mean, deviation, singles[1])
         checks.check_copies(raw.values, singles[1])
         checks.check_numbers(raw, None if settings.bin == "auto" else int(settings.bin))

@@ -18,6 +18,7 @@ from hlt.diagnosis.screening import ingest
 from hlt.diagnosis.verdict import Verdict
 from hlt.errors import HltError, collect_warnings, texts, warn
 from hlt.fitting.ground_state import GroundState, find_ground_state
+from hlt.fitting.parities import best_signs
 from hlt.fitting.slices import longest_run
 from hlt.reading.raw import Raw, take_columns
 from hlt.reading.source import read_source
@@ -65,7 +66,7 @@ def survey(source: FileSource, flags: dict[str, Any]) -> Survey:
                 "side-by-side", f"{change.reasons['index']} `index` in the config picks the first."
             )
         correlator = ingest(Given(chosen, _parsed(settings)))
-        if np.median(correlator.element.mean[1:4]) < 0:
+        if _is_negative(correlator):
             settings["factor"] = -1, "the correlator is negative"
             correlator = ingest(Given(chosen, _parsed(settings)))
         verdict = Verdict(correlator, changed(_first_settings(correlator), change))
@@ -91,6 +92,12 @@ def survey(source: FileSource, flags: dict[str, Any]) -> Survey:
     return Survey(
         raw, correlator, ground, symmetry, ordered | analysis, change.columns, texts(warnings)
     )
+
+
+def _is_negative(correlator: Correlator) -> bool:
+    if correlator.partner_sign:
+        return best_signs(correlator)[0] < 0
+    return bool(np.median(correlator.element.mean[1:4]) < 0)
 
 
 def _parsed(settings: Reasoned) -> PrepareSettings:

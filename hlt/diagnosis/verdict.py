@@ -107,12 +107,19 @@ class Verdict:
             )
         if self.correlator.model:
             return found
-        if oscillates(self.mass.slices.correlator, times):
+        if self._oscillates:
             found["oscillation"] = (
-                "The correlator has a (−1)^t oscillation, as staggered data do, which no ρ(E) "
-                "describes."
+                "The correlator has a (−1)^t oscillation, as staggered data do. One ρ(E) does not "
+                "describe it, and every second slice holds a sum or a difference of two."
             )
         return found or self._below_e0() or self._after_the_plateau()
+
+    @property
+    def _oscillates(self) -> bool:
+        c, times = self.mass.slices.correlator, self.mass.slices.times
+        between = [t for t in c.usable_times.tolist() if times[0] <= t <= times[-1]]
+        is_whole = len(between) == times[-1] - times[0] + 1
+        return not c.partner_sign and oscillates(c, tuple(between) if is_whole else times)
 
     def _below_e0(self) -> Symptoms:
         """A ρ of both signs mimics a small constant or a weak low state. A positive one cannot."""
@@ -158,7 +165,10 @@ class Verdict:
 
     @property
     def _has_room_for_a_constant(self) -> bool:
-        return not self.settings.remove_constant and self.correlator.boundary != "antiperiodic"
+        is_possible = (
+            self.correlator.boundary != "antiperiodic" and not self.correlator.partner_sign
+        )
+        return is_possible and not self.settings.remove_constant
 
     def _constant_for_a_plateau(self) -> Symptoms:
         if not self._has_room_for_a_constant or len(self.mass.slices.times) < 5:
@@ -181,7 +191,7 @@ class Verdict:
             or self.signed.p_value < 1e-3
         ):
             return False
-        is_below = self.mass.plateau is None or self.e0 <= self.mass.plateau.mass
+        is_below = self.mass.lightest is None or self.e0 <= self.mass.lightest.mass
         return is_below and set(self.symptoms) <= {"precision", *allowed}
 
     def errors_are_too_large(self) -> bool:

@@ -33,6 +33,8 @@ class Pencil:
     @classmethod
     def of(cls, correlator: Correlator, times: tuple[int, ...]) -> "Pencil":
         """Raises `Refusal` with the reason, where the matrix adds nothing to its element."""
+        if correlator.partner_sign:
+            raise Refusal("Its GEVP and its sampler take no oscillating states.")
         if len(times) < 4 or correlator.samples.n_bins < 8:
             raise Refusal("It has fewer than 4 slices or 8 measurements.")
         diagonal = np.diag(correlator.matrix[:, times[1] - correlator.times[0]].mean(axis=0))

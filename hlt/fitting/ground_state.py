@@ -11,16 +11,9 @@ from hlt.config.settings import MassSettings
 from hlt.config.units import Units
 from hlt.correlator.record import Correlator
 from hlt.errors import HltError, Refusal, collect_warnings, warn
+from hlt.fitting.effective import EffectiveMass, effective_mass, of_both_parities
 from hlt.fitting.gevp import Pencil
-from hlt.fitting.plateau import (
-    EffectiveMass,
-    NoPlateau,
-    Plateau,
-    StillFalling,
-    effective_mass,
-    exact_plateau,
-    fit_plateau,
-)
+from hlt.fitting.plateau import NoPlateau, Plateau, StillFalling, exact_plateau, fit_plateau
 from hlt.fitting.principal import find_levels
 from hlt.fitting.signed import fit_signed
 from hlt.fitting.slices import Slices, choose_slices, oscillates
@@ -54,6 +47,8 @@ class GroundState:
     """Where it does: the ground state's weight in ρ, and its error."""
     from_matrix: bool = False
     """Whether `mass` is the lowest level of the GEVP, and not the element's own plateau."""
+    partner_mass: float | None = None
+    """Of a staggered correlator: the plateau of the other parity, where it has one."""
 
     def __post_init__(self) -> None:
         # JSON has only lists, and HDF5 only arrays.
@@ -76,13 +71,23 @@ class MassFit:
     """The plateau of all slices, where `times` leaves out some that are sound."""
     lowest: Plateau | None = None
     """The lowest level of the matrix."""
+    partner: Plateau | None = None
+    """The plateau of the oscillating states."""
+
+    @property
+    def lightest(self) -> Plateau | None:
+        """Of either parity. E₀ must lie below both."""
+        if self.plateau and self.partner and self.partner.mass < self.plateau.mass:
+            return self.partner
+        return self.plateau
 
     @property
     def last_slice(self) -> int:
         return self.slices.correlator.reference or self.slices.times[-1]
 
     def e0(self, settings: MassSettings) -> float:
-        mass = self.plateau.mass if self.plateau else None
+        plateau = self.lightest if settings.e0 is None else self.plateau
+        mass = plateau.mass if plateau else None
         return Units(mass, settings.lattice_spacing, self.failure)(settings.e0_in_use, "e0")
 
     def weight(self) -> list[float] | None:
@@ -92,10 +97,14 @@ class MassFit:
             return None
         c, t = self.slices.correlator, self.plateau.window[0]
         data, column = c.element.with_autocorrelation_errors, t - c.times[0]
-        central, heavier = c.basis(t).values(self.plateau.mass + np.array([0, self.plateau.error]))[
-            0
-        ]
-        size, error = data.mean[column], data.error[column]
+        row, masses = (
+            self.effective.filter[column],
+            self.plateau.mass + np.array([0, self.plateau.error]),
+        )
+        central, heavier = row @ c.basis(*c.times.tolist()).values(masses)
+        unit = data.error[column] + 1e-300
+        scaled = row * data.error / unit
+        size, error = row @ data.mean, unit * np.sqrt(np.abs(scaled @ data.correlation @ scaled))
         if min(size, central, heavier) <= 0:
             return None
         return [size / central, np.hypot(error / central, size / heavier - size / central)]
@@ -104,6 +113,10 @@ class MassFit:
 def fit_mass(correlator: Correlator, settings: MassSettings) -> MassFit:
     """The element's plateau, unless its matrix has a level that the element does not show."""
     fit = _fit_element(correlator, settings)
+    if correlator.partner_sign:
+        times = fit.slices.times
+        other = of_both_parities(correlator, fit.effective.step, times[0])[1].until(times[-1])
+        return replace(fit, partner=_plateau(replace(correlator, model=None), other)[0])
     if (lowest := _lowest_level(fit.slices)) is None:
         return fit
     own = fit.plateau
@@ -171,7 +184,9 @@ def _plateau(
             error
         ) + " A constant in C(t) would do that: see `remove_constant`." * is_suspect
     whole = int(correlator.times[0]), int(correlator.times[-1])
-    return Plateau(float(correlator.states[0].min()), 0.0, whole, None), ""
+    return Plateau(
+        float(correlator.states[0, correlator.states[1] != 0].min()), 0.0, whole, None
+    ), ""
 
 
 def find_ground_state(
@@ -193,10 +208,11 @@ def find_ground_state(
         effective_times=effective.times,
         effective_mass=effective.values,
         effective_error=effective.errors,
-        floor=FLOOR * plateau.mass if plateau and settings.e0 is None else None,
+        floor=FLOOR * fit.lightest.mass if fit.lightest and settings.e0 is None else None,
         effective_step=effective.step,
         last_slice=fit.last_slice,
         from_matrix=plateau is not None and plateau is fit.lowest,
+        partner_mass=fit.partner.mass if fit.partner else None,
     )
 
 
@@ -209,6 +225,10 @@ def _check_e0(e0: float, correlator: Correlator, fit: MassFit) -> None:
     if fit.lowest and e0 > fit.lowest.mass:
         raise HltError(
             f"`e0` = {e0:.6g} is above the matrix's lowest level, {fit.lowest.mass:.6g}. {_LOWER}"
+        )
+    if fit.partner and e0 > fit.partner.mass + fit.partner.error:
+        raise HltError(
+            f"`e0` = {e0:.6g} is above the other parity's mass, {fit.partner.mass:.6g}. {_LOWER}"
         )
     if (plateau := fit.plateau) is None:
         effective = fit.effective.until(fit.last_slice)

@@ -1,51 +1,19 @@
 """The effective mass, and the ground state from correlated fits to its plateau."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 
 from hlt.arrays import Flags, Floats, Integers
-from hlt.correlator.record import Correlator
 from hlt.errors import HltError
+from hlt.fitting.effective import EffectiveMass
 from hlt.fitting.model_weights import averaged, model_weights
 from hlt.montecarlo.covariance import hartlap_factor
 
 _FEWEST_POINTS = 3
 _NOISIEST = 0.25
 _LOWEST_P = 0.005
-
-
-@dataclass(frozen=True)
-class EffectiveMass:
-    """m(t) from C(t)/C(t + step), at the slices where that ratio gives one."""
-
-    times: Integers
-    values: Floats
-    covariance: Floats
-    slopes: Floats
-    """Their derivatives by each slice of C."""
-    response: Callable[[float, float], Floats]
-    """Given (m, E): how m(t) moves when a little of a state at E is added to one at m."""
-    n_effective: int | None
-    step: int
-
-    def until(self, last: int) -> "EffectiveMass":
-        """The points that use no slice after this one."""
-        kept = slice(int(np.sum(self.times + self.step <= last)))
-        return replace(
-            self,
-            times=self.times[kept],
-            values=self.values[kept],
-            covariance=self.covariance[kept, kept],
-            slopes=self.slopes[kept],
-        )
-
-    @cached_property
-    def errors(self) -> Floats:
-        return np.sqrt(np.abs(np.diag(self.covariance)))
 
 
 @dataclass(frozen=True)
@@ -63,49 +31,6 @@ class NoPlateau(HltError):
 
 class StillFalling(NoPlateau):
     pass
-
-
-def effective_mass(correlator: Correlator, step: int = 1, through: int = 0) -> EffectiveMass:
-    """Solve b(t, m)/b(t + step, m) = C(t)/C(t + step), on the grid of that step `through` a slice.
-
-    That is a logarithm, or the ratio of two cosh or sinh.
-    """
-    data, basis = correlator.element.with_autocorrelation_errors, correlator.basis()
-    mean, times = data.mean, correlator.times
-    keep = (np.sign(mean[:-step]) * np.sign(mean[step:]) > 0) & correlator.is_defined[:-step]
-    keep &= np.isin(times[step:], correlator.usable_times) & ((times[step:] - through) % step == 0)
-    columns = np.flatnonzero(keep)
-    t, measured = times[columns], np.log(mean[columns] / mean[columns + step])
-
-    both = np.array([t, t + step])
-
-    def log_ratio(mass: Floats) -> Floats:
-        return step * mass + np.log(np.divide(*basis.images(both, mass)))
-
-    low, high = np.full(len(t), 1e-5), np.full(len(t), 1e3)
-    solvable = (log_ratio(low) < measured) & (measured < log_ratio(high))
-    for _ in range(56):
-        middle = np.sqrt(low * high)
-        below = log_ratio(middle) < measured
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    slope = (log_ratio(high * 1.0001) - log_ratio(high * 0.9999)) / (0.0002 * high)
-    solvable &= slope > 0
-
-    columns, rows = columns[solvable], np.arange(solvable.sum())
-    slopes = np.zeros((len(columns), len(mean)))
-    for offset, sign in ((0, 1), (step, -1)):
-        slopes[rows, columns + offset] = sign / mean[columns + offset] / slope[solvable]
-
-    def response(mass: float, energy: float) -> Floats:
-        def share(s: Integers) -> Floats:
-            return np.exp((mass - energy) * s) * basis.images(s, energy) / basis.images(s, mass)
-
-        return (share(t[solvable]) - share(t[solvable] + step)) / slope[solvable]
-
-    covariance = (slopes * data.error) @ data.correlation @ (slopes * data.error).T
-    return EffectiveMass(
-        t[solvable], high[solvable], covariance, slopes, response, data.n_effective, step
-    )
 
 
 def fit_plateau(effective: EffectiveMass, window: tuple[int, int] | None = None) -> Plateau:

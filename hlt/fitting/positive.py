@@ -23,6 +23,8 @@ class PositiveFit:
     energies: Floats
     chi2: float
     p_value: float
+    weights: Floats
+    """Of `Slices.basis`, as parities × energies."""
     free_part: float = 0.0
     """What the state of either sign adds to the last slice."""
 
@@ -64,24 +66,25 @@ def fit_positive(
     both_signs = slices.whitening @ np.hstack([state, -state])
 
     def solve(energies: Floats) -> tuple[Floats, float]:
-        design = np.hstack([slices.whitening @ slices.basis.values(energies), both_signs])
+        design = np.hstack([slices.whitening @ slices.basis.columns(energies), both_signs])
         return least_squares(design, slices.data)
 
     def weights_at(energies: Floats) -> Floats:
-        return solve(energies)[0][: len(energies)]
+        return solve(energies)[0][: len(slices.basis.signs) * len(energies)]
 
     energies = _adapted_grid(slices.basis, e0, top or e0 + REACH, weights_at)
     weights, chi2 = solve(energies)
     size = 0.0 if free is None else float((weights[-2] - weights[-1]) * state[-1, 0])
     chance = _p_value(chi2, slices.inflation * slices.noise)
-    return PositiveFit(energies, chi2, chance, size)
+    states = weights[: len(weights) - both_signs.shape[1]].reshape(-1, len(energies))
+    return PositiveFit(energies, chi2, chance, states, size)
 
 
 def least_chi2(basis: Basis, whitening: Floats, mean: Floats, e0: float, top: float) -> float:
     """Of a positive spectrum, under any weights."""
 
     def solve(energies: Floats) -> tuple[Floats, float]:
-        return least_squares(whitening @ basis.values(energies), whitening @ mean)
+        return least_squares(whitening @ basis.columns(energies), whitening @ mean)
 
     return solve(_adapted_grid(basis, e0, top, lambda energies: solve(energies)[0]))[1]
 
@@ -104,10 +107,10 @@ def _adapted_grid(
     count = max(math.ceil(math.log(top / low) / _SPACING), 30)
     grid = np.unique([e0, *np.geomspace(low, top, count + 1)])
     for level in range(1, 6):
-        weights = weights_at(grid)
-        peaks = grid[weights > 0]
-        if level > 2:
-            peaks = peaks[peaks < 1.1 * _late_energy(basis, grid, weights)]
+        peaks: list[float] = []
+        for weights in weights_at(grid).reshape(-1, len(grid)):
+            highest = 1.1 * _late_energy(basis, grid, weights) if level > 2 else np.inf
+            peaks += grid[(weights > 0) & (grid < highest)].tolist()
         new = np.outer(peaks, np.exp(_SPACING / 3**level * np.array([-2, -1, 1, 2]))).ravel()
         grid = np.union1d(grid, new[(new > e0) & (new < top)])
         grid = grid[np.diff(grid, prepend=-1) > 1e-9]

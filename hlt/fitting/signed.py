@@ -43,7 +43,7 @@ def fit_signed(slices: Slices, e0: float) -> SignedFit:
     envelope = np.maximum.accumulate(size[::-1])[::-1][np.maximum(np.arange(len(size)) - 2, 0)]
 
     def columns(energies: Floats) -> Floats:
-        values = slices.basis.values(energies)
+        values = slices.basis.columns(energies)
         scale = (np.abs(values) / envelope[:, None]).max(axis=0)
         return slices.whitening @ (values[:, scale > 0] / scale[scale > 0])
 

@@ -36,6 +36,10 @@ def choose_slices(
             f"`times` asks for t = {times[0]}…{times[-1]}, but the usable slices are "
             f"{usable[0]}…{usable[-1]}{why}. Set `times: [{usable[0]}, {usable[-1]}]` or less."
         )
+    if correlator.partner_sign and (times[1] - times[0]) % 2 == 0:
+        raise HltError("`staggered` needs even and odd slices. Remove the step from `times`.")
+    if correlator.partner_sign and settings.remove_constant:
+        raise HltError("`remove_constant` does not go with `staggered`. Set `e0: 0` instead.")
     if not settings.remove_constant:
         return correlator, times
     if correlator.boundary == "antiperiodic":
@@ -127,6 +131,7 @@ class Slices:
             tuple(t - first for t in self.times),
             self.correlator.time_extent - 2 * first,
             reference=None if reference is None else reference - first,
+            partner_sign=self.correlator.partner_sign * (-1) ** first,
         )
 
 

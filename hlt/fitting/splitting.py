@@ -7,9 +7,10 @@ import numpy as np
 
 from hlt.arrays import Floats
 from hlt.correlator.record import Correlator
+from hlt.fitting.effective import effective_mass
 from hlt.fitting.ground_state import GroundState
 from hlt.fitting.model_weights import averaged, model_weights
-from hlt.fitting.plateau import effective_mass, nested_fits
+from hlt.fitting.plateau import nested_fits
 
 
 def mass_splitting(

@@ -25,6 +25,29 @@ class Basis:
     not in the kernel, makes A measure the mismatch against that unknown."""
     reference: int | None = None
     """A later slice whose function is subtracted from all, so that a constant drops out."""
+    partner_sign: int = 0
+    """s = ±1 for staggered quarks, whose further states enter as s·(−1)^t·b(t, E). The energy axis
+    then has a second copy, on which every target is 0."""
+
+    @property
+    def signs(self) -> Integers:
+        """The sign of b on each slice: a row for each copy of the axis."""
+        plain = np.ones(len(self.times), int)
+        alternating = self.partner_sign * (-1) ** (np.array(self.times, int) % 2)
+        return np.array([plain, alternating] if self.partner_sign else [plain])
+
+    @property
+    def first_positive(self) -> int:
+        """The first slice to which every state adds. Only that one limits ρ at high energies."""
+        return self.times[int(np.argmax(self.signs[-1] > 0))]
+
+    def columns(self, energies: Floats) -> Floats:
+        """`values` on each copy of the axis, side by side."""
+        return np.concatenate(self.signs[:, :, None] * self.values(energies), axis=1)
+
+    def padded(self, target: Floats) -> Floats:
+        """A function of the energy, along its last axis, on each copy of the axis."""
+        return np.concatenate([target, 0 * target], axis=-1) if self.partner_sign else target
 
     @property
     def is_thermal(self) -> bool:

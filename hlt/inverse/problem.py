@@ -31,6 +31,17 @@ class CertifiedMinimum:
     def coefficients(self) -> Floats:
         return doubles(self.exact_coefficients)
 
+    @cached_property
+    def on_partners(self) -> "CertifiedMinimum":
+        """With the coefficients as the oscillating states see them."""
+        signs = self.space.basis.signs[-1].astype(object)
+        with precision(self.space.frame.bits):
+            return replace(self, exact_coefficients=self.exact_coefficients * signs)
+
+    def applied(self, correlator: Balls) -> Floats:
+        with precision(self.space.frame.bits):
+            return doubles(product(self.exact_coefficients, correlator[:, None]))[:, 0]
+
     def built(self, energies: Floats, rows: Integers | slice = slice(None)) -> Floats:
         """Δ̄(E) = Σ g_t b(t, E) for a figure: a row for each centre."""
         with np.errstate(all="ignore"):

@@ -81,6 +81,14 @@ class Space:
         return self.modes.vectors.T @ overlaps @ other.modes.vectors
 
     def _gram(self) -> Balls:
+        own, signs = self._gram_of_one_parity(), self.basis.signs[-1]
+        if not self.basis.partner_sign:
+            return own
+        # The weight (E − E⋆)² alone would let a partner at E⋆ pass for free.
+        flat = 0 if self.spread_about is None else closed_forms.gram(self.basis, Measure())
+        return own + (own + flat) * np.outer(signs, signs).astype(object)
+
+    def _gram_of_one_parity(self) -> Balls:
         if self.spread_about is not None:
             return closed_forms.spread(self.basis, self.spread_about)
         if self.basis.is_exponential:
@@ -97,7 +105,7 @@ class Space:
         return values * np.exp(points * self.measure.alpha / 2) if self.measure.alpha else values
 
     def functions(self, energies: Floats) -> Floats:
-        """e^(αE/2) times the frame's functions: a row for each energy, a column for each."""
+        """e^(αE/2) times the frame's functions, as columns, on each copy of the axis in turn."""
         key = energies.tobytes()
         if key not in self._tables:
             self._tables[key] = self._evaluate(energies)
@@ -105,19 +113,20 @@ class Space:
 
     def _evaluate(self, energies: Floats) -> Floats:
         """In doubles at high energies, where nothing cancels, and otherwise in Arb."""
-        transform = doubles(self.frame.transform)
+        transform, signs = doubles(self.frame.transform), self.basis.signs
         with np.errstate(all="ignore"):
             basis = (
                 self.basis.values(energies).T * np.exp(self.measure.alpha * energies / 2)[:, None]
             )
-            values, terms = basis @ transform, np.abs(basis) @ np.abs(transform)
-            safe = terms.max(axis=1) < 4 * np.abs(values).max(axis=1)
+            values, terms = basis * signs[:, None] @ transform, np.abs(basis) @ np.abs(transform)
+            safe = terms.max(axis=1) < 4 * np.abs(values).max(axis=2).min(axis=0)
         safe &= (energies - self.measure.e0 > 2) & (energies * self.basis.times[0] < 500)
         if not safe.all():
             with precision(self.frame.bits):
-                rest = self.frame.coordinates(self._weighted_basis(energies[~safe]).T)
-            values[~safe] = doubles(rest)
-        return values
+                rest = self._weighted_basis(energies[~safe]).T
+                copies = [rest, *(rest * own.astype(object) for own in signs[1:])]
+                values[:, ~safe] = [doubles(self.frame.coordinates(own)) for own in copies]
+        return np.concatenate(values)
 
     def project(self, targets: Targets) -> Projection:
         owner, key = self.like or self, (targets.kernel, targets.sigma, targets.centres.tobytes())
@@ -183,7 +192,8 @@ class Space:
             nodes, weights = quadrature.gauss_rule(edges, order)
             roots = np.sqrt(weights)
             values = targets.weighted(nodes, self.measure.alpha)
-            return self.functions(nodes) * roots[:, None], values * roots
+            functions = self.functions(nodes) * np.tile(roots, len(self.basis.signs))[:, None]
+            return functions, self.basis.padded(values * roots)
 
         functions, values = sample(quadrature.ORDER + 4)
         overlaps = values @ functions

@@ -19,7 +19,9 @@ _STATES_AT_ONCE = 2000
 
 def _states(source: ModelSource) -> tuple[Balls, Balls]:
     if source.model == "peaks":
-        energies, weights = balls([[repr(value) for value in peak] for peak in source.peaks]).T
+        energies, weights = balls(
+            [list(map(repr, own)) for own in source.peaks + source.partners]
+        ).T
         return energies, weights
     if source.model == "free-scalar":
         assert isinstance(source.mass, float) and isinstance(source.L, int)
@@ -35,7 +37,10 @@ def _states(source: ModelSource) -> tuple[Balls, Balls]:
 
 
 def generate(source: ModelSource, boundary: str, extent: int) -> tuple[Raw, Floats]:
-    """The correlator, already folded, and the model's energies and weights as two rows."""
+    """The correlator, already folded, and the model's energies and weights as two rows.
+
+    The `partners` come last.
+    """
     slices = extent // 2 + 1 if BOUNDARIES[boundary].mirror else extent
     basis = Basis(boundary, tuple(range(slices)), extent)
     # The coefficients of an exact reconstruction cancel about 0.8 digits for each slice.
@@ -43,14 +48,20 @@ def generate(source: ModelSource, boundary: str, extent: int) -> tuple[Raw, Floa
     with precision(math.ceil(figures * math.log2(10)) + 64):
         energies, weights = _states(source)
         states = np.stack([doubles(energies), doubles(weights)])
+        count, signs = len(energies) - len(source.partners), (-1) ** np.arange(slices)
         if source.noise > 0:
-            return Raw(add_noise(basis.values(states[0]) @ states[1], source)), states
-        parts = (
+            plain, other = (basis.values(own[0]) @ own[1] for own in np.hsplit(states, [count]))
+            size = plain + np.copysign(other, plain)
+            return Raw(add_noise(size, source) + (plain - size + signs * other)), states
+        parts = [
             product(basis.enclose(energies[block]), weights[block, None])[:, 0]
-            for start in range(0, len(energies), _STATES_AT_ONCE)
-            for block in [slice(start, start + _STATES_AT_ONCE)]
-        )
-        digits = [value.mid().str(figures, radius=False) for value in np.sum(list(parts), axis=0)]
+            for start in range(0, count, _STATES_AT_ONCE)
+            for block in [slice(start, min(start + _STATES_AT_ONCE, count))]
+        ]
+        if source.partners:
+            other = product(basis.enclose(energies[count:]), weights[count:, None])[:, 0]
+            parts.append(other * signs.astype(object))
+        digits = [value.mid().str(figures, radius=False) for value in np.sum(parts, axis=0)]
     return from_decimals(digits, "The model"), states
 
 

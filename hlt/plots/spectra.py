@@ -199,6 +199,11 @@ def smearing_panel(spectrum: Result) -> Panel:
         label = rf"built, $aE_*$ = {energy:.3g}"
         curves.append(Curve(label, x[kept], pair[0][kept], colour=f"C{k}"))
         curves += [Curve("target", x[kept], y[kept], kind="dashed", colour="k") for y in pair[1:]]
+        if "smearing_partners" in details:
+            leak = details["smearing_partners"][k]
+            curves.append(Curve("", x, leak, kind="dotted", colour=f"C{k}"))
+    if "smearing_partners" in details:
+        curves.append(Curve("on the other parity", x[:1], [0], kind="dotted", colour="k"))
     return Panel("$aE$", r"$\bar\Delta(E_*,E)$ [lattice units]", curves, describe(spectrum))
 
 

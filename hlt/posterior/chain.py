@@ -196,7 +196,7 @@ def _sharp_odds(prior: Prior, state: Floats, count: int, without: int) -> float:
     for k in range(count):
         if k != without:
             others += 1
-            sharp += state[k, SHAPE] == 0
+            sharp += state[k, SHAPE] % prior.shapes == 0
     return (prior.sharp + sharp) / (prior.sharp + prior.smooth + others)
 
 
@@ -214,17 +214,19 @@ def _change(move: int, prior: Prior, state: Floats, count: int, last: float, ste
         state[k, FRACTION] = max(old * math.exp(change), _SMALLEST)
         return prior.power * change - prior.rate * (state[k, FRACTION] - old)
     if move == _RESHAPE:
-        old = state[k, SHAPE]
+        old = state[k, SHAPE] % prior.shapes
         new = old + (1 + (np.random.random() < 0.3)) * (1 if np.random.random() < 0.5 else -1)
         if not 0 <= new < prior.shapes:
             return -1e30
-        state[k, SHAPE] = new
+        state[k, SHAPE] += new - old
         sharp = _sharp_odds(prior, state, count, k)
         return (int(new == 0) - int(old == 0)) * math.log(sharp * (prior.shapes - 1) / (1 - sharp))
     is_sharp = np.random.random() < _sharp_odds(prior, state, count, -1)
     state[count, CENTRE] = last * np.random.random()
     state[count, FRACTION] = max(np.random.gamma(prior.power, 1 / prior.rate), _SMALLEST)
     state[count, SHAPE] = 0 if is_sharp else np.random.randint(1, prior.shapes)
+    if prior.parities > 1 and np.random.random() < 0.5:
+        state[count, SHAPE] += prior.shapes
     return math.log(prior.parts / (count + 1))
 
 

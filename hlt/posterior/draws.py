@@ -10,7 +10,8 @@ from hlt.arrays import Floats, Integers
 from hlt.posterior.prior import SHAPES, Grid
 
 _ENOUGH = 60
-"""Effective draws. The mean is then known to an eighth of its error, and R̂ is about 1.12."""
+"""Effective draws. The mean is then known to an eighth of its error, and R̂ is about 1.12. With two
+parities each draw is far dearer, and half as many must do. The result's error allows for it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +41,8 @@ class Posterior:
     """The combinations of operators that those entries are between, as columns."""
     vectors: Floats | None = None
     """Each part's z in those. Its fraction of the entry [a, b] is z_a·z_b."""
+    partners: Floats | None = None
+    """Of a staggered correlator: the oscillating parts, laid out as `parts`."""
     recipe: str = ""
 
     def serves(self, recipe: str, sigma: float) -> bool:
@@ -119,7 +122,8 @@ def has_converged(posterior: Posterior) -> bool:
     logs = np.log(posterior.grid.energies)
     centres = np.linspace(logs[0], logs[-1], 16)
     smeared = posterior.integrals(np.exp(-(((logs - centres[:, None]) / 0.25) ** 2) / 2))
-    return bool(np.percentile(effective_draws(smeared), 15) > _ENOUGH)
+    enough = _ENOUGH if posterior.partners is None else _ENOUGH / 2
+    return bool(np.percentile(effective_draws(smeared), 15) > enough)
 
 
 def holding_error(deviations: Floats) -> Floats:

@@ -30,6 +30,8 @@ class Prior(NamedTuple):
     """The share of δ functions has a Beta(sharp, smooth) density."""
     shapes: int = SHAPES
     most: int = MOST_PARTS
+    parities: int = 1
+    """With two, a part has either. The shapes of the second follow those of the first."""
 
 
 @dataclass(frozen=True)
@@ -48,9 +50,9 @@ class Grid:
         points = max(points, 8)
         return cls(floor, span / (points - 1), points)
 
-    @property
-    def prior(self) -> Prior:
-        return Prior(parts=min(max(2.6 * self.step * (self.points - 1), 4.0), 16.0))
+    def prior(self, parities: int) -> Prior:
+        parts = min(max(2.6 * self.step * (self.points - 1), 4.0), 16.0)
+        return Prior(parts * parities, most=MOST_PARTS * parities, parities=parities)
 
     @cached_property
     def energies(self) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,15 +10,15 @@ from hlt.arrays import Floats
 from hlt.errors import warn
 from hlt.fitting.positive import least_squares
 from hlt.fitting.slices import Slices
-from hlt.posterior.chain import FRACTION, run_chain
+from hlt.posterior.chain import FRACTION, SHAPE, run_chain
 from hlt.posterior.draws import Posterior, has_converged
-from hlt.posterior.prior import MOST_PARTS, Grid, Prior
+from hlt.posterior.prior import MOST_PARTS, SHAPES, Grid, Prior
 
 _CHAINS = 8
 _DRAWS = 250
 """Of each chain."""
-_MOVES = 72
-"""Between two draws of the first run."""
+_MOVES = 72, 56
+"""Between two draws of the first run, with one parity and with two. A move then costs thrice."""
 _WARM_UP = 50
 _THINNEST = 200
 _LONGER_RUNS = 2
@@ -27,38 +28,46 @@ def sample_posterior(slices: Slices, floor: float, top: float) -> Posterior:
     """The seeds are fixed: the draws are part of the estimator, like the nodes of a quadrature."""
     times, basis = slices.times, slices.correlator.basis(*slices.times)
     sizes = np.abs(slices.mean) + slices.errors
+    if basis.first_positive > times[0]:
+        # The two parities cancel on the first slice, so their size there is taken from the next.
+        sizes[0] = max(sizes[0], sizes[1] * math.sqrt(sizes[1] / sizes[min(3, len(sizes) - 1)]))
     rate = math.log(sizes[0] / sizes.min()) / (times[-1] - times[0])
     grid = Grid.between(floor, top, rate * times[-1])
-    functions = basis.values(grid.energies)
-    first = functions[0] / sizes[0]
-    whitening = _projection(slices, functions / first) @ slices.whitening / slices.inflation
-    table = grid.tabulate((whitening @ functions).T, first)
+    copies, prior = (
+        np.hsplit(basis.columns(grid.energies), len(basis.signs)),
+        grid.prior(len(basis.signs)),
+    )
+    first = copies[0][0] / sizes[0]
+    seen = _projection(slices, np.hstack([own / first for own in copies]))
+    whitening = seen @ slices.whitening / slices.inflation
+    table = np.vstack([grid.tabulate((whitening @ own).T, first) for own in copies])
     data, rng = whitening @ slices.mean, np.random.default_rng(0)
-    axes, softening = _stiff_directions(table[0, 1:-2], data, grid.step)
+    axes, softening = _stiff_directions(table[::SHAPES, 1:-2], data, grid.step)
     whitening, data = axes @ whitening, axes @ data / softening
     table = np.ascontiguousarray(table @ axes.T / softening)
 
     def run(starts: list[Floats], betas: Floats, moves: int) -> tuple[Floats, Floats]:
         seeds = rng.integers(2**31, size=len(starts)).tolist()
         chains = [
-            run_chain(table, grid.step, data, grid.prior, start, betas, moves, seed)
+            run_chain(table, grid.step, data, prior, start, betas, moves, seed)
             for start, seed in zip(starts, seeds, strict=True)
         ]
         return np.array([chain[0] for chain in chains]), np.array([chain[1] for chain in chains])
 
     # A chain forgets its start far sooner while the valley is wide.
     cooling = np.minimum(np.geomspace(1e-2, 5, _WARM_UP), 1)
-    starts = [_start(table[0, 1:-2], data + rng.standard_normal(len(data))) for _ in range(_CHAINS)]
-    states, residuals = run(starts, cooling, _MOVES)
+    sharp, moves = table[::SHAPES, 1:-2], _MOVES[len(copies) - 1]
+    starts = [_start(sharp, data + rng.standard_normal(len(data))) for _ in range(_CHAINS)]
+    states, residuals = run(starts, cooling, moves)
     ends = _without_stragglers(states, residuals)
-    states, residuals = run(ends, np.ones(_DRAWS), _MOVES)
+    states, residuals = run(ends, np.ones(_DRAWS), moves)
     posterior = Posterior(
         times=np.array(times),
         floor=floor,
         step=grid.step,
         points=grid.points,
         first=first,
-        parts=_parts(states),
+        **_parts(states, prior),
         fits=-residuals,
         whitening=whitening,
         softening=softening,
@@ -67,13 +76,13 @@ def sample_posterior(slices: Slices, floor: float, top: float) -> Posterior:
         if has_converged(posterior):
             break
         # The run so far becomes the first half, at every second draw.
-        more = run(list(states[:, -1].copy()), np.ones(_DRAWS // 2), _MOVES << longer + 1)
+        more = run(list(states[:, -1].copy()), np.ones(_DRAWS // 2), moves << longer + 1)
         states, residuals = (
             np.concatenate([old[:, 1::2], new], axis=1)
             for old, new in zip((states, residuals), more, strict=True)
         )
-        posterior = replace(posterior, parts=_parts(states), fits=-residuals)
-    excess = (residuals**2).sum(axis=2).mean() - least_squares(table[0, 1:-2].T, data)[1]
+        posterior = replace(posterior, **_parts(states, prior), fits=-residuals)
+    excess = (residuals**2).sum(axis=2).mean() - least_squares(np.concatenate(sharp).T, data)[1]
     if excess > 20 + 3 * len(data):
         warn(
             "unconverged",
@@ -104,23 +113,26 @@ def _stiff_directions(columns: Floats, data: Floats, step: float) -> tuple[Float
     No chain can follow a valley that is thinner than a small share of those states. The states
     absorb such a widening without changing anything else, so `Posterior` can take it back.
     """
-    centres, fractions, _ = _start(columns, data).T
-    at = np.minimum(centres.astype(int), len(columns) - 2)
-    slopes = (columns[at + 1] - columns[at]) / step
-    moves = (
-        np.vstack([columns[at], 0.3 * slopes, 0 * data]) * np.r_[fractions, fractions, 0][:, None]
-    )
+    centres, fractions, shapes = _start(columns, data).T
+    at, parity = np.minimum(centres.astype(int), columns.shape[1] - 2), shapes.astype(int) // SHAPES
+    slopes = (columns[parity, at + 1] - columns[parity, at]) / step
+    moves = np.vstack([columns[parity, at], 0.3 * slopes, 0 * data])
+    moves *= np.r_[fractions, fractions, 0][:, None]
     _, singular, axes = np.linalg.svd(moves)
     return axes, np.maximum(np.pad(singular, (0, len(data) - len(singular))) / _THINNEST, 1)
 
 
 def _start(columns: Floats, data: Floats) -> Floats:
-    """The best δ functions, with neighbours on the grid joined."""
-    weights, _ = least_squares(columns.T, data)
-    places = np.flatnonzero(weights)
-    groups = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1) if len(places) else []
-    parts = [[np.average(own, weights=weights[own]), weights[own].sum(), 0] for own in groups]
-    return np.array(parts[:MOST_PARTS], float).reshape(-1, 3)
+    """The best δ functions, of each parity, with neighbours on the grid joined."""
+    parts, both = [], least_squares(np.concatenate(columns).T, data)[0].reshape(len(columns), -1)
+    for parity, weights in enumerate(both):
+        places = np.flatnonzero(weights)
+        groups = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1) if len(places) else []
+        parts += [
+            [np.average(own, weights=weights[own]), weights[own].sum(), parity * SHAPES]
+            for own in groups[:MOST_PARTS]
+        ]
+    return np.array(parts, float).reshape(-1, 3)
 
 
 def _without_stragglers(states: Floats, residuals: Floats) -> list[Floats]:
@@ -132,7 +144,10 @@ def _without_stragglers(states: Floats, residuals: Floats) -> list[Floats]:
     return [states[k, -1].copy() for k in owners]
 
 
-def _parts(states: Floats) -> Floats:
-    flat = states.reshape(-1, MOST_PARTS, 3)
+def _parts(states: Floats, prior: Prior) -> dict[str, Any]:
+    flat = states.reshape(-1, prior.most, 3)
     draws, places = np.nonzero(flat[..., FRACTION])
-    return np.column_stack([flat[draws, places], draws])
+    parts = np.column_stack([flat[draws, places], draws])
+    oscillates = parts[:, SHAPE] >= SHAPES
+    partners = parts[oscillates] - [0, 0, SHAPES, 0] if prior.parities > 1 else None
+    return {"parts": parts[~oscillates], "partners": partners}

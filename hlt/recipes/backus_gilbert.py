@@ -1,7 +1,8 @@
 """Backus and Gilbert's method: the narrowest function of unit area, with no target.
 
 It minimises (1 − λ)∫(E − E⋆)²Δ̄² + λB over all E ≥ 0. The result is ρ smeared with that very
-function, so it has no systematic error, and it cannot be compared between ensembles.
+function, so it cannot be compared between ensembles. Its only systematic error is what staggered
+partners add.
 """
 
 from dataclasses import replace
@@ -16,7 +17,7 @@ from hlt.inverse.measure import Measure
 from hlt.inverse.problem import Problem
 from hlt.recipes.contract import Estimate, Recipe, Tradeoff
 from hlt.recipes.job import Job
-from hlt.recipes.linear import checked, solve
+from hlt.recipes.linear import checked, leak, solve
 from hlt.recipes.paper import apply_setting, ridge_for
 from hlt.recipes.smearing import plot_grid
 
@@ -41,6 +42,8 @@ def estimate(job: Job, tradeoff: Tradeoff) -> Estimate:
     solutions = [solve(job, problem, values[k : k + 1]) for k, problem in enumerate(problems)]
     shown, grid = job.shown(values), plot_grid(job)
 
+    pairs = zip(solutions, job.energies[:, None], strict=True)
+
     def gathered(name: str) -> Floats:
         return np.concatenate([getattr(solution, name) for solution in solutions])
 
@@ -52,7 +55,7 @@ def estimate(job: Job, tradeoff: Tradeoff) -> Estimate:
         A=gathered("a"),
         B=gathered("b"),
         numerical_error=gathered("error"),
-        shifts=np.empty((0, len(values))),
+        shifts=np.hstack([leak(job, own, at, own.built_at(at)) for own, at in pairs]),
         details={
             "smearing_energy": job.energies[shown],
             "smearing_grid": grid,

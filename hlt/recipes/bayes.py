@@ -67,7 +67,8 @@ def _directions(job: Job, problem: Problem, tradeoff: Floats) -> Floats:
     nodes, weights = quadrature.gauss_rule(edges, 12)
     space = problem.space
     built = space.functions(nodes) @ space.modes.vectors @ problem.filter(tradeoff).components.T
-    misfit = (built - job.targets.weighted(nodes, job.measure.alpha).T) * np.sqrt(weights)[:, None]
+    target = job.basis.padded(job.targets.weighted(nodes, job.measure.alpha))
+    misfit = (built - target.T) * np.sqrt(np.resize(weights, len(built)))[:, None]
     directions = np.linalg.qr(misfit, mode="r")
     return directions / np.maximum(np.linalg.norm(directions, axis=0), np.finfo(float).tiny)
 

@@ -175,8 +175,11 @@ def _match(job: Job, coefficients: Floats) -> dict[str, Any]:
     nodes, weights = quadrature.gauss_rule(
         quadrature.kernel_edges(edges, job.targets, job.basis, job.measure), 12
     )
-    target = job.targets.weighted(nodes, job.measure.alpha)
-    built = coefficients @ job.basis.values(nodes) * np.exp(job.measure.alpha * nodes / 2)
+    target = job.basis.padded(job.targets.weighted(nodes, job.measure.alpha))
+    weights, growth = (
+        np.resize(x, target.shape[1]) for x in (weights, np.exp(job.measure.alpha * nodes / 2))
+    )
+    built = coefficients @ job.basis.columns(nodes) * growth
     places, heights = probes(job.targets)
     a = (built - target) ** 2 @ weights
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -193,6 +196,9 @@ def _curves(
     slices = Slices(job.correlator, job.basis.times)
     functions = replace(job.basis, weight=0.0).values(posterior.grid.energies)
     fitted = posterior.integrals(functions).reshape(len(draws), -1)
+    if posterior.partners is not None:
+        others = replace(posterior, parts=posterior.partners).integrals(functions)
+        fitted += job.basis.signs[-1] * others.reshape(fitted.shape)
     residual = slices.mean - fitted.mean(axis=0)
     whitened = slices.whitening @ residual / slices.inflation
     # The draws are smeared with the kernel itself.

@@ -41,7 +41,7 @@ def solve(job: Job, problem: Problem, tradeoff: Floats) -> CertifiedMinimum:
 
 
 def linear_estimate(job: Job, problem: Problem, tradeoff: Floats) -> Estimate:
-    """Solve, and measure how well the target is met. The recipe adds the shifts."""
+    """Solve, and measure how well the target is met. The recipe adds its shifts."""
     minimum = solve(job, problem, tradeoff)
     places, heights = probes(job.targets)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -49,7 +49,7 @@ def linear_estimate(job: Job, problem: Problem, tradeoff: Floats) -> Estimate:
             times=np.array(job.basis.times),
             rho=masked(minimum.rho, tradeoff),
             coefficients=minimum.coefficients,
-            shifts=np.empty((0, len(places))),
+            shifts=leak(job, minimum, places, heights),
             lambda_=tradeoff / (1 + tradeoff),
             A=minimum.a,
             B=minimum.b,
@@ -58,7 +58,18 @@ def linear_estimate(job: Job, problem: Problem, tradeoff: Floats) -> Estimate:
             numerical_error=minimum.error,
             details=smearing_curves(job, tradeoff, minimum.built) if job.diagnostics else {},
         )
+    if job.diagnostics and job.basis.partner_sign:
+        curves = minimum.on_partners.built(found.details["smearing_grid"], job.shown(tradeoff))
+        found.details["smearing_partners"] = curves
     return checked(job, found) if job.diagnostics else found
+
+
+def leak(job: Job, minimum: CertifiedMinimum, places: Floats, heights: Floats) -> Floats:
+    """A row for what the oscillating states add, if there are any: their δ times their ρ."""
+    if not job.basis.partner_sign:
+        return np.empty((0, len(places)))
+    other = minimum.on_partners
+    return (other.built_at(places) / heights * other.applied(job.data.enclosure(job.columns)))[None]
 
 
 def checked(job: Job, fit: Estimate) -> Estimate:

@@ -72,7 +72,7 @@ def ridge_for(tradeoff: Floats) -> float:
 
 def estimate(job: Job, tradeoff: Tradeoff) -> Estimate:
     fit = linear_estimate(job, job.problem(ridge_for(tradeoff.values)), tradeoff.values)
-    return replace(fit, shifts=(fit.delta * fit.rho)[None, :])
+    return replace(fit, shifts=np.vstack([fit.delta * fit.rho, fit.shifts]))
 
 
 RECIPE = Recipe(

@@ -24,7 +24,7 @@ def outlasts_basis(targets: Targets, basis: Basis, measure: Measure, top: float)
     far = np.minimum(top * np.geomspace(1.01, 20, 30), measure.e_max)
     energies = np.r_[np.linspace(measure.e0, top, 400)[1:], far]
     with np.errstate(over="ignore", invalid="ignore"):
-        ratio = np.abs(targets.weighted(energies, 2 * basis.times[0]))
+        ratio = np.abs(targets.weighted(energies, 2 * basis.first_positive))
     return ~(ratio[:, energies > top].max(axis=1) <= 1e-3 * ratio.max(axis=1))
 
 
@@ -32,6 +32,7 @@ def require_fast_decay(targets: Targets, basis: Basis, measure: Measure) -> None
     top = highest_energy(targets, measure)
     if math.isinf(measure.e_max) and outlasts_basis(targets, basis, measure, top).any():
         raise Refusal(
-            f"The kernel {targets.kernel.name} falls more slowly than exp(−{basis.times[0]}·E), so "
-            "the data set no limit on what high energies add. Set `e_max`."
+            f"The kernel {targets.kernel.name} falls more slowly than "
+            f"exp(−{basis.first_positive}·E), so the data set no limit on what high energies add. "
+            "Set `e_max`."
         )

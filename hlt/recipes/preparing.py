@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from hlt.config.settings import (
     KernelFile,
     ProblemSettings,
@@ -168,7 +170,9 @@ def _normalisation(correlator: Correlator, t: int) -> float:
         )
     if not correlator.is_defined[column := t - correlator.times[0]]:
         raise HltError(f"C({t}) is undefined. Name another slice with `normalise_at`.")
-    value = abs(float(correlator.element.mean[column]))
+    # The two parities of a staggered correlator can cancel on one slice, but not on two in a row.
+    sizes = np.abs(correlator.element.mean[column : column + 1 + bool(correlator.partner_sign)])
+    value = float(sizes.max())
     if value == 0:
         raise HltError(f"C({t}) = 0, so it cannot normalise B. Name a slice with `normalise_at`.")
     if value < 3 * correlator.element.error[column]:

@@ -14,7 +14,7 @@ from hlt.montecarlo.data import Data, MeanAndCovariance
 from hlt.montecarlo.exact import Exact
 from hlt.montecarlo.samples import Configurations, Samples
 
-_GEOMETRY = ("boundary", "time_extent", "times", "reference", "undefined")
+_GEOMETRY = ("boundary", "time_extent", "times", "reference", "undefined", "partner_sign")
 _CHAIN = ("tau", "tau_error", "slowest", "independent")
 _OPTIONAL = (
     "last_places", "numbers", "positions", "tau", "tau_error", "states", "volume", "stretched",
@@ -27,6 +27,7 @@ _DEFAULTS = dict.fromkeys(_OPTIONAL) | {
     "is_stretched": False,
     "label": "",
     "factor_error": 0.0,
+    "partner_sign": 0,
 }
 _DEFAULTS |= {"digits": [], "operators": [], "symptoms": {}}
 

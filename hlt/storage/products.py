@@ -44,7 +44,7 @@ SCHEMAS = {
         "hlt-ground-state",
         "fitting.ground_state:GroundState",
         "mass error e0 window p_value failure effective_times effective_mass effective_error floor "
-        "effective_step last_slice positive_from weight from_matrix",
+        "effective_step last_slice positive_from weight from_matrix partner_mass",
         is_single=True,
     ),
     "tradeoff": Schema(
@@ -54,7 +54,7 @@ SCHEMAS = {
         "hlt-posterior",
         "posterior.draws:Posterior",
         "times floor step points first parts fits whitening softening covariance entries operators "
-        "vectors recipe",
+        "vectors partners recipe",
     ),
     "reconstruction": Schema("hlt-reconstruction", "storage.results"),
     "bounds": Schema("hlt-bounds", "bounds.element:Bounds", "sigma confidence lower upper"),

@@ -12,6 +12,8 @@ from numpy.random import Generator
 from hlt.arrays import Floats, Integers, lengths, masked
 from hlt.config.settings import Closure, ClosureSettings, TradeoffSettings
 from hlt.errors import HltError, Refusal, collect_warnings, warn
+from hlt.fitting.parities import sizes_of_parities
+from hlt.fitting.slices import Slices
 from hlt.inverse.balls import precision
 from hlt.models.random_spectra import FAMILIES, WEAK_FAMILIES, States
 from hlt.montecarlo.covariance import Moments, split_covariance
@@ -124,10 +126,18 @@ def run_closure(jobs: list[Job], threads: int, settings: ClosureSettings) -> lis
     names, real = [*FAMILIES, *WEAK_FAMILIES], jobs[0]
     families = [names[k % len(names)] for k in range(test.spectra)]
     whole = replace(real.basis, times=tuple(correlator.times.tolist()))
+    sizes = np.abs(real.mean)[None]
+    if correlator.partner_sign:
+        sizes = sizes_of_parities(Slices(correlator, real.basis.times), real.floor)
 
     def test_one(family: str, rng: Generator) -> list[tuple[Floats, Floats, Floats]]:
-        energies, weights = _draw_truth(family, real, masses, rng)
-        mock = _measure(whole.values(energies) @ weights, root, real.data, rng)
+        energies, weights = _draw_truth(family, real, sizes[0], masses, rng)
+        true = whole.values(energies) @ weights
+        if sizes[1:].any():
+            mass = real.ground.partner_mass or masses[1] * rng.uniform(1, 2)
+            others = _draw_truth(str(rng.choice([*FAMILIES])), real, sizes[1], (mass, mass), rng)
+            true += whole.signs[1] * (whole.values(others[0]) @ others[1])
+        mock = _measure(true, root, real.data, rng)
         workspace = Workspace(replace(correlator.of(mock), model=None), template=real.workspace)
         found = estimates([replace(job, workspace=workspace) for job in jobs], choices)
         return [
@@ -169,14 +179,15 @@ def _lowest_energies(job: Job) -> tuple[float, float]:
     return max(ground.e0, 0.3 * highest), highest
 
 
-def _draw_truth(family: str, job: Job, masses: tuple[float, float], rng: Generator) -> States:
-    """Of a few random spectra with the ensemble's ground state, the one most like its data.
+def _draw_truth(
+    family: str, job: Job, size: Floats, masses: tuple[float, float], rng: Generator
+) -> States:
+    """Of a few random spectra with this ground state, the one whose C is most like `size`.
 
     Only the overall size and a power of E are adjusted. None is drawn from the prior of
     `calibrated`, so the test does not favour it.
     """
-    size, errors = np.abs(job.mean), job.data.error[job.columns]
-    seen = size > 3 * errors
+    seen = size > 3 * job.data.error[job.columns]
     seen = seen if seen.sum() > 1 else size > 0
     powers = np.linspace(-2, 3, 21)
     candidates: list[tuple[float, States]] = []

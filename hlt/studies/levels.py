@@ -7,9 +7,9 @@ import numpy as np
 from hlt.arrays import Floats
 from hlt.config.settings import AnalysisSettings
 from hlt.errors import Refusal, collect_warnings, warn
+from hlt.fitting.effective import effective_mass
 from hlt.fitting.gevp import Pencil, unusable
 from hlt.fitting.ground_state import GroundState
-from hlt.fitting.plateau import effective_mass
 from hlt.fitting.principal import Level, find_levels
 from hlt.posterior.draws import Posterior
 from hlt.posterior.peaks import resolved_peaks

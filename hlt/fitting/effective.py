@@ -1,0 +1,121 @@
+"""The effective mass, with its covariance."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hlt.arrays import Floats, Integers
+from hlt.correlator.record import Correlator
+from hlt.fitting.smoothing import smoothing
+
+
+@dataclass(frozen=True)
+class EffectiveMass:
+    """m(t) from C(t)/C(t + step), at the slices where that ratio gives one."""
+
+    times: Integers
+    values: Floats
+    covariance: Floats
+    slopes: Floats
+    """Their derivatives by each slice of C."""
+    last_slices: Integers
+    """The last slice that each point uses."""
+    response: Callable[[float, float], Floats]
+    """Given (m, E): how m(t) moves when a little of a state at E is added to one at m."""
+    n_effective: int | None
+    step: int
+    filter: Floats
+    """The matrix that was applied to C first. It is the unit one, unless C is staggered."""
+
+    @property
+    def rough(self) -> float | None:
+        """The median of the last precise points."""
+        precise = self.values[self.errors < 0.15 * self.values]
+        return float(np.median(precise[-5:])) if len(precise) else None
+
+    def until(self, last: int) -> "EffectiveMass":
+        """The points that use no slice after this one."""
+        kept = slice(int(np.sum(self.last_slices <= last)))
+        return replace(
+            self,
+            times=self.times[kept],
+            values=self.values[kept],
+            covariance=self.covariance[kept, kept],
+            slopes=self.slopes[kept],
+            last_slices=self.last_slices[kept],
+        )
+
+    @cached_property
+    def errors(self) -> Floats:
+        return np.sqrt(np.abs(np.diag(self.covariance)))
+
+
+def effective_mass(correlator: Correlator, step: int = 1, through: int = 0) -> EffectiveMass:
+    """Solve b(t, m)/b(t + step, m) = C(t)/C(t + step), on the grid of that step `through` a slice.
+
+    That is a logarithm, or the ratio of two cosh or sinh. A staggered correlator is smoothed first.
+    """
+    if correlator.partner_sign:
+        return of_both_parities(correlator, step, through)[0]
+    return _filtered(correlator, step, through, np.eye(len(correlator.times)))
+
+
+def of_both_parities(correlator: Correlator, step: int, first: int) -> list[EffectiveMass]:
+    """Of the plain states, and of the oscillating ones. Each filter needs the other's mass."""
+    signs, masses, found = ((-1.0) ** correlator.times, 1), [0.5, 0.5], []
+    for turn in range(5):
+        matrix = smoothing(correlator, max(first, 1), masses[1 - turn % 2]) * signs[1 - turn % 2]
+        found.append(_filtered(correlator, step, first, matrix))
+        masses[turn % 2] = found[-1].rough or masses[1 - turn % 2]
+    return found[:-3:-1]
+
+
+def _filtered(correlator: Correlator, step: int, through: int, matrix: Floats) -> EffectiveMass:
+    data, basis = correlator.element.with_autocorrelation_errors, correlator.basis()
+    mean, times = matrix @ data.mean, correlator.times
+    keep = (np.sign(mean[:-step]) * np.sign(mean[step:]) > 0) & correlator.is_defined[:-step]
+    keep &= np.isin(times[step:], correlator.usable_times) & ((times[step:] - through) % step == 0)
+    columns = np.flatnonzero(keep)
+    t, measured = times[columns], np.log(mean[columns] / mean[columns + step])
+
+    both = np.array([t, t + step])
+
+    def log_ratio(mass: Floats) -> Floats:
+        return step * mass + np.log(np.divide(*basis.images(both, mass)))
+
+    low, high = np.full(len(t), 1e-5), np.full(len(t), 1e3)
+    solvable = (log_ratio(low) < measured) & (measured < log_ratio(high))
+    for _ in range(56):
+        middle = np.sqrt(low * high)
+        below = log_ratio(middle) < measured
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    slope = (log_ratio(high * 1.0001) - log_ratio(high * 0.9999)) / (0.0002 * high)
+    solvable &= slope > 0
+
+    columns, rows = columns[solvable], np.arange(solvable.sum())
+    slopes = np.zeros((len(columns), len(mean)))
+    for offset, sign in ((0, 1), (step, -1)):
+        slopes[rows, columns + offset] = sign / mean[columns + offset] / slope[solvable]
+
+    def response(mass: float, energy: float) -> Floats:
+        def share(s: Integers) -> Floats:
+            return np.exp((mass - energy) * s) * basis.images(s, energy) / basis.images(s, mass)
+
+        return (share(t[solvable]) - share(t[solvable] + step)) / slope[solvable]
+
+    slopes = slopes @ matrix
+    last = ((slopes != 0) * times).max(axis=1, initial=0)
+    covariance = (slopes * data.error) @ data.correlation @ (slopes * data.error).T
+    return EffectiveMass(
+        t[solvable],
+        high[solvable],
+        covariance,
+        slopes,
+        last,
+        response,
+        data.n_effective,
+        step,
+        matrix,
+    )

@@ -1,0 +1,58 @@
+"""The two parities of a staggered correlator: their relative sign, and each on its own."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from hlt.arrays import Floats
+from hlt.correlator.record import Correlator
+from hlt.errors import warn
+from hlt.fitting.positive import LOWEST_P, PositiveFit, fit_positive
+from hlt.fitting.slices import Slices, longest_run
+
+_SLICES = 14
+_DECIDED = 9.0
+"""A difference in χ² of three errors squared."""
+
+
+def _fits_of_signs(correlator: Correlator) -> dict[tuple[int, int], PositiveFit]:
+    """By the sign of the plain states and of the others. The first slices may hold artefacts."""
+    usable = longest_run(tuple(correlator.usable_times.tolist()))
+    found: dict[tuple[int, int], PositiveFit] = {}
+    for start, plain in product(range(max(min(3, len(usable) - 5), 1)), (1, -1)):
+        own = correlator if plain > 0 else correlator.of(correlator.element.map(np.negative))
+        both = {
+            s: Slices(replace(own, partner_sign=s * plain), usable[start:][:_SLICES])
+            for s in (-1, 1)
+        }
+        if both[1].has_noise:
+            fits = {(plain, sign): fit_positive(slices, 0.0) for sign, slices in both.items()}
+            if any(fit.p_value > LOWEST_P for fit in fits.values()):
+                return fits
+            found |= fits
+    return found
+
+
+def best_signs(correlator: Correlator) -> tuple[int, int, bool]:
+    """Those of the plain and of the oscillating states, and whether the data decide the latter."""
+    if not (fits := _fits_of_signs(correlator)):
+        return 1, -1, False
+    plain, sign = min(fits, key=lambda key: fits[key].chi2)
+    return plain, sign, fits[plain, -sign].chi2 > fits[plain, sign].chi2 + _DECIDED
+
+
+def with_parities(correlator: Correlator, as_partner: bool) -> Correlator:
+    """With the sign that the data show. `as_partner` exchanges the two parities."""
+    plain, sign, is_decided = best_signs(correlator)
+    if not as_partner:
+        return replace(correlator, partner_sign=sign)
+    if not is_decided:
+        warn("no-partner", "The data show no oscillating states, so their sign is a guess.")
+    return replace(correlator.alternated(sign), partner_sign=sign * plain)
+
+
+def sizes_of_parities(slices: Slices, e0: float) -> Floats:
+    """What each parity adds to the slices in the best positive fit, without its sign."""
+    fit = fit_positive(slices, e0)
+    return fit.weights @ slices.basis.values(fit.energies).T
