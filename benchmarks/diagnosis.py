@@ -127,10 +127,12 @@ def advice(pool: Executor, seed: int, count: int = 30) -> None:
 
 
 def weights(pool: Executor, seed: int, count: int = 200) -> None:
-    streams = [np.random.default_rng([seed, number]) for number in range(count)]
-    pulls = np.abs(list(pool.map(newcomer.reweighted_pulls, streams, chunksize=5)))
-    print_header(f"Of {count} reweighted ensembles, within 1σ", "2σ", "3σ")
-    print_row(*(f"{np.mean(pulls < size):.1%}" for size in (1, 2, 3)))
+    print_header(f"{count} ensembles", "Within 1σ", "2σ", "3σ")
+    for name, is_weighted in (("50 reweighted measurements", True), ("23 plain ones", False)):
+        streams = [np.random.default_rng([seed, number]) for number in range(count)]
+        trial = partial(newcomer.reweighted_pulls, is_weighted=is_weighted)
+        pulls = np.abs(list(pool.map(trial, streams, chunksize=5)))
+        print_row(name, *(f"{np.mean(pulls < size):.1%}" for size in (1, 2, 3)))
 
 
 def main() -> None:

@@ -25,7 +25,9 @@ from tables import print_table
 import hlt
 
 RECIPES = ["calibrated", "bayes", "stability", "paper"]
-POSITIVE = {name: draw for name, draw in FAMILIES.items() if not name.startswith("weak")}
+POSITIVE = {
+    name: draw for name, draw in FAMILIES.items() if not name.startswith(("weak", "signal"))
+}
 
 
 def trial(seed: int, number: int) -> dict[str, np.ndarray]:

@@ -90,3 +90,18 @@ def with_varying_size(rows, spread, rng):
     """Each measurement times a log-normal factor of mean 1, which skews the noise as for a pion."""
     sizes = rng.lognormal(-(spread**2) / 2, spread, len(rows))
     return (rows.T * sizes).T
+
+
+def close_levels(rng, operators):
+    """A finite volume's tower, with gaps of 4% to 25% of the mass, under a few heavy states.
+
+    The first operator is local, and sees all. Each of the others is built for one level, and not
+    always for the lowest ones.
+    """
+    count, mass = operators + int(rng.integers(1, 6)), rng.uniform(0.25, 0.4)
+    levels = np.r_[np.cumsum([1, *rng.uniform(0.04, 0.25, count - 1)]), rng.uniform(4, 8, 5)]
+    overlaps = rng.uniform(0.1, 0.35) * rng.standard_normal((len(levels), operators))
+    aims = np.sort(rng.choice(operators + 1, operators - 1, replace=False))
+    overlaps[aims, np.arange(1, operators)] += 1
+    overlaps[:, 0] = rng.uniform(0.2, 1, len(levels))
+    return Truth(mass * levels, overlaps)

@@ -181,11 +181,12 @@ def journey(case, start):
     return said, messages, pull
 
 
-def reweighted_pulls(rng):
-    """Of `calibrated`, from 50 measurements whose weights are tied to their size."""
+def reweighted_pulls(rng, is_weighted=True):
+    """Of `calibrated`, from 50 rows whose weights are tied to their size, or 23 plain ones."""
     case, logs = sound(rng, "open", count=50), rng.normal(size=50)
     mean = damage.correlator(case.states, "open", 25)
     # Weights e^z move the mean of z from 0 to 1.
     rows = case.rows[:, :25] + 0.02 * mean * (logs[:, None] - 1)
-    result, _ = attempt(case.having(rows, weights=np.exp(logs).tolist(), recipe="calibrated"))
+    case = case.having(rows, weights=np.exp(logs).tolist(), recipe="calibrated")
+    result, _ = attempt(case if is_weighted else case.having(rows[:23] + 0.02 * mean, weights=None))
     return np.full(3, np.inf) if result is None else (result.rho - case.truth()) / result.total

@@ -10,7 +10,7 @@ import numpy as np
 
 from hlt.arrays import Floats, Integers
 from hlt.config.settings import PrepareSettings
-from hlt.correlator.operators import symmetric
+from hlt.correlator.operators import packed
 from hlt.errors import HltError, warn
 from hlt.montecarlo.autocorrelation import History
 from hlt.montecarlo.binning import Chain
@@ -90,7 +90,7 @@ def from_measurements(
     )
     if raw.matrix is None:
         return samples, None, unfolded
-    matrix = _reweighted(folded(symmetric(raw.matrix[fills])).reshape(len(rows), -1), weights)
+    matrix = _reweighted(folded(packed(raw)[fills]).reshape(len(rows), -1), weights)
     return samples, replace(samples, rows=matrix, history=history if automatic else None), unfolded
 
 

@@ -1,4 +1,4 @@
-"""From a matrix as its file has it to a symmetric one."""
+"""From a matrix as its file has it to a Hermitian one."""
 
 from dataclasses import replace
 
@@ -41,5 +41,17 @@ def _filled(matrix: Floats) -> Floats:
     return np.where(is_taken, matrix.swapaxes(2, 3).conj(), matrix) if is_taken.any() else matrix
 
 
-def symmetric(matrix: Floats) -> Floats:
-    return (matrix.real + matrix.real.swapaxes(-1, -2)) / 2
+def packed(raw: Raw) -> Floats:
+    """The Hermitian part of the matrix as one real array: Re C + Im C."""
+    real = (raw.matrix.real + raw.matrix.real.swapaxes(2, 3)) / 2
+    return real + (raw.matrix.imag - raw.matrix.imag.swapaxes(2, 3)) / 2 if raw.has_phases else real
+
+
+def has_phases(matrix: Floats, to_error: float) -> bool:
+    """Whether the Hermitian part has an imaginary part beyond its noise, on the early slices."""
+    if not np.iscomplexobj(matrix):
+        return False
+    early = matrix[:, :8]
+    parts, sizes = early.imag - early.imag.swapaxes(2, 3), np.abs(early).max(axis=0) + 1e-300
+    parts = parts / sizes
+    return bool((np.abs(parts.mean(axis=0)) > 5 * to_error * parts.std(axis=0) + 1e-12).any())

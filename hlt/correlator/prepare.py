@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from hlt.arrays import Floats
+from hlt.arrays import Floats, Integers
 from hlt.boundaries import BOUNDARIES
 from hlt.config.elements import element_vectors
 from hlt.config.settings import PrepareSettings
@@ -14,9 +14,10 @@ from hlt.correlator.folding import find_extent, fold
 from hlt.correlator.gaps import close_gaps
 from hlt.correlator.given import Given
 from hlt.correlator.measurements import Folding, Unfolded, from_measurements, require_several
-from hlt.correlator.operators import operators_of, symmetric, with_guide
+from hlt.correlator.operators import has_phases, operators_of, packed, with_guide
 from hlt.correlator.record import Correlator
 from hlt.correlator.source_shift import shift_source_to_origin
+from hlt.correlator.time_parity import find_parities, with_one_parity
 from hlt.errors import HltError
 from hlt.montecarlo.autocorrelation import History
 from hlt.montecarlo.binning import Chain
@@ -49,6 +50,7 @@ def prepare(given: Given) -> tuple[Correlator, Unfolded]:
         rows *= settings.factor
         return rows
 
+    raw = _as_one_kind(raw, times, extent, settings)
     element, matrix, unfolded = _data(raw, given, folded)
     correlator = Correlator(
         boundary=settings.boundary,
@@ -62,11 +64,21 @@ def prepare(given: Given) -> tuple[Correlator, Unfolded]:
     )
     if matrix is None:
         return correlator, unfolded
-    u, v = vectors = element_vectors(settings.element, names := operators_of(raw))
+    vectors = element_vectors(settings.element, names := operators_of(raw))
     correlator = replace(correlator, operators=names, vectors=vectors)
     if correlator.is_off_diagonal:
-        correlator = replace(correlator, element=matrix.like(correlator.matrix @ v @ u))
+        correlator = replace(correlator, element=matrix.like(correlator.element_rows))
     return correlator, unfolded
+
+
+def _as_one_kind(raw: Raw, times: Integers, extent: int, settings: PrepareSettings) -> Raw:
+    """A matrix whose entries all mirror alike, and that is real unless it has phases."""
+    count = len(raw.values)
+    to_error = {"bootstrap": 1, "jackknife": count**0.5}.get(settings.resampled or "", count**-0.5)
+    if (signs := find_parities(raw, times, extent, settings, to_error)) is not None:
+        matrix = with_one_parity(raw, signs, times, extent, settings.boundary, to_error)
+        raw = with_guide(replace(raw, matrix=matrix), settings)
+    return replace(raw, has_phases=has_phases(raw.matrix, to_error))
 
 
 def _data(raw: Raw, given: Given, folded: Folding) -> tuple[Data, Samples | None, Unfolded]:
@@ -117,7 +129,7 @@ def _from_samples(
     history = History(np.arange(count)) if is_jackknife else None
     if history and (chain := Chain.of(found.rows, history)).is_correlated:
         found = replace(found, chain=chain, may_inflate=True)
-    matrix = None if raw.matrix is None else found.like(scaled(symmetric(raw.matrix)))
+    matrix = None if raw.matrix is None else found.like(scaled(packed(raw)))
     return found, matrix, Unfolded(raw, to_error, history)
 
 

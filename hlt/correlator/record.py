@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,7 +63,7 @@ class Geometry:
 @dataclass(frozen=True, kw_only=True)
 class Correlator(Geometry):
     data: Data
-    """The symmetric matrix, slices × K × K, as one vector. K is 1 for a single correlator."""
+    """The matrix Re C + Im C, slices × K × K, as one vector. K is 1 for a single correlator."""
     element: Data
     """uᵀC(t)v, the one series that most recipes want."""
     vectors: Floats = field(default_factory=lambda: np.ones((2, 1)))
@@ -108,6 +108,19 @@ class Correlator(Geometry):
     def matrix(self) -> Floats:
         """Rows × slices × K × K."""
         return self.samples.rows.reshape(-1, len(self.times), *self.vectors.shape[1:] * 2)
+
+    @cached_property
+    def hermitian(self) -> Any:
+        """C itself, laid out as `matrix`. It is real where that is symmetric."""
+        matrix, mirrored = self.matrix, self.matrix.swapaxes(2, 3)
+        if np.array_equal(matrix[0], mirrored[0]):
+            return matrix
+        return (matrix + mirrored) / 2 + 1j * (matrix - mirrored) / 2
+
+    @property
+    def element_rows(self) -> Floats:
+        """The real part of uᵀC(t)v."""
+        return self.hermitian.real @ self.vectors[1] @ self.vectors[0]
 
     def of(self, series: Data) -> "Correlator":
         """A single correlator on the same slices."""

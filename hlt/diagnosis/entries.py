@@ -1,6 +1,6 @@
 """Checks of the entries of a matrix."""
 
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -19,14 +19,18 @@ def check_entries(
 ) -> None:
     """The entries as they were measured, before they are folded."""
     matrix, names = raw.matrix, operators_of(raw)
-    _check_mirror_images(matrix.real, names, times, scatter)
+    _check_mirror_images(matrix, names, times, scatter)
     found: dict[str, list[str]] = {}
-    # The first row shows an operator of the other parity, or of another phase.
+    # The first row shows an operator that mirrors unlike the others.
     for i, j in dict.fromkeys((row, k) for k in range(len(names)) for row in (k, 0)):
         entry = matrix[:, :, i, j]
-        imaginary = entry.imag if np.iscomplexobj(entry) else None
+        imaginary = entry.imag if np.iscomplexobj(entry) and i == j else None
         with collect_warnings(pass_on=False) as warnings:
             symptoms = checks.symptoms(entry.real, imaginary, times, extent, settings, scatter)
+            if raw.has_phases and i != j:
+                symptoms = (
+                    checks.symptoms(entry.imag, None, times, extent, settings, scatter) | symptoms
+                )
         kinds = {kind: text for kind, text in symptoms.items() if i == j or kind == "asymmetry"}
         for kind, text in (kinds | dict.fromkeys(["imaginary"], *warnings[:1])).items():
             if text:
@@ -39,8 +43,9 @@ def _check_mirror_images(
     matrix: Floats, names: list[str], times: Integers, scatter: checks.Scatter
 ) -> None:
     failures = []
-    for i, j in combinations(range(len(names)), 2):
-        difference = matrix[:, :, i, j] - matrix[:, :, j, i]
+    parts = [np.real, np.imag][: 1 + np.iscomplexobj(matrix)]
+    for (i, j), part in product(combinations(range(len(names)), 2), parts):
+        difference = part(matrix[:, :, i, j] - matrix[:, :, j, i].conj())
         gap, size = np.abs(difference.mean(axis=0)), np.abs(matrix[:, :, i, j].mean(axis=0))
         difference /= np.abs(difference).max(axis=0) + 1e-300
         rough = np.abs(difference.mean(axis=0)) / (difference.std(axis=0) + 1e-15)
@@ -49,10 +54,11 @@ def _check_mirror_images(
         if pull > _SIGNIFICANT and gap[column] > 1e-6 * size[column]:
             failures.append((pull, f"[{names[i]}, {names[j]}]", times[column]))
     if failures:
-        pull, entry, t = max(failures)
+        (pull, entry, t), kind = max(failures), "Hermitian" if parts[1:] else "symmetric"
+        pairs = len({entry for _, entry, _ in failures})
         warn(
             "asymmetric-matrix",
-            f"The matrix is not symmetric: {entry} differs from its mirror image by {pull:.3g} "
-            f"errors at t = {t} ({len(failures)} such pairs). It was made symmetric. That is wrong "
+            f"The matrix is not {kind}: {entry} differs from its mirror image by {pull:.3g} "
+            f"errors at t = {t} ({pairs} such pairs). It was made {kind}. That is wrong "
             "if the source and the sink have other operators, signs or normalisations.",
         )

@@ -25,7 +25,7 @@ class MarkovChain:
     def fluctuations(self, result: Result) -> Floats:
         """Of ρ, as measurements × energies."""
         c = self.correlator
-        whole = c.matrix if result.method.uses_matrix else c.matrix @ c.vectors[1] @ c.vectors[0]
+        whole = c.matrix if result.method.uses_matrix else c.element_rows
         rows = whole[:, c.columns(result.method.times)].reshape(len(whole), -1)
         return (rows - rows.mean(axis=0)) @ result.method.coefficients.reshape(
             len(result.rho), -1

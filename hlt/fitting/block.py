@@ -19,17 +19,24 @@ class Block:
 
     @classmethod
     def around_the_element(cls, pencil: Pencil, most: int) -> "Block":
-        """The element's own operators, and those that the GEVP finds for the lowest levels."""
+        """The element's own operators, and those that the GEVP finds for the lowest levels.
+
+        Only the real part of their matrix is used, which has a positive density too. So each gets
+        the phase that makes its entry with the first one real.
+        """
         first, element = pencil.times[0], pencil.correlator.vectors
         later = next(t for t in pencil.times[1::-1] if t == first or pencil.space(t).shape[1] > 1)
         levels = pencil.solve(later, pencil.times[pencil.times.index(later) + 1])[1]
         norm, kept = pencil.mean(first), np.zeros((len(element[0]), 0))
         own = element[: 1 + pencil.correlator.is_off_diagonal]
         for k, vector in enumerate([*own, *levels.T, *pencil.space(first).T[::-1]]):
-            rest = vector - kept @ (kept.T @ norm @ vector)
-            rest -= kept @ (kept.T @ norm @ rest)
-            size, error = rest @ norm @ rest, pencil.errors(first, rest[:, None])[0]
-            if size > max(4 * error, 1e-9 * abs(vector @ norm @ vector)):
+            rest = vector - kept @ (kept.conj().T @ norm @ vector)
+            rest -= kept @ (kept.conj().T @ norm @ rest)
+            size, error = (rest.conj() @ norm @ rest).real, pencil.errors(first, rest[:, None])[0]
+            if size > max(4 * error, 1e-9 * abs(vector.conj() @ norm @ vector)):
+                if np.iscomplexobj(rest) and k >= len(own):
+                    link = kept[:, 0].conj() @ pencil.mean(pencil.times[2]) @ rest
+                    rest *= np.exp(-1j * np.angle(link))
                 kept = np.column_stack([kept, rest / np.sqrt(size)])[:, :most]
             elif k < len(own) and np.abs(rest).max() > 1e-9 * np.abs(vector).max():
                 raise Refusal("The operators of `element` are nearly dependent, or lost in noise.")
@@ -43,7 +50,8 @@ class Block:
     def element(self) -> Floats:
         """u and v in these operators. Their product carries the sign of the matrix."""
         element = self.pencil.correlator.vectors
-        return element @ self.pencil.mean(self.times[0]) @ self.vectors * [[1], [self.pencil.sign]]
+        inside = (element @ self.pencil.mean(self.times[0]) @ self.vectors).real
+        return inside * [[1], [self.pencil.sign]]
 
     @cached_property
     def pairs(self) -> tuple[Integers, ...]:
@@ -52,10 +60,11 @@ class Block:
 
     @cached_property
     def entries(self) -> Floats:
-        """For each of those, the symmetric K × K matrix M that makes it Σ M·C(t)."""
+        """For each of those, the K × K matrix M that makes it Σ M·(Re C + Im C)."""
         left, right = (self.vectors.T[side] for side in self.pairs)
-        outer = self.pencil.sign * left[:, :, None] * right[:, None]
-        return (outer + outer.swapaxes(1, 2)) / 2
+        outer = self.pencil.sign * left[:, :, None].conj() * right[:, None]
+        hermitian = (outer + outer.swapaxes(1, 2).conj()) / 2
+        return hermitian.real - hermitian.imag
 
     @cached_property
     def data(self) -> Samples:

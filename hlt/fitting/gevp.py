@@ -66,18 +66,20 @@ class Pencil:
 
     @cached_property
     def _means(self) -> Floats:
-        return self.sign * self.correlator.matrix.mean(axis=0)
+        return self.sign * self.correlator.hermitian.mean(axis=0)
 
     def mean(self, t: int) -> Floats:
         return self._means[t - self.correlator.times[0]]
 
     def rows(self, t: int, left: Floats, right: Floats | None = None) -> Floats:
-        """uᵀC(t)v on each row of the matrix, for each pair of columns u and v."""
-        own = self.correlator.matrix[:, t - self.correlator.times[0]]
-        return self.sign * ((own @ (left if right is None else right)) * left).sum(axis=1)
+        """The real part of u†C(t)v on each row of the matrix, for each pair of columns u and v."""
+        own = self.correlator.hermitian[:, t - self.correlator.times[0]]
+        return (
+            self.sign * ((own @ (left if right is None else right)) * left.conj()).sum(axis=1).real
+        )
 
     def errors(self, t: int, vectors: Floats) -> Floats:
-        """Of vᵀC(t)v for each column v, at the slowest autocorrelation."""
+        """Of v†C(t)v for each column v, at the slowest autocorrelation."""
         rows = self.rows(t, vectors)
         size = np.abs(rows).max(axis=0) + 1e-300
         data = self.correlator.samples
@@ -121,12 +123,12 @@ class Pencil:
         warn("dependent-operators", f"{text} Those without a signal are left out.")
 
     def solve(self, t0: int, t: int) -> tuple[Floats, Floats]:
-        """λ, largest first, and the columns v with vᵀC(t₀)v = 1."""
+        """λ, largest first, and the columns v with v†C(t₀)v = 1."""
         space = self.space(t0)
-        values, vectors = np.linalg.eigh(space.T @ self.mean(t) @ space)
+        values, vectors = np.linalg.eigh(space.conj().T @ self.mean(t) @ space)
         return values[::-1], space @ vectors[:, ::-1]
 
     def projected(self, vector: Floats) -> Correlator:
-        """vᵀC(t)v as a correlator of its own."""
+        """v†C(t)v as a correlator of its own."""
         c = self.correlator
-        return c.of(c.samples.like(self.sign * (c.matrix @ vector @ vector)))
+        return c.of(c.samples.like(self.sign * (c.hermitian @ vector @ vector.conj()).real))

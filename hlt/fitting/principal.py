@@ -33,7 +33,7 @@ class Principal:
 
     def _reduced(self, t: int) -> Floats:
         """The vector less its part along the lower levels on this slice, which decay slower."""
-        mean, vector = self.lower.T @ self.pencil.mean(t), self.vector
+        mean, vector = self.lower.conj().T @ self.pencil.mean(t), self.vector
         return vector - self.lower @ np.linalg.lstsq(mean @ self.lower, mean @ vector)[0]
 
     @cached_property
@@ -42,16 +42,15 @@ class Principal:
 
         def has_signal(t: int) -> bool:
             own = self._reduced(t)
-            return bool(
-                own @ self.pencil.mean(t) @ own > 2 * self.pencil.errors(t, own[:, None])[0]
-            )
+            size = (own.conj() @ self.pencil.mean(t) @ own).real
+            return bool(size > 2 * self.pencil.errors(t, own[:, None])[0])
 
         count = len(list(takewhile(has_signal, self.pencil.times)))
         return self.pencil.times[: min(count + 1, _LONGEST)] if count >= FEWEST_SLICES - 1 else ()
 
     @cached_property
     def slices(self) -> Slices:
-        """vᵀC(t)v."""
+        """v†C(t)v."""
         c = self.pencil.correlator
         series = np.hstack([self.pencil.rows(t, self._reduced(t)[:, None]) for t in self.times])
         whole = np.zeros((len(series), len(c.times)))
@@ -63,7 +62,7 @@ class Principal:
         return fit_energy(self.slices, self.energy, self.gap)
 
     def overlaps(self, operators: Floats) -> tuple[Floats, Floats]:
-        """⟨0|O|level⟩ for each row O, and its error. The sign is that of the vector.
+        """⟨0|O|level⟩ for each row O, and its error. The phase is that of the vector.
 
         Higher states add to OᵀC(t₀)v at most what the Cauchy–Schwarz inequality allows.
         """
@@ -72,9 +71,9 @@ class Principal:
         own, heavier = c.basis(t0).values(energy + np.array([0, error]))[0]
         along = operators @ self.pencil.mean(t0) @ self.vector
         sizes = np.abs(np.diag(operators @ self.pencil.mean(t0) @ operators.T))
-        others = np.maximum(sizes - along**2, 0) * (abs(1 - part) + part_error)
+        others = np.maximum(sizes - np.abs(along) ** 2, 0) * (abs(1 - part) + part_error)
         relative = (part_error / part + own / heavier - 1) / 2
-        return along * np.sqrt(part / own), np.sqrt((others + (along * relative) ** 2) / own)
+        return along * np.sqrt(part / own), np.sqrt((others + np.abs(along * relative) ** 2) / own)
 
 
 @dataclass(frozen=True)

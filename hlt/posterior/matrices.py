@@ -48,7 +48,8 @@ class _Likelihood:
         """About the most that each slice allows for."""
         block, vectors = self.block, self.block.vectors
         largest = [
-            np.linalg.eigvalsh(vectors.T @ block.pencil.mean(t) @ vectors)[-1] for t in block.times
+            np.linalg.eigvalsh(vectors.conj().T @ block.pencil.mean(t) @ vectors)[-1]
+            for t in block.times
         ]
         return np.maximum(largest, 0) + block.data.error.reshape(len(largest), -1).min(axis=1)
 

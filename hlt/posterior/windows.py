@@ -68,8 +68,12 @@ class Window:
         draws = columns / sizes[:, None] @ inside.T
         found = draws.mean(axis=0)
         # Two levels in one window have no common overlaps.
-        shortfall = np.sqrt(np.abs(np.diag(inside @ mean @ inside.T))) - np.abs(found)
-        outside = np.abs(np.diag(operators @ first @ operators.T) - (inside**2).sum(axis=1))
+        shortfall = np.sqrt(np.abs(np.diag(inside @ mean @ inside.conj().T))) - np.abs(found)
+        outside = np.abs(
+            np.diag(operators @ first @ operators.T) - (np.abs(inside) ** 2).sum(axis=1)
+        )
         share = np.clip(values[-1] * function, 0.2, 1)
         unknown = outside * (1 - share + 1e-4) / share / function / 4
-        return found, np.sqrt(self.posterior.error(draws - found) ** 2 + shortfall**2 + unknown)
+        parts = ((draws - found).real, (draws - found).imag)[: 1 + np.iscomplexobj(draws)]
+        variance = sum(self.posterior.error(own) ** 2 for own in parts)
+        return found, np.sqrt(variance + shortfall**2 + unknown)

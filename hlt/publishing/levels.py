@@ -26,7 +26,9 @@ def _columns(levels: Levels, settings: SpacingSettings) -> dict[str, Any]:
         columns |= {"energy_mev": scale * levels.energy, "error_mev": scale * error}
     if levels.overlaps is not None and levels.overlap_errors is not None:
         for k, name in enumerate(levels.operators):
-            columns[f"overlap_{name}"] = levels.overlaps[:, k]
+            columns[f"overlap_{name}"] = levels.overlaps[:, k].real
+            if np.iscomplexobj(levels.overlaps):
+                columns[f"imaginary_overlap_{name}"] = levels.overlaps[:, k].imag
             columns[f"error_of_overlap_{name}"] = levels.overlap_errors[:, k]
     return columns
 

@@ -14,7 +14,7 @@ from hlt.reading.cells import Body, is_number
 from hlt.reading.headed import TIME_HEADINGS, header_of
 from hlt.reading.labels import split_numbers
 from hlt.reading.raw import Raw, SelectionNeeded, choose, from_array, pick
-from hlt.reading.table import Table, check_ending
+from hlt.reading.table import Table, check_ending, whole_columns
 
 
 def matches(path: Path) -> bool:
@@ -62,12 +62,13 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
                 "lone-tag",
                 f"{path.name}, line {number} is the only one of its tag. Is the tag damaged?",
             )
-    values = table.finish()
+    values = table.finish(whole_columns)
     if body.unfinished_line == table.line_numbers[-1]:
         check_ending(values, path, body.unfinished_line)
     if shape := shapes.pop():
+        values = values if table.imaginary is None else values + 1j * table.imaginary
         return _from_nested(values, shape, source, path)
-    raw = split_numbers(Raw(values, axes_known=True), source, str(path))
+    raw = split_numbers(Raw(values, table.imaginary, axes_known=True), source, str(path))
     return pick(raw, source, str(path))
 
 

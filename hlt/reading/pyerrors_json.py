@@ -115,7 +115,10 @@ def from_observables(slices: Sequence[Any]) -> Raw:
     first = next(item for item in slices if item is not None)
     shape, first = (first.shape, first[0, 0]) if isinstance(first, np.ndarray) else ((), first)
     if not hasattr(first, "deltas"):
-        raise HltError("This Corr is complex. Pass corr.real or corr.imag.")
+        if not shape:
+            raise HltError("This Corr is complex. Pass corr.real or corr.imag.")
+        real, imaginary = (from_observables(_part(slices, name)) for name in ("real", "imag"))
+        return replace(real, matrix=real.matrix + 1j * imaginary.matrix)
     _require_one_ensemble(len(first.mc_names), bool(first.cov_names), "This Corr")
     names = first.e_content[first.mc_names[0]]
     numbers = [list(first.idl[name]) for name in names]
@@ -137,6 +140,16 @@ def from_observables(slices: Sequence[Any]) -> Raw:
     owners = [name for name, own in zip(names, numbers, strict=True) for _ in own]
     raw = from_parts(_measurements(central, deltas))
     return _on_slices(_with_history(raw, np.concatenate(numbers), owners), 0, len(slices))
+
+
+def _part(slices: Sequence[Any], name: str) -> list[Any]:
+    """Of matrices of `CObs`. A part that is a plain number gets the configurations of the other."""
+
+    def part(item: Any) -> Any:
+        own = getattr(item, name)
+        return own if hasattr(own, "deltas") else 0 * item.real + 0 * item.imag + own
+
+    return [None if own is None else np.frompyfunc(part, 1, 1)(own) for own in slices]
 
 
 def _measurements(central: Floats, deltas: Floats) -> Floats:

@@ -51,6 +51,8 @@ class Raw:
     matrix: Any = None
     """Measurements × slices × K × K, real or complex. `values` then hold one of its elements."""
     operators: tuple[str, ...] | None = None
+    has_phases: bool = False
+    """Whether the matrix was found to have an imaginary part that is more than noise."""
 
 
 def with_gaps_of(raw: Raw, parts: Sequence[Raw]) -> Raw:

@@ -38,7 +38,7 @@ class Levels:
     """`gevp`, or `posterior` for a single correlator."""
     operators: list[str] = field(default_factory=list)
     overlaps: Floats | None = None
-    """For a matrix, as levels × operators: C_ij(t) = Σ overlap_i·overlap_j·b(t, energy)."""
+    """For a matrix, as levels × operators: C_ij(t) = Σ overlap_i·overlap_j*·b(t, energy)."""
     overlap_errors: Floats | None = None
     details: dict[str, Floats] = field(default_factory=dict)
     """Curves for the figure. Their names may change between releases."""
@@ -60,7 +60,7 @@ def resolved_levels(setup: Setup, drawn: list[Posterior], settings: AnalysisSett
     share = np.hypot((settings.factor_error or 0) / settings.factor, setup.data.factor_error)
     found = replace(found, weight_error=np.hypot(found.weight_error, share * found.weight))
     if found.overlaps is not None and found.overlap_errors is not None:
-        errors = np.hypot(found.overlap_errors, share / 2 * found.overlaps)
+        errors = np.hypot(found.overlap_errors, share / 2 * np.abs(found.overlaps))
         found = replace(found, overlap_errors=errors)
     return found
 
@@ -113,8 +113,8 @@ def _of_matrix(setup: Setup, posterior: Posterior | None) -> Levels | None:
         window=windows[kept],
         method="gevp",
         operators=list(c.operators),
-        overlaps=overlaps[kept, 0] * np.where(overlaps[kept, 0, :1] < 0, -1, 1),
-        overlap_errors=overlaps[kept, 1],
+        overlaps=overlaps[kept, 0] / np.sign(overlaps[kept, 0, :1] + 1e-300),
+        overlap_errors=overlaps[kept, 1].real,
         details={f"effective {n}": _effective(own) for n, own in enumerate(levels[kept])},
     )
 
@@ -125,8 +125,8 @@ def _from_fits(levels: list[Level], pencil: Pencil) -> tuple[Floats, Floats]:
     operators = np.vstack([np.eye(element.shape[1]), element])
     overlaps = np.array([own.best.overlaps(operators) for own in levels])
     (u, du), (v, dv) = overlaps[..., -2:].T
-    weights = [pencil.sign * u * v, np.abs(u) * dv + np.abs(v) * du + du * dv]
-    return np.transpose(weights), overlaps[..., :-2]
+    weights = [pencil.sign * u * v.conj(), np.abs(u) * dv + np.abs(v) * du + du * dv]
+    return np.transpose(weights).real, overlaps[..., :-2]
 
 
 def _effective(level: Level) -> Floats:
