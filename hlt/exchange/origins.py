@@ -57,7 +57,8 @@ def origin_of(
         return None
     if is_pyerrors(measurements):
         slices = (item for item in observables(measurements) if item is not None)
-        is_reweighted = any(np.array(item, object).flat[0].reweighted for item in slices)
+        firsts = (np.array(item, object).flat[0] for item in slices)
+        is_reweighted = any(getattr(own, "real", own).reweighted for own in firsts)
     elif isinstance(measurements, FileData) and any(
         own.stated_names for _, own in measurements._terms
     ):

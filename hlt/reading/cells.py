@@ -60,7 +60,7 @@ def lines(path: Path) -> Iterator[tuple[int, str]]:
 def _with_brackets(line: str) -> str:
     """gvar writes the values after a tag in parentheses as well as in brackets."""
     is_closed = "(" in line and line.partition("#")[0].rstrip().endswith((")", "]"))
-    if not is_closed or not (match := _IN_PARENTHESES.match(line)):
+    if not is_closed or "j)" in line or not (match := _IN_PARENTHESES.match(line)):
         return line
     return match[1] + line[match.end(1) :].replace("(", "[").replace(")", "]")
 

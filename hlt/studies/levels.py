@@ -6,6 +6,8 @@ import numpy as np
 
 from hlt.arrays import Floats
 from hlt.config.settings import AnalysisSettings
+from hlt.correlator.operators import has_phases
+from hlt.correlator.record import Correlator
 from hlt.errors import Refusal, collect_warnings, warn
 from hlt.fitting.effective import effective_mass
 from hlt.fitting.gevp import Pencil, unusable
@@ -103,6 +105,8 @@ def _of_matrix(setup: Setup, posterior: Posterior | None) -> Levels | None:
         functions = replace(setup.basis, times=(first,), weight=0.0).values(energy)[0]
         pairs = zip(seen, functions, strict=True)
         overlaps = np.array([own.overlaps(units, pencil.mean(first), b) for own, b in pairs])
+        if _is_complex(c, posterior):
+            overlaps = _from_fits(levels, pencil)[1]
     is_resolved = np.diff(energy) > 2 * np.hypot(error[1:], error[:-1])
     kept = slice(1 + int(np.argmin([*is_resolved, False])))
     return Levels(
@@ -117,6 +121,13 @@ def _of_matrix(setup: Setup, posterior: Posterior | None) -> Levels | None:
         overlap_errors=overlaps[kept, 1].real,
         details={f"effective {n}": _effective(own) for n, own in enumerate(levels[kept])},
     )
+
+
+def _is_complex(c: Correlator, posterior: Posterior) -> bool:
+    """Whether the draws, which are real, miss a part of the matrix between their operators."""
+    vectors = np.asarray(posterior.operators)
+    rows = vectors.conj().T @ c.hermitian[:, c.columns(posterior.times[:8])] @ vectors
+    return has_phases(rows, (c.samples.per_mean * c.samples.configurations.bin) ** -0.5)
 
 
 def _from_fits(levels: list[Level], pencil: Pencil) -> tuple[Floats, Floats]:
