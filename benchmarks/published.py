@@ -13,6 +13,7 @@ from pathlib import Path
 from string import Template
 
 import numpy as np
+from scipy.special import gammaln
 from tables import as_table
 
 import hlt
@@ -31,6 +32,12 @@ SP4_LEVELS = {
     "id_fund": ["0.4888(30)", "0.738(9)"],
     "gi_as": ["0.6206(9)", "0.905(10)"],
 }
+# From corrfitter's examples/etas-Ds.out.
+D_S_LEVELS = {True: ["1.20165(16)", "1.703(21)", "2.24(22)"], "partner": ["1.445(13)"]}
+D_S_AMPLITUDES = {True: "0.21467(20)", "partner": "0.0657(73)"}
+# From g2tools' examples/amu-example.py and .out: Z, 1/a in GeV, and the size of each Π_j.
+Z_VECTOR, INVERSE_SPACING = 0.9938, 1.6280
+TAYLOR = ["0.06629(74)", "0.0527(11)", "0.0473(15)", "0.0436(19)"]
 
 
 def shown(value: float, error: float) -> str:
@@ -90,6 +97,36 @@ def sp4_levels(folder: Path) -> tuple[str, str]:
     return table, "\n".join(doubts) or "No channel gives a warning."
 
 
+def d_s_levels(path: Path) -> str:
+    rows, data = [], hlt.read(path, select="/Ds")
+    for which, published in D_S_LEVELS.items():
+        found = hlt.levels(data, boundary="periodic", staggered=which, times=[2, 32])
+        roots = np.sqrt(found.weight)
+        amplitude = beside(roots, found.weight_error / roots / 2, 0, D_S_AMPLITUDES[which])
+        for n, theirs in enumerate(published):
+            energy = beside(found.energy, found.error, n, theirs)
+            name = f"`{str(which).lower()}`" * (n == 0)
+            rows.append([name, n, *energy, *(amplitude if n == 0 else [""] * 3)])
+    ours = ["`hlt`", "Difference"]
+    header = ["`staggered`", "Level", "Published aE", *ours, "Published amplitude", *ours]
+    return as_table(header, rows)
+
+
+def strange_vector(path: Path) -> str:
+    """|Π_j| = 2Z²·Σ t^n·C(t)/n!, with n = 2j + 2, as an integral over the plain states alone."""
+    t = np.arange(1, 200.0)
+
+    def moment(energy: np.ndarray, j: np.ndarray, sigma: float) -> np.ndarray:
+        n = 2 * np.asarray(j)[..., None] + 2
+        terms = np.exp(n * np.log(t) - gammaln(n + 1) - np.asarray(energy)[..., None] * t)
+        return 2 * Z_VECTOR**2 * terms.sum(axis=-1) / INVERSE_SPACING ** (2 * j)
+
+    keys = {"boundary": "periodic", "staggered": True, "recipe": "calibrated", "sigma": 1}
+    found = hlt.reconstruct(hlt.read(path), **keys, kernel=moment, e_max=8, energies=[1, 2, 3, 4])
+    rows = [[n + 1, *beside(found.rho, found.total, n, own)] for n, own in enumerate(TAYLOR)]
+    return as_table(["j", "Published size of Π_j, in GeV^(−2j)", "`hlt`", "Difference"], rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -98,6 +135,8 @@ def main() -> None:
     matrix = hlt.read(folder / "etab.h5", select="1s0.{i}{j}", operators=list("lgde"))
     tables = {"levels": eta_b_levels(matrix), "density": eta_b_density(matrix)}
     tables["sp4"], tables["doubts"] = sp4_levels(folder / "sp4")
+    tables["ds"] = d_s_levels(folder / "etas-Ds.h5")
+    tables["vector"] = strange_vector(folder / "hpqcd_strange_vector.txt")
     page = Template((HERE / "published.md.in").read_text(encoding="utf-8")).substitute(tables)
     (HERE.parent / "docs/published.md").write_text(page, encoding="utf-8")
 

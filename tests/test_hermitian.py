@@ -3,6 +3,7 @@
 import h5py
 import numpy as np
 import pytest
+from damage import advice_in
 from matrices import KNOWN, known, measured
 from support import gaussian, read, run_config, table
 
@@ -140,6 +141,16 @@ def test_each_entry_is_folded_with_its_own_sign(element, mass):
     assert found.total[0] < 0.05 * abs(expected[0])
     np.testing.assert_array_equal(found.rho, stated.rho)
     assert found.warnings == []
+
+
+def test_slices_on_which_several_states_run_around_the_torus_are_named():
+    truth = KNOWN._replace(energies=np.array([0.2, 0.3, 0.5, 1.0, 2.1]))
+    keys = KEYS | {"energies": [0.2, 0.5], "element": [0, 1], "recipe": "bayes", "e0": 0.16}
+    rows = mixed(truth, 32, noise=0.01)
+    (advice,) = (text for text in hlt.reconstruct(rows, **keys).warnings if "torus" in text)
+    found = hlt.reconstruct(rows, **keys | advice_in([advice]))
+    assert found.warnings == []
+    assert (np.abs(found.rho - truth.smeared(found.energy, 0.12, (0, 1))) < 3 * found.total).all()
 
 
 def test_the_parities_are_found_in_folded_and_in_complex_data():

@@ -42,6 +42,7 @@ def ensembles(folder):
         measurements([(energy, 1)], noise=0.005, seed=k)[..., None, None] * own
         for k, ((energy, _), own) in enumerate(zip(PEAKS, overlaps, strict=True))
     )
+    both = rows - (-1) ** np.arange(32) * measurements([(0.4, 1), (0.9, 1)], seed=1)
     exact = sum(weight * basis("open", np.arange(9), energy, 9) for energy, weight in PEAKS)
     (folder / "exact.txt").write_text(" ".join(map(str, exact)) + "\n")
     np.savetxt(folder / "mean.txt", rows.mean(axis=0))
@@ -64,6 +65,8 @@ def ensembles(folder):
         "uncounted": {"data": mean},
         "exact": {"data": {"path": str(folder / "exact.txt"), "exact": True}, "boundary": "open"},
         "matrix": {"data": saved("matrix", matrix), "element": [0, 1], "times": [1, 12]},
+        "complex": {"data": saved("complex", matrix * [[1, 1j], [-1j, 1]]), "times": [1, 12]},
+        "staggered": {"data": saved("staggered", both), "staggered": "partner"},
         "terms": {"data": {"sum": [saved("plain", rows), saved("slow", slow)]}, "bin": 4},
         "misfit": {"data": saved("moved", np.roll(rows, 2, axis=1)), "on_misfit": "warn"},
         "small": {"data": TOY | {"L": 24}} | WIDTHS,
@@ -91,7 +94,7 @@ COMPARISONS = {
     "limit": {"kind": "continuum", "of": {g: [n + g for n in SPACINGS] for g in "xy"}} | PHYSICAL,
 }
 NAMES = "plain posterior shifted slow unbinned weighted constant jackknife bootstrap covariance"
-NAMES += " uncounted exact matrix terms misfit small large ax by"
+NAMES += " uncounted exact matrix complex staggered terms misfit small large ax by"
 STUDIES = {"closure": {"spectra": 10, "points": 2, "seed": 0}, "resolution": {"points": 1}}
 
 

@@ -40,7 +40,7 @@ def test_init_and_run_give_the_known_masses(tmp_path):
         "hdf5": (["etas-Ds.h5", "--select", "etas"], 0.41620, 0.00012),
         "pion": (["etmc_pion_folded.txt"], 0.1443, 0.0005),
         "charm": (["matrix_correlator_V1V1.json.gz", "--index", "0,0"], 1.024, 0.003),
-        "ds": (["etas-Ds.h5", "--select", "/Ds"], None, None),
+        "ds": (["etas-Ds.h5", "--select", "/Ds"], 1.20165, 0.00016),
         "sf": (["f_P.json.gz"], None, None),
     }
     ensembles = {}
@@ -58,7 +58,7 @@ def test_init_and_run_give_the_known_masses(tmp_path):
             assert abs(found["mass"] - mass) < min(error, found["error"])
             assert found["error"] < 3 * error
         assert np.isfinite(hlt.load(tmp_path / "results" / name, "paper").rho).all()
-    assert list(hlt.load(tmp_path / "results/ds", "paper").times) == list(range(2, 33, 2))
+    assert ensembles["ds"]["staggered"] is True
     assert "oscillation" not in done.stderr
     assert list(hlt.load(tmp_path / "results/etas", "paper").times[:2]) == [2, 3]
     assert (tmp_path / "results/etas/warnings.txt").read_text() == ""

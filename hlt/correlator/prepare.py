@@ -50,13 +50,14 @@ def prepare(given: Given) -> tuple[Correlator, Unfolded]:
         rows *= settings.factor
         return rows
 
-    raw = _as_one_kind(raw, times, extent, settings)
+    raw, unsure_from = _as_one_kind(raw, times, extent, settings)
     element, matrix, unfolded = _data(raw, given, folded)
     correlator = Correlator(
         boundary=settings.boundary,
         time_extent=extent,
         times=times[: len(element.mean)],
         undefined=np.array(sorted(raw.undefined)) if raw.undefined else None,
+        unsure_from=unsure_from,
         data=matrix or element,
         element=element,
         symptoms=symptoms,
@@ -71,14 +72,18 @@ def prepare(given: Given) -> tuple[Correlator, Unfolded]:
     return correlator, unfolded
 
 
-def _as_one_kind(raw: Raw, times: Integers, extent: int, settings: PrepareSettings) -> Raw:
+def _as_one_kind(
+    raw: Raw, times: Integers, extent: int, settings: PrepareSettings
+) -> tuple[Raw, int | None]:
     """A matrix whose entries all mirror alike, and that is real unless it has phases."""
-    count = len(raw.values)
+    count, unsure_from = len(raw.values), None
     to_error = {"bootstrap": 1, "jackknife": count**0.5}.get(settings.resampled or "", count**-0.5)
     if (signs := find_parities(raw, times, extent, settings, to_error)) is not None:
-        matrix = with_one_parity(raw, signs, times, extent, settings.boundary, to_error)
+        matrix, unsure_from = with_one_parity(
+            raw, signs, times, extent, settings.boundary, to_error
+        )
         raw = with_guide(replace(raw, matrix=matrix), settings)
-    return replace(raw, has_phases=has_phases(raw.matrix, to_error))
+    return replace(raw, has_phases=has_phases(raw.matrix, to_error)), unsure_from
 
 
 def _data(raw: Raw, given: Given, folded: Folding) -> tuple[Data, Samples | None, Unfolded]:

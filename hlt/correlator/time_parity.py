@@ -15,6 +15,7 @@ from hlt.boundaries import BOUNDARIES
 from hlt.config.settings import PrepareSettings
 from hlt.correlator.folding import fold, mirror_pairs
 from hlt.correlator.operators import operators_of
+from hlt.correlator.record import Geometry
 from hlt.errors import HltError, warn
 from hlt.inverse.basis import Basis
 from hlt.reading.raw import Raw
@@ -87,8 +88,11 @@ def _most_likely(evidence: Floats) -> list[int]:
 
 def with_one_parity(
     raw: Raw, signs: Integers, times: Integers, extent: int, boundary: str, to_error: float
-) -> Floats:
-    """The matrix on all its slices, such that the plain fold gives entries of one form."""
+) -> tuple[Floats, int | None]:
+    """The matrix on all its slices, such that the plain fold gives entries of one form.
+
+    Also the first slice, if any, on which one state around the torus is too few for that.
+    """
     is_odd, mirror = np.outer(signs, signs) < 0, BOUNDARIES[boundary].mirror
     odd = fold(raw.matrix[..., is_odd], times, _OPPOSITE[boundary], extent)
     diagonal = fold(np.einsum("ntii->nti", raw.matrix).real, times, boundary, extent)
@@ -108,17 +112,23 @@ def with_one_parity(
     odd = odd + added(mass) * odd[:, sources] + changes[:, None, None] * slope
     doubt = np.abs((added(earlier) - added(mass)) * sizes)
     scale = np.abs(odd).max(axis=0) + 1e-300
-    if (is_unsure := doubt > 2 * to_error * scale * (odd / scale).std(axis=0)).any():
-        first = half[int(np.argmax(is_unsure.any(axis=1)))]
-        warn(
-            "time-parity",
-            f"From t = {first} on, entries between operators of opposite time parity depend on "
-            f"more than the lightest state's way around the torus. End `times` before {first}.",
-        )
+    is_unsure = (doubt > 2 * to_error * scale * (odd / scale).std(axis=0)).any(axis=1)
     whole, (early, late) = raw.matrix.copy(), mirror_pairs(times, extent)
     whole[:, : len(half), is_odd] = odd
     whole[:, late] = np.where(is_odd, mirror * whole[:, early], whole[:, late])
-    return whole
+    return whole, half[int(np.argmax(is_unsure))] if is_unsure.any() else None
+
+
+def check_slices(geometry: Geometry, times: tuple[int, ...]) -> None:
+    if (first := geometry.unsure_from) is None or times[-1] < first:
+        return
+    is_enough = first - times[0] >= 6
+    warn(
+        "time-parity",
+        f"From t = {first} on, entries between operators of opposite time parity depend on more "
+        "than the lightest state's way around the torus, and may be biased. "
+        + (f"Set `times: [{times[0]}, {first - 1}]`." if is_enough else "Keep to one parity."),
+    )
 
 
 def _late_mass(diagonal: Floats, basis: Basis, to_error: float) -> tuple[float, Floats, float]:

@@ -14,12 +14,14 @@ from hlt.montecarlo.data import Data, MeanAndCovariance
 from hlt.montecarlo.exact import Exact
 from hlt.montecarlo.samples import Configurations, Samples
 
-_GEOMETRY = ("boundary", "time_extent", "times", "reference", "undefined", "partner_sign")
+_GEOMETRY = (
+    "boundary", "time_extent", "times", "reference", "undefined", "partner_sign", "unsure_from",
+)  # fmt: skip
 _CHAIN = ("tau", "tau_error", "slowest", "independent")
 _OPTIONAL = (
     "last_places", "numbers", "positions", "tau", "tau_error", "states", "volume", "stretched",
     "independent", "unbinned", "places", "replicas", "reference", "undefined", "matrix", "element",
-    "weighted_count",
+    "weighted_count", "unsure_from",
 )  # fmt: skip
 _DEFAULTS = dict.fromkeys(_OPTIONAL) | {
     "bin": 1,
