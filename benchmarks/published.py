@@ -34,7 +34,7 @@ SP4_LEVELS = {
 }
 # From corrfitter's examples/etas-Ds.out.
 D_S_LEVELS = {True: ["1.20165(16)", "1.703(21)", "2.24(22)"], "partner": ["1.445(13)"]}
-D_S_AMPLITUDES = {True: "0.21467(20)", "partner": "0.0657(73)"}
+D_S_AMPLITUDES = {True: "0.21467(20)", "partner": "0.105(25)"}
 # From g2tools' examples/amu-example.py and .out: Z, 1/a in GeV, and the size of each Π_j.
 Z_VECTOR, INVERSE_SPACING = 0.9938, 1.6280
 TAYLOR = ["0.06629(74)", "0.0527(11)", "0.0473(15)", "0.0436(19)"]

@@ -119,13 +119,13 @@ KINDS = [
 ]
 
 
-def with_init(case):
+def with_init(case, rounds=3):
     """The case with the settings that `hlt init` writes, or None; and what it printed."""
     flags = ["--boundary", "thermal"] * (case.settings["boundary"] == "thermal")
     flags += ["--operators", "a,b"] * (case.rows.ndim > 2)
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder, "c.npy"), case.rows)
-        for _ in range(3):
+        for _ in range(rounds):
             done = CliRunner().invoke(
                 main, ["init", str(path), "-o", "-", *flags], catch_exceptions=False
             )

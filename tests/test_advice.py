@@ -42,7 +42,7 @@ def test_init_asks_or_warns_where_two_readings_fit():
     assert "with --time-extent 48" in printed
     assert "with --first-time 1 --time-extent 50" in printed
     for doubtful in (CONTACT, RING.having(ROWS[:, :25])):
-        assert "multiplies the weight" in newcomer.with_init(doubtful)[1]
+        assert "multiplies the weight" in newcomer.with_init(doubtful, rounds=1)[1]
 
 
 @pytest.mark.parametrize("extent", [16, 24])

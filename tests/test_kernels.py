@@ -248,4 +248,4 @@ def test_a_step_of_two_sees_both_parities():
     result = hlt.reconstruct(ROWS + (-1) ** np.arange(48) * partner, **BASE, times=[2, 24, 2])
     expected = hlt.reconstruct(ROWS + partner, **BASE, times=[2, 24, 2])
     np.testing.assert_allclose(result.rho, expected.rho, rtol=1e-12)
-    assert result.warnings == []
+    assert "`staggered: true`" in result.warnings[0]

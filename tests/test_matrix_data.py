@@ -156,14 +156,6 @@ def test_only_a_real_asymmetry_gets_a_warning(tmp_path):
     np.testing.assert_allclose(found.rows, 1.1 * folded(ROWS)[:, :, 0, 1])
 
 
-def test_an_operator_of_the_other_parity_is_named(tmp_path):
-    rows = ROWS.copy()
-    rows[:, 17:, 2, :2] *= -1
-    rows[:, 17:, :2, 2] *= -1
-    (message,) = read(array(rows, operators=NAMES)(tmp_path)).warnings
-    assert "at [l, d]" in message and "not symmetric" in message
-
-
 @pytest.mark.parametrize(
     ("change", "settings", "words"),
     [

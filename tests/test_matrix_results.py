@@ -191,3 +191,28 @@ def test_the_workflow_takes_matrices_through_to_levels_and_sums(tmp_path):
         - rows[:, :, 0, 0] @ parts[1].coefficients[0]
     )
     assert change.stat[0] == pytest.approx(stats.sem(series), rel=0.01)
+
+
+def test_a_state_below_the_levels_is_warned_of_and_flagged():
+    """Only the local operator sees the lowest state, and the GEVP starts at the second."""
+    energies = np.array([0.3, 0.34, 0.39, 0.45, 0.5, 0.56, 1.5, 2.2])
+    overlaps = 0.25 * np.random.default_rng(0).standard_normal((8, 4))
+    overlaps[[1, 2, 3], [1, 2, 3]] += 1
+    overlaps[:, 0], overlaps[0, 1:] = [0.35, 0.8, 0.6, 0.9, 0.7, 0.9, 0.8, 0.9], 0
+    truth = KNOWN._replace(energies=energies, overlaps=overlaps)
+    rows = measured(truth, "periodic", 48, 300, np.random.default_rng(0), 0.02, 0.05)
+    found = hlt.levels(rows, boundary="periodic")
+    assert found.energy[0] - 0.3 > 3.5 * found.error[0]
+    assert "Weight lies below level 0" in " ".join(found.warnings)
+    assert found.doubtful_rank.all()
+
+
+def test_levels_are_refused_where_the_density_is():
+    rows = measurements(extent=48, count=300, noise=0.005)
+    rows += 4 * (1 + 0.01 * np.random.default_rng(1).standard_normal((300, 1)))
+    for call in (hlt.levels, hlt.reconstruct):
+        with pytest.raises(hlt.HltError, match="`remove_constant: true`"):
+            call(rows, boundary="periodic")
+    found = hlt.levels(rows, boundary="periodic", remove_constant=True)
+    assert abs(found.energy[0] - 0.3) < 3 * found.error[0]
+    assert not found.doubtful_rank[0]

@@ -1,4 +1,4 @@
-"""Families of random positive spectra, for testing whether error bars hold.
+"""Families of random spectra, for testing whether error bars hold.
 
 A family gives energies and weights for a ground state at 1, to be scaled by the caller.
 """
@@ -79,6 +79,50 @@ def weak_low_state(rng: Generator) -> States:
     return _joined((rng.uniform(0.4, 0.8, 1), _log_uniform(rng, 1e-4, 3e-2, 1)), rest)
 
 
+def weak_ladder(rng: Generator) -> States:
+    """As a smeared operator gives: two strong states under dozens of weak ones, which crowd."""
+    start, count = rng.uniform(2.8, 3.6), rng.integers(25, 60)
+    levels = np.sqrt(rng.uniform(start**2, (start + 4) ** 2, count))
+    weights = (
+        rng.exponential(size=count) * _log_uniform(rng, 0.2, 1) / count * (start / levels) ** 2
+    )
+    strong = np.array([1, rng.uniform(1.9, 2.5)]), np.array([1, rng.uniform(0.1, 0.4)])
+    return _joined(strong, (levels, weights))
+
+
+def signed_peaks(rng: Generator) -> States:
+    """As off the diagonal: three to seven states of either sign, which may grow with E."""
+    levels = np.cumsum([1, *rng.uniform(0.3, 1.4, rng.integers(2, 7))])
+    return levels, np.r_[1, rng.standard_normal(len(levels) - 1)] * levels ** rng.uniform(0, 2.5)
+
+
+def signed_continuum(rng: Generator) -> States:
+    """As in a hadronic tensor: a ground state, under a continuum that changes its sign."""
+    threshold, power, height = rng.uniform(1.3, 2.5), rng.uniform(-1, 2), _log_uniform(rng, 0.3, 3)
+    pace, phase = rng.uniform(1, 5), rng.uniform(0, 2 * np.pi)
+
+    def density(energy: Floats) -> Floats:
+        x = energy / threshold
+        return height * np.sqrt(1 - 1 / x**2) * x**power * np.cos(pace * np.log(x) + phase)
+
+    return _joined((np.ones(1), np.ones(1)), _continuum(threshold, rng.uniform(8, 14), density))
+
+
+def steep_continuum(rng: Generator) -> States:
+    """As a local operator of high dimension gives: a pole, under a continuum of E³ to E⁵."""
+    threshold, power = rng.uniform(1.3, 2.2), rng.uniform(3, 5)
+
+    def density(energy: Floats) -> Floats:
+        return np.sqrt(1 - (threshold / energy) ** 2) * energy**power
+
+    pole = np.ones(1), _log_uniform(rng, 0.5, 3, 1)
+    return _joined(pole, _continuum(threshold, rng.uniform(9, 14), density))
+
+
+SIGNED_FAMILIES: dict[str, Callable[[Generator], States]] = {
+    "signed peaks": signed_peaks,
+    "signed continuum": signed_continuum,
+}
 WEAK_FAMILIES: dict[str, Callable[[Generator], States]] = {
     "weak excited states": weak_excited_states,
     "weak low state": weak_low_state,

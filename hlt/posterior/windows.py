@@ -46,6 +46,8 @@ class Window:
     @cached_property
     def _matrices(self) -> Floats:
         """∫ρ over the window, for each draw."""
+        if self.posterior.vectors is None:
+            return self.posterior.integrals(self._box).reshape(-1, 1, 1)
         size, parts = self._vectors.shape[1], self.posterior.parts.copy()
         matrices = np.zeros((self.posterior.fits[..., 0].size, size, size))
         for a, b in combinations_with_replacement(range(size), 2):
@@ -53,6 +55,10 @@ class Window:
             own = replace(self.posterior, parts=parts).integrals(self._box).ravel()
             matrices[:, a, b] = matrices[:, b, a] = own
         return matrices
+
+    def eigenvalues(self) -> Floats:
+        """Of ∫ρ, largest first. Each is the median over the draws."""
+        return np.median(np.linalg.eigvalsh(self._matrices), axis=0)[::-1]
 
     def overlaps(self, operators: Floats, first: Floats, function: float) -> tuple[Floats, Floats]:
         """For each row of `operators`, with errors. `first` is C, and `function` b, on slice one.

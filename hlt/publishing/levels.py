@@ -21,6 +21,8 @@ def _columns(levels: Levels, settings: SpacingSettings) -> dict[str, Any]:
         "window_to": levels.window[:, 1],
         "method": [levels.method] * len(levels.energy),
     }
+    if levels.doubtful_rank is not None:
+        columns["doubtful_rank"] = levels.doubtful_rank
     if scale := inverse_spacing(settings.lattice_spacing):
         error = np.hypot(levels.error, settings.relative_scale_error * levels.energy)
         columns |= {"energy_mev": scale * levels.energy, "error_mev": scale * error}

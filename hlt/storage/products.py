@@ -63,7 +63,8 @@ SCHEMAS = {
     "levels": Schema(
         "hlt-levels",
         "studies.levels:Levels",
-        "energy error weight weight_error window method operators overlaps overlap_errors details",
+        "energy error weight weight_error window method operators overlaps overlap_errors details "
+        "doubtful_rank",
         is_single=True,
     ),
     "closure": Schema(

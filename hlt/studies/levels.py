@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hlt.arrays import Floats
+from hlt.arrays import Flags, Floats
 from hlt.config.settings import AnalysisSettings
 from hlt.correlator.operators import has_phases
 from hlt.correlator.record import Correlator
@@ -14,6 +14,7 @@ from hlt.fitting.gevp import Pencil, unusable
 from hlt.fitting.ground_state import GroundState
 from hlt.fitting.principal import Level, find_levels
 from hlt.posterior.draws import Posterior
+from hlt.posterior.missed import doubtful_ranks
 from hlt.posterior.peaks import resolved_peaks
 from hlt.posterior.windows import Window
 from hlt.recipes.job import Setup
@@ -42,6 +43,8 @@ class Levels:
     overlaps: Floats | None = None
     """For a matrix, as levels × operators: C_ij(t) = Σ overlap_i·overlap_j*·b(t, energy)."""
     overlap_errors: Floats | None = None
+    doubtful_rank: Flags | None = None
+    """Where a lower state was missed, or could have been unnoticed."""
     details: dict[str, Floats] = field(default_factory=dict)
     """Curves for the figure. Their names may change between releases."""
     warnings: list[str] = field(default_factory=list)
@@ -59,6 +62,10 @@ def resolved_levels(setup: Setup, drawn: list[Posterior], settings: AnalysisSett
     found = found or _of_one_correlator(setup, setup.ground, posterior)
     if not len(found.energy):
         warn("no-level", "The data resolve no level.")
+    doubtful = np.ones(len(found.energy), bool)
+    if posterior and (posterior.vectors is not None or not setup.correlator.is_off_diagonal):
+        doubtful = doubtful_ranks(posterior, found.energy, found.error, found.window[:, 1])
+    found = replace(found, doubtful_rank=doubtful)
     share = np.hypot((settings.factor_error or 0) / settings.factor, setup.data.factor_error)
     found = replace(found, weight_error=np.hypot(found.weight_error, share * found.weight))
     if found.overlaps is not None and found.overlap_errors is not None:

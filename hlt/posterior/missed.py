@@ -1,0 +1,35 @@
+"""Whether the draws hold more states below a level than its rank allows.
+
+n states make a matrix of weights of rank n. So below level n, the eigenvalue n + 1 of ∫ρ must be
+next to nothing, if the levels that were found are the lowest.
+"""
+
+import numpy as np
+
+from hlt.arrays import Flags, Floats
+from hlt.errors import warn
+from hlt.posterior.draws import Posterior
+from hlt.posterior.windows import Window
+
+_ERRORS = 2.5
+_NEAREST = 0.015
+"""Below a level means by that many errors, and by this share, which is two steps of the grid."""
+_STRAY = 0.015, 0.06
+"""Of the level's own eigenvalue. The second is for the last one of the matrix, which is noisier."""
+
+
+def doubtful_ranks(posterior: Posterior, energy: Floats, error: Floats, tops: Floats) -> Flags:
+    """For each level: whether a state below it was missed, or could have been without a trace."""
+    size = 1 if posterior.vectors is None else posterior.vectors.shape[1]
+    edges, rank = energy - np.maximum(_ERRORS * error, _NEAREST * energy), np.arange(len(energy))
+    for n in rank[:size]:
+        below, whole = (Window(posterior, 0, top).eigenvalues()[n] for top in (edges[n], tops[n]))
+        if below > _STRAY[int(n == size - 1)] * whole > 0:
+            warn(
+                "missed-level",
+                f"Weight lies below level {n}, under aE = {edges[n]:.4g}, that no level accounts "
+                f"for: {below / whole:.0%} of that level's own. So a state was missed, and from "
+                f"level {n} on the true rank is higher. It takes another operator to find it.",
+            )
+            return rank >= min(n, max(size - 1, 1))
+    return rank >= max(size - 1, 1)

@@ -1,0 +1,67 @@
+"""Synthetic correlators whose density has both signs, or grows steeply, with its exact smearing."""
+
+from typing import NamedTuple
+
+import numpy as np
+from damage import noise
+from scipy.special import expit
+from support import basis, gaussian
+
+from hlt.models import random_spectra
+
+
+class Known(NamedTuple):
+    rows: np.ndarray
+    settings: dict
+    truth: np.ndarray
+
+
+def vacuum(family, rng, kernel="gaussian"):
+    """The noise is that of the same states with positive weights, as Lepage's argument has it."""
+    (levels, weights), mass = family(rng), rng.uniform(0.2, 0.4)
+    boundary, extent = [("periodic", 48), ("periodic", 64), ("open", 24)][rng.integers(3)]
+    t = np.arange(extent if boundary == "open" else extent // 2 + 1)
+    functions, count = basis(boundary, t[:, None], mass * levels, extent), rng.choice([200, 1000])
+    size = 10 ** rng.uniform(-2.2, -1.4) * np.exp(rng.uniform(0, 0.5) * mass * t)
+    rows = functions @ weights + functions @ np.abs(weights) * size * noise(rng, count, len(t))
+    centres, sigma = mass * np.linspace(1, 4, 7), mass * rng.uniform(0.4, 0.8)
+    if kernel == "step":
+        truth = expit((centres[:, None] - mass * levels) / (sigma := sigma / 2)) @ weights
+    else:
+        truth = gaussian(mass * levels, centres[:, None], sigma) @ weights
+    settings = {"boundary": boundary, "time_extent": extent, "e0": 0.9 * mass, "kernel": kernel}
+    return Known(rows, settings | {"energies": list(centres), "sigma": sigma}, truth)
+
+
+def thermal(power, rng):
+    """ρ/E: a transport peak under a tail of E^(power − 1), which the lattice cuts off."""
+    extent = int(rng.choice([12, 16, 24]))
+    edges = np.r_[0, np.geomspace(1e-5, rng.uniform(2.8, 4), 3000)]
+    energies, t = (edges[1:] + edges[:-1]) / 2, np.arange(extent // 2 + 1)
+    x, width = energies * extent, 10 ** rng.uniform(-1, 0.4)
+    peak = rng.uniform(0.3, 2) * 4 ** (power - 2) * width / (x**2 + width**2) / (1 + (x / 8) ** 2)
+    tail = x ** (power - 1) * np.tanh(x / rng.uniform(4, 8)) ** 2 / np.tanh(x / 4) / (4 * np.pi)
+    weights = (peak + tail) * np.diff(edges)
+    exact = basis("thermal", t[:, None], energies, extent) @ weights
+    rows = exact * (1 + 10 ** rng.uniform(-2.7, -1.7) * noise(rng, 1000, len(t)))
+    centres, sigma = np.array([0, 1, 2, 4, 7, 10]) / extent, rng.uniform(3.5, 6) / extent
+    settings = {"boundary": "thermal", "time_extent": extent, "e0": 0, "sigma": sigma}
+    truth = gaussian(energies, centres[:, None], sigma) @ weights
+    return Known(rows, settings | {"energies": list(centres)}, truth)
+
+
+def any_positive(rng):
+    return list(random_spectra.FAMILIES.values())[rng.integers(4)](rng)
+
+
+FAMILIES = {
+    "signed peaks": lambda rng: vacuum(random_spectra.signed_peaks, rng),
+    "signed continuum": lambda rng: vacuum(random_spectra.signed_continuum, rng),
+    "signed continuum, under `step`": lambda rng: vacuum(
+        random_spectra.signed_continuum, rng, "step"
+    ),
+    "steep": lambda rng: vacuum(random_spectra.steep_continuum, rng),
+    "thermal, E²": lambda rng: thermal(2, rng),
+    "thermal, E⁴": lambda rng: thermal(4, rng),
+    "positive": lambda rng: vacuum(any_positive, rng),
+}
