@@ -331,6 +331,8 @@ class SliceSettings(UnitSettings):
     """`[first, last]` or `[first, last, step]`, inclusive. By default all usable slices."""
     remove_constant: bool = False
     """Allow for a constant in C(t), by subtracting the last of `times` from the other slices."""
+    positive: bool = True
+    """`false` if ρ may have both signs. `calibrated` then has a signed prior."""
 
 
 class MassSettings(SliceSettings):
@@ -456,6 +458,12 @@ class BoundsSettings(ProblemSettings):
         Annotated[Number, Field(ge=0.5, lt=1)] | None, BeforeValidator(_confidence)
     ] = None
     """Add bounds that assume only ρ ≥ 0, at this confidence. `true` means 0.95."""
+
+    @model_validator(mode="after")
+    def _needs_positivity(self) -> Self:
+        if self.bounds and not self.positive:
+            raise ValueError("`bounds` assume ρ ≥ 0, and so do not go with `positive: false`.")
+        return self
 
 
 class ClosureSettings(TradeoffSettings):

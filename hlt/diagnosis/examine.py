@@ -12,7 +12,7 @@ from hlt.diagnosis.layouts import Fork, Mend
 from hlt.diagnosis.mends import changed, find_mend
 from hlt.diagnosis.verdict import Verdict
 from hlt.errors import HltError, collect_warnings, warn
-from hlt.fitting.ground_state import GroundState, find_ground_state
+from hlt.fitting.ground_state import GroundState, find_ground_state, if_signed
 
 _RESAMPLED = (
     "If they are bootstrap or jackknife samples, say so with `resampled`, or the errors are far "
@@ -84,9 +84,10 @@ def _resolved(verdict: Verdict, read: Callable[[], Given]) -> Verdict:
     message, is_fatal = explain(verdict, change)
     if verdict.lacks_mass and verdict.symptoms.keys() & {"constant", "late"}:
         raise HltError(f"`e0` needs the ground-state mass, but there is no plateau. {message}")
-    if not is_fatal and (plateau := verdict.mass.plateau) and verdict.e0 > plateau.mass:
+    if not is_fatal and (plateau := verdict.bound) and verdict.e0 > plateau.mass:
         above = f"`e0` is above the fitted mass, {plateau.mass:.6g}."
-        raise HltError(message if above in message else f"{above} {message}")
+        message = message if above in message else f"{above} {message}"
+        raise HltError(f"{message} {if_signed(verdict.mass.slices)}".strip())
     if is_fatal and verdict.settings.on_misfit == "stop":
         raise HltError(f"{message} (`on_misfit: warn` gives numbers all the same.)")
     code = (

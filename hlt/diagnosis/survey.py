@@ -247,6 +247,7 @@ def _analysis(ground: GroundState, verdict: Verdict, e0: tuple[Any, str] | None)
     if verdict.correlator.element.count is None:
         settings["covariance"] = {"of": "mean"}, "or give `configurations`, their number"
     if verdict.positive_from is None:
-        return settings | {"recipe": (["paper", "bayes"], "no positive spectrum fits: quote bayes")}
-    quoted = "quote calibrated if the spectrum is positive"
-    return settings | {"recipe": (["paper", "calibrated"], quoted)}
+        settings["positive"] = False, "no positive spectrum fits"
+    else:
+        settings["positive"] = True, "ASSUMED: false if the density may have both signs"
+    return settings | {"recipe": (["paper", "calibrated"], "quote calibrated")}

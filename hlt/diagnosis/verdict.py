@@ -37,6 +37,11 @@ class Verdict:
         """Whether E₀ needs a mass that the data do not give."""
         return self.mass.plateau is None and split_quantity(self.settings.e0_in_use)[1] == "m0"
 
+    @property
+    def bound(self) -> Plateau | None:
+        """The plateau that E₀ must lie below."""
+        return self.mass.lightest if self.settings.positive else None
+
     @cached_property
     def e0(self) -> float:
         return 0.0 if self.lacks_mass else self.mass.e0(self.settings)
@@ -62,11 +67,8 @@ class Verdict:
     def positive(self) -> tuple[Slices, PositiveFit] | None:
         """From the first slice that allows one, or else from the last that is tried."""
         slices = self.mass.slices
-        if (
-            self.correlator.element.is_exact
-            or not slices.has_noise
-            or self.correlator.is_off_diagonal
-        ):
+        is_signed = self.correlator.is_off_diagonal or not self.settings.positive
+        if is_signed or self.correlator.element.is_exact or not slices.has_noise:
             return None
         tried = []
 
@@ -191,7 +193,7 @@ class Verdict:
             or self.signed.p_value < 1e-3
         ):
             return False
-        is_below = self.mass.lightest is None or self.e0 <= self.mass.lightest.mass
+        is_below = self.bound is None or self.e0 <= self.bound.mass
         return is_below and set(self.symptoms) <= {"precision", *allowed}
 
     def errors_are_too_large(self) -> bool:

@@ -14,6 +14,7 @@ from hlt.errors import HltError, Refusal, collect_warnings, warn
 from hlt.fitting.effective import EffectiveMass, effective_mass, of_both_parities
 from hlt.fitting.gevp import Pencil
 from hlt.fitting.plateau import NoPlateau, Plateau, StillFalling, exact_plateau, fit_plateau
+from hlt.fitting.positive import LOWEST_P, fit_positive
 from hlt.fitting.principal import find_levels
 from hlt.fitting.signed import fit_signed
 from hlt.fitting.slices import Slices, choose_slices, oscillates
@@ -37,7 +38,7 @@ class GroundState:
     effective_mass: Floats
     effective_error: Floats
     floor: float | None = None
-    """Where `e0` is not stated: the lowest energy that a posterior allows for."""
+    """The lowest energy that a posterior allows for, unless a stated `e0` lies below the mass."""
     effective_step: int = 1
     last_slice: int | None = None
     """The end of `times`."""
@@ -197,7 +198,12 @@ def find_ground_state(
     plateau, effective = fit.plateau, fit.effective
     if settings.mass.window and plateau and (p := plateau.p_value) is not None and p < 0.01:
         warn("poor-window", f"The fit in `mass.window` is poor (p = {p:.1g}). Move the window.")
-    _check_e0(e0 := fit.e0(settings), correlator, fit)
+    e0, lightest, floor = fit.e0(settings), fit.lightest, None
+    _check_e0(e0, correlator, fit)
+    if settings.positive:
+        _check_against_masses(e0, fit)
+    if lightest and (settings.e0 is None or e0 > lightest.mass):
+        floor = FLOOR * lightest.mass
     return GroundState(
         mass=plateau.mass if plateau else None,
         error=plateau.error if plateau else None,
@@ -208,7 +214,7 @@ def find_ground_state(
         effective_times=effective.times,
         effective_mass=effective.values,
         effective_error=effective.errors,
-        floor=FLOOR * fit.lightest.mass if fit.lightest and settings.e0 is None else None,
+        floor=floor,
         effective_step=effective.step,
         last_slice=fit.last_slice,
         from_matrix=plateau is not None and plateau is fit.lowest,
@@ -220,12 +226,16 @@ def _check_e0(e0: float, correlator: Correlator, fit: MassFit) -> None:
     """An E₀ above the lowest state gives a wrong result with no sign of it."""
     if correlator.states is not None and e0 > (lowest := correlator.states[0].min()):
         raise HltError(f"`e0` = {e0:.6g} is above the model's lowest state, {lowest:.6g}. {_LOWER}")
-    if e0 == 0:
-        return
     if fit.lowest and e0 > fit.lowest.mass:
         raise HltError(
             f"`e0` = {e0:.6g} is above the matrix's lowest level, {fit.lowest.mass:.6g}. {_LOWER}"
         )
+
+
+def _check_against_masses(e0: float, fit: MassFit) -> None:
+    """An effective mass lies above the lowest state, but only if ρ ≥ 0."""
+    if e0 == 0:
+        return
     if fit.partner and e0 > fit.partner.mass + fit.partner.error:
         raise HltError(
             f"`e0` = {e0:.6g} is above the other parity's mass, {fit.partner.mass:.6g}. {_LOWER}"
@@ -245,7 +255,10 @@ def _check_e0(e0: float, correlator: Correlator, fit: MassFit) -> None:
                 "`e0: 0` assumes nothing.",
             )
     elif e0 > plateau.mass:
-        raise HltError(f"`e0` = {e0:.6g} is above the fitted mass, {plateau.mass:.6g}. {_LOWER}")
+        raise HltError(
+            f"`e0` = {e0:.6g} is above the fitted mass, {plateau.mass:.6g}. "
+            + (if_signed(fit.slices) or _LOWER)
+        )
     elif e0 > plateau.mass - 2 * plateau.error:
         warn(
             "e0-too-high",
@@ -257,3 +270,15 @@ def _check_e0(e0: float, correlator: Correlator, fit: MassFit) -> None:
             "e0-too-high",
             f"The slices after `times` have a mass of {fit.later.mass:.4g}, below `e0`. {_LOWER}",
         )
+
+
+def if_signed(slices: Slices) -> str:
+    """Advice for data that no positive spectrum fits, whatever E₀ is."""
+    if not slices.has_noise or slices.correlator.element.is_exact:
+        return ""
+    if fit_positive(slices, 0.0).p_value > LOWEST_P:
+        return ""
+    return (
+        "But no positive spectrum fits. If ρ has both signs, that mass is no bound: set "
+        "`positive: false`. Otherwise lower `e0`."
+    )

@@ -11,7 +11,6 @@ from hlt.arrays import Floats
 from hlt.fitting.block import Block
 from hlt.fitting.positive import PoorFit
 from hlt.montecarlo.entry_noise import weighted
-from hlt.posterior.draws import Posterior, has_converged
 from hlt.posterior.hamiltonian import (
     CENTRE,
     SHAPE,
@@ -21,6 +20,7 @@ from hlt.posterior.hamiltonian import (
     model_slopes,
     run_trajectories,
 )
+from hlt.posterior.parts import PositivePosterior, has_converged
 from hlt.posterior.prior import SHAPES, Grid
 
 _CHAINS = 8
@@ -118,7 +118,7 @@ class _Chains:
     def soften(self, beta: float) -> None:
         """Multiply χ² by β, and widen the errors along which the present states are too stiff.
 
-        As for one correlator, the states absorb that widening, and `Posterior` takes it back.
+        As for one correlator, the states absorb that widening, and the posterior takes it back.
         """
         exact = self.exact
         slopes = np.vstack([model_slopes(exact, state) for state in self.states])
@@ -144,7 +144,7 @@ class _Chains:
         return float(chi2.min())
 
 
-def sample_matrices(block: Block, floor: float, top: float) -> Posterior:
+def sample_matrices(block: Block, floor: float, top: float) -> PositivePosterior:
     """The parts of the result are those of the element."""
     from scipy.special import chdtrc
 
@@ -154,7 +154,7 @@ def sample_matrices(block: Block, floor: float, top: float) -> Posterior:
     if chdtrc(len(exact.data), chi2 := chains.cool()) < _LOWEST_P:
         raise PoorFit(f"χ² = {chi2:.3g} for {len(exact.data)} from t = {block.times[0]}")
     states, residuals = chains.run(_LEAPS, _DRAWS)
-    posterior = Posterior(
+    posterior = PositivePosterior(
         times=np.array(block.times),
         floor=floor,
         step=grid.step,

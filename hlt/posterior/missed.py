@@ -8,7 +8,7 @@ import numpy as np
 
 from hlt.arrays import Flags, Floats
 from hlt.errors import warn
-from hlt.posterior.draws import Posterior
+from hlt.posterior.parts import PositivePosterior
 from hlt.posterior.windows import Window
 
 _ERRORS = 2.5
@@ -18,7 +18,9 @@ _STRAY = 0.015, 0.06
 """Of the level's own eigenvalue. The second is for the last one of the matrix, which is noisier."""
 
 
-def doubtful_ranks(posterior: Posterior, energy: Floats, error: Floats, tops: Floats) -> Flags:
+def doubtful_ranks(
+    posterior: PositivePosterior, energy: Floats, error: Floats, tops: Floats
+) -> Flags:
     """For each level: whether a state below it was missed, or could have been without a trace."""
     size = 1 if posterior.vectors is None else posterior.vectors.shape[1]
     edges, rank = energy - np.maximum(_ERRORS * error, _NEAREST * energy), np.arange(len(energy))

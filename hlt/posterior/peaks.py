@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from hlt.arrays import Floats
-from hlt.posterior.draws import Posterior
+from hlt.posterior.parts import PositivePosterior
 
 _SMOOTHING = 0.04
 _REACH = 0.35
@@ -14,7 +14,7 @@ _WIDEST = 0.1
 """A level's error, over its energy."""
 
 
-def resolved_peaks(posterior: Posterior) -> Floats:
+def resolved_peaks(posterior: PositivePosterior) -> Floats:
     """A row for each: its energy and error.
 
     A peak stands between two deep valleys of the mean spectrum, and nearly every draw has it. The

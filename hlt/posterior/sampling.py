@@ -11,7 +11,7 @@ from hlt.errors import warn
 from hlt.fitting.positive import least_squares
 from hlt.fitting.slices import Slices
 from hlt.posterior.chain import FRACTION, SHAPE, run_chain
-from hlt.posterior.draws import Posterior, has_converged
+from hlt.posterior.parts import PositivePosterior, has_converged
 from hlt.posterior.prior import MOST_PARTS, SHAPES, Grid, Prior
 
 _CHAINS = 8
@@ -24,7 +24,7 @@ _THINNEST = 200
 _LONGER_RUNS = 2
 
 
-def sample_posterior(slices: Slices, floor: float, top: float) -> Posterior:
+def sample_posterior(slices: Slices, floor: float, top: float) -> PositivePosterior:
     """The seeds are fixed: the draws are part of the estimator, like the nodes of a quadrature."""
     times, basis = slices.times, slices.correlator.basis(*slices.times)
     sizes = np.abs(slices.mean) + slices.errors
@@ -61,7 +61,7 @@ def sample_posterior(slices: Slices, floor: float, top: float) -> Posterior:
     states, residuals = run(starts, cooling, moves)
     ends = _without_stragglers(states, residuals)
     states, residuals = run(ends, np.ones(_DRAWS), moves)
-    posterior = Posterior(
+    posterior = PositivePosterior(
         times=np.array(times),
         floor=floor,
         step=grid.step,
@@ -87,7 +87,7 @@ def sample_posterior(slices: Slices, floor: float, top: float) -> Posterior:
         warn(
             "unconverged",
             f"The sampler stayed {excess:.0f} in χ² above the best positive fit, so its errors "
-            "may be far too small. Use fewer `times`, or `bayes` or `bounds`.",
+            "may be far too small. Use fewer `times`, or check with `bounds`.",
         )
     return posterior
 
@@ -111,7 +111,7 @@ def _stiff_directions(columns: Floats, data: Floats, step: float) -> tuple[Float
     """Axes along which the best fit's own states move the data, and how far to widen the errors.
 
     No chain can follow a valley that is thinner than a small share of those states. The states
-    absorb such a widening without changing anything else, so `Posterior` can take it back.
+    absorb such a widening without changing anything else, so `PositivePosterior` can take it back.
     """
     centres, fractions, shapes = _start(columns, data).T
     at, parity = np.minimum(centres.astype(int), columns.shape[1] - 2), shapes.astype(int) // SHAPES

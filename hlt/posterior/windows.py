@@ -7,13 +7,13 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from hlt.arrays import Floats
-from hlt.posterior.draws import Posterior
+from hlt.posterior.parts import PositivePosterior
 from hlt.posterior.prior import HALF_WIDTHS
 
 
 @dataclass(frozen=True)
 class Window:
-    posterior: Posterior
+    posterior: PositivePosterior
     low: float
     high: float
 
@@ -58,7 +58,7 @@ class Window:
 
     def eigenvalues(self) -> Floats:
         """Of ∫ρ, largest first. Each is the median over the draws."""
-        return np.median(np.linalg.eigvalsh(self._matrices), axis=0)[::-1]
+        return np.median(np.linalg.eigvalsh(self._matrices).astype(float), axis=0)[::-1]
 
     def overlaps(self, operators: Floats, first: Floats, function: float) -> tuple[Floats, Floats]:
         """For each row of `operators`, with errors. `first` is C, and `function` b, on slice one.

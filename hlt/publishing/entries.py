@@ -76,7 +76,7 @@ class Entry:
         elif self.recipe not in TO_QUOTE:
             lead = (
                 f"The errors of `{self.recipe}` are often too small: for a number to quote, use "
-                "`calibrated`, or `bayes` if ρ has both signs."
+                "`calibrated`."
             )
         return f"{lead} Energies without a flag: {', '.join(counts)}."
 

@@ -1,4 +1,4 @@
-"""For ρ ≥ 0: the mean of the posterior over positive spectra.
+"""The mean of the posterior over positive spectra, or over those of both signs.
 
 That mean responds to the data with g = Cov_posterior(ρ̂, C)·Cov⁻¹, exactly. So g gives the
 statistical error, and the rest of the posterior's spread is the systematic one.
@@ -16,6 +16,7 @@ from hlt.fitting.positive import first_usable, fit_positive, require_positive
 from hlt.fitting.slices import REACH, Slices
 from hlt.inverse import quadrature
 from hlt.posterior.draws import Posterior, effective_draws
+from hlt.posterior.signed import sample_signed
 from hlt.recipes.contract import Estimate, Recipe
 from hlt.recipes.job import Job, Setup
 from hlt.recipes.positivity import outlasts_basis, require_fast_decay
@@ -33,16 +34,22 @@ _SHOWN_DRAWS = 6
 
 
 def prepare(setup: Setup, settings: TradeoffSettings | None = None) -> Posterior:
-    """Draws from the first slice at which a positive spectrum fits."""
+    """Positive spectra are drawn from the first slice at which one fits."""
     setup.require_noise()
     require_fluctuations(setup.correlator, setup.basis.times)
     # No state below this decays enough to be told from one at E = 0.
     floor = max(setup.floor, 0.03 / setup.basis.times[-1])
     top = min(max(floor + REACH, 9 * (setup.ground.mass or 0)), setup.measure.e_max)
-    if setup.correlator.operators and (
-        found := posterior_of_matrix(setup, min(floor, top / 2), top)
+    c = setup.correlator
+    if (
+        c.operators
+        and setup.is_positive
+        and (found := posterior_of_matrix(setup, min(floor, top / 2), top))
     ):
         return found
+    if c.is_off_diagonal or not setup.is_positive:
+        whole, highest = Slices(c, setup.basis.times), min(top, 600 / setup.basis.times[0])
+        return sample_signed(whole, min(floor, highest / 2), setup.measure.e0, highest)
 
     def fitting(times: tuple[int, ...]) -> Slices:
         own = Slices(setup.correlator, times)
@@ -52,7 +59,7 @@ def prepare(setup: Setup, settings: TradeoffSettings | None = None) -> Posterior
     if slices is None:
         raise Refusal(
             f"No positive spectrum above E = {setup.floor:.4g} fits the data: {rejected[0]}, and "
-            f"{rejected[-1]}. For a ρ of both signs use `stability` or `bayes`; otherwise check "
+            f"{rejected[-1]}. If ρ may have both signs, set `positive: false`; otherwise check "
             "`e0`, `times`, `time_extent` and the sign (`factor`)."
         )
     if rejected:
@@ -60,7 +67,7 @@ def prepare(setup: Setup, settings: TradeoffSettings | None = None) -> Posterior
             "late-start",
             f"No positive spectrum fits the first slices ({rejected[0]}), as is usual for lattice "
             f"artefacts. This recipe starts from t = {slices.times[0]}: "
-            "start `times` there for all.",
+            "start `times` there for all. If ρ may have both signs instead, set `positive: false`.",
         )
     from hlt.posterior.sampling import sample_posterior
 
@@ -103,9 +110,9 @@ def estimate(job: Job, posterior: Posterior) -> Estimate:
             f"The sampler's chains still disagree at E⋆ = {listing(job.energies[unsettled], 4)}, "
             "so the error there is itself uncertain. Use a wider `sigma`, or check with `bounds`.",
         )
-    has_both_signs = (job.targets(posterior.grid.energies) < 0).any(axis=1)
-    if posterior.entries is not None:
-        has_both_signs |= (posterior.parts[:, 1] < 0).any()
+    has_both_signs = (job.targets(posterior.grid.energies) < 0).any(
+        axis=1
+    ) | posterior.has_both_signs
     lowest, coefficients = np.where(has_both_signs, -np.inf, 0), (coefficients.T * unit).T
     found = Estimate(
         times=np.array(job.basis.times),
@@ -196,8 +203,8 @@ def _curves(
     slices = Slices(job.correlator, job.basis.times)
     functions = replace(job.basis, weight=0.0).values(posterior.grid.energies)
     fitted = posterior.integrals(functions).reshape(len(draws), -1)
-    if posterior.partners is not None:
-        others = replace(posterior, parts=posterior.partners).integrals(functions)
+    if job.basis.partner_sign:
+        others = posterior.of_partners(functions)
         fitted += job.basis.signs[-1] * others.reshape(fitted.shape)
     residual = slices.mean - fitted.mean(axis=0)
     whitened = slices.whitening @ residual / slices.inflation

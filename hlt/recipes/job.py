@@ -30,6 +30,8 @@ class Setup:
     basis: Basis
     measure: Measure
     ground: GroundState
+    is_positive: bool = field(default=True, kw_only=True)
+    """Whether the user takes ρ to be."""
 
     @property
     def floor(self) -> float:

@@ -50,6 +50,7 @@ def make_setup(correlator: Correlator, ground: GroundState, settings: SetupSetti
         correlator.basis(*times),
         Measure(ground.e0, 0.0, e_max),
         ground,
+        is_positive=settings.positive,
     )
 
 
@@ -76,6 +77,7 @@ def jobs_for(setup: Setup, settings: ProblemSettings) -> list[Job]:
             basis,
             measure,
             setup.ground,
+            is_positive=setup.is_positive,
             recipe=name,
             targets=Targets(kernel, energies, sigma),
             of=settings.covariance.of or _possible(recipe.of, setup.data),

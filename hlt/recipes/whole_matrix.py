@@ -17,10 +17,6 @@ def posterior_of_matrix(setup: Setup, floor: float, top: float) -> Posterior | N
     try:
         return _from_the_first_sound_slice(setup, floor, top)
     except Refusal as refusal:
-        if setup.correlator.is_off_diagonal:
-            raise Refusal(
-                f"{unusable(refusal)} The element alone need not be positive: use `bayes`."
-            ) from None
         warn("element-alone", f"{unusable(refusal)} This result is from the element alone.")
         return None
 

@@ -86,7 +86,8 @@ def _advice(correlator: Correlator, ground: GroundState, *spectra: Result) -> st
         and (data.with_autocorrelation_errors.error > 1.2 * data.error).any()
     ):
         start = "Set `bin: auto` first. If this remains: "
-    trusted = "bayes" if first is None else "calibrated"
-    if others := [f"`{s.recipe}`" for s in spectra if s.recipe != trusted]:
-        return f"{start}The error of {' or '.join(others)} is too small: use `{trusted}` instead."
+    if others := [f"`{s.recipe}`" for s in spectra if s.recipe != "calibrated"]:
+        is_signed = first is None and not correlator.is_off_diagonal
+        instead = "`calibrated` instead" + ", with `positive: false`" * is_signed
+        return f"{start}The error of {' or '.join(others)} is too small: use {instead}."
     return f"{start}Its error is too small: use a wider `sigma`."

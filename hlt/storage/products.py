@@ -50,12 +50,7 @@ SCHEMAS = {
     "tradeoff": Schema(
         "hlt-choice", "recipes.contract:Tradeoff", "tradeoff=values second details recipe sigma"
     ),
-    "posterior": Schema(
-        "hlt-posterior",
-        "posterior.draws:Posterior",
-        "times floor step points first parts fits whitening softening covariance entries operators "
-        "vectors partners recipe",
-    ),
+    "posterior": Schema("hlt-posterior", "storage.posteriors"),
     "reconstruction": Schema("hlt-reconstruction", "storage.results"),
     "bounds": Schema("hlt-bounds", "bounds.element:Bounds", "sigma confidence lower upper"),
     "scale": Schema("hlt-scale-shift", "results.input_errors:ScaleShift", "recipe sigma shift"),

@@ -15,7 +15,7 @@ from hlt.errors import HltError, Refusal, collect_warnings, warn
 from hlt.fitting.parities import sizes_of_parities
 from hlt.fitting.slices import Slices
 from hlt.inverse.balls import precision
-from hlt.models.random_spectra import FAMILIES, WEAK_FAMILIES, States
+from hlt.models.random_spectra import FAMILIES, SIGNED_FAMILIES, WEAK_FAMILIES, States
 from hlt.montecarlo.covariance import Moments, split_covariance
 from hlt.montecarlo.data import Data, MeanAndCovariance
 from hlt.posterior.draws import Posterior
@@ -100,7 +100,8 @@ def run_closure(jobs: list[Job], threads: int, settings: ClosureSettings) -> lis
     test, correlator = settings.closure or Closure(), jobs[0].correlator
     if correlator.element.is_exact:
         raise HltError("`closure` needs data with noise.")
-    if correlator.is_off_diagonal and "calibrated" in settings.recipe:
+    uses_matrix = correlator.operators and settings.positive and "calibrated" in settings.recipe
+    if uses_matrix and correlator.is_off_diagonal:
         warn(
             "closure-of-element",
             "The closure test draws single correlators, so it leaves out `calibrated` here.",
@@ -108,7 +109,7 @@ def run_closure(jobs: list[Job], threads: int, settings: ClosureSettings) -> lis
         jobs = [job for job in jobs if job.recipe != "calibrated"]
         if not jobs:
             raise HltError("Off the diagonal, `closure` needs a recipe other than `calibrated`.")
-    elif correlator.operators and "calibrated" in settings.recipe:
+    elif uses_matrix:
         warn(
             "closure-of-element",
             "The closure test draws single correlators: it tests `calibrated` without the matrix.",
@@ -123,7 +124,7 @@ def run_closure(jobs: list[Job], threads: int, settings: ClosureSettings) -> lis
         raise HltError("`closure` needs a recipe other than `backus-gilbert`.")
     errors, correlation, _ = correlator.element.covariance("full", np.arange(len(correlator.times)))
     root = errors[:, None] * np.linalg.cholesky(correlation)
-    names, real = [*FAMILIES, *WEAK_FAMILIES], jobs[0]
+    names, real = [*FAMILIES, *(WEAK_FAMILIES if settings.positive else SIGNED_FAMILIES)], jobs[0]
     families = [names[k % len(names)] for k in range(test.spectra)]
     whole = replace(real.basis, times=tuple(correlator.times.tolist()))
     sizes = np.abs(real.mean)[None]
@@ -192,12 +193,12 @@ def _draw_truth(
     powers = np.linspace(-2, 3, 21)
     candidates: list[tuple[float, States]] = []
     for _ in range(_CANDIDATES):
-        levels, weights = (FAMILIES | WEAK_FAMILIES)[family](rng)
+        levels, weights = (FAMILIES | WEAK_FAMILIES | SIGNED_FAMILIES)[family](rng)
         mass = rng.uniform(*masses) if masses[0] < masses[1] else masses[0]
         inside = (levels * mass >= job.floor) & (levels * mass <= job.measure.e_max)
         levels, tilted = levels[inside], weights[inside, None] * levels[inside, None] ** powers
         ratios = np.log(
-            size[seen, None] / (job.basis.values(levels * mass)[seen] @ tilted + 1e-300)
+            size[seen, None] / (np.abs(job.basis.values(levels * mass)[seen] @ tilted) + 1e-300)
         )
         k = int(np.argmin(ratios.std(axis=0)))
         states = levels * mass, tilted[:, k] * np.exp(ratios[:, k].mean())

@@ -15,6 +15,7 @@ from hlt.fitting.ground_state import GroundState
 from hlt.fitting.principal import Level, find_levels
 from hlt.posterior.draws import Posterior
 from hlt.posterior.missed import doubtful_ranks
+from hlt.posterior.parts import PositivePosterior
 from hlt.posterior.peaks import resolved_peaks
 from hlt.posterior.windows import Window
 from hlt.recipes.job import Setup
@@ -57,7 +58,8 @@ class Levels:
 def resolved_levels(setup: Setup, drawn: list[Posterior], settings: AnalysisSettings) -> Levels:
     """`drawn` may hold the posterior of `calibrated`, which then need not be drawn again."""
     with collect_warnings(pass_on=False):
-        posterior = next(iter(drawn or draw_posteriors(setup, settings)), None)
+        drawn = drawn or draw_posteriors(setup, settings)
+    posterior = next((own for own in drawn if isinstance(own, PositivePosterior)), None)
     found = _of_matrix(setup, posterior) if setup.correlator.operators else None
     found = found or _of_one_correlator(setup, setup.ground, posterior)
     if not len(found.energy):
@@ -87,7 +89,7 @@ def _errors_and_weights(seen: list[Window], energy: Floats, error: Floats) -> tu
     return np.maximum(error, _SPREAD * spread), np.reshape([own.weight() for own in seen], (-1, 2))
 
 
-def _of_matrix(setup: Setup, posterior: Posterior | None) -> Levels | None:
+def _of_matrix(setup: Setup, posterior: PositivePosterior | None) -> Levels | None:
     c = setup.correlator
     try:
         pencil = Pencil.of(c, setup.basis.times)
@@ -130,7 +132,7 @@ def _of_matrix(setup: Setup, posterior: Posterior | None) -> Levels | None:
     )
 
 
-def _is_complex(c: Correlator, posterior: Posterior) -> bool:
+def _is_complex(c: Correlator, posterior: PositivePosterior) -> bool:
     """Whether the draws, which are real, miss a part of the matrix between their operators."""
     vectors = np.asarray(posterior.operators)
     rows = vectors.conj().T @ c.hermitian[:, c.columns(posterior.times[:8])] @ vectors
@@ -155,7 +157,9 @@ def _effective(level: Level) -> Floats:
     return np.array([own.times + step / 2, own.values, own.errors])
 
 
-def _of_one_correlator(setup: Setup, ground: GroundState, posterior: Posterior | None) -> Levels:
+def _of_one_correlator(
+    setup: Setup, ground: GroundState, posterior: PositivePosterior | None
+) -> Levels:
     """The plateau gives the ground state, and the posterior the others."""
     if posterior is None or setup.correlator.is_off_diagonal:
         warn(

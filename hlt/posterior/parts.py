@@ -1,0 +1,94 @@
+"""Positive spectra, each stored as its parts."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hlt.arrays import Floats
+from hlt.posterior.draws import Posterior, effective_draws, holding_error
+from hlt.posterior.prior import SHAPES
+
+_ENOUGH = 60
+"""Effective draws. The mean is then known to an eighth of its error, and R̂ is about 1.12. With two
+parities each draw is far dearer, and half as many must do. The result's error allows for it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PositivePosterior(Posterior):
+    first: Floats
+    """b(first slice, E) on the grid, over the size of C there."""
+    parts: Floats
+    """A row for each part of each draw: centre, fraction, shape and the number of the draw."""
+    softening: Floats
+    """By how much the sampler widened the error of each of those combinations."""
+    covariance: Floats | None = None
+    """That of those combinations on rows that `whitening` has not seen, where it was measured."""
+    operators: Floats | None = None
+    """The combinations of operators that those entries are between, as columns."""
+    vectors: Floats | None = None
+    """Each part's z in those. Its fraction of the entry [a, b] is z_a·z_b."""
+    partners: Floats | None = None
+    """Of a staggered correlator: the oscillating parts, laid out as `parts`."""
+
+    @property
+    def has_both_signs(self) -> bool:
+        return self.entries is not None and bool((self.parts[:, 1] < 0).any())
+
+    @cached_property
+    def _interpolation(self) -> Any:
+        from scipy.sparse import csr_array
+
+        centres, fractions, shapes, draws = self.parts.T
+        at = np.minimum(centres.astype(int), self.points - 1)
+        x = centres - at
+        weights = [
+            -x * (x - 1) * (x - 2) / 6,
+            (x + 1) * (x - 1) * (x - 2) / 2,
+            -(x + 1) * x * (x - 2) / 2,
+            (x + 1) * x * (x - 1) / 6,
+        ]
+        columns = shapes.astype(int) * len(self.first) + at + np.arange(4)[:, None]
+        places = np.tile(draws.astype(int), 4), columns.ravel()
+        shape = self.fits.shape[0] * self.fits.shape[1], SHAPES * len(self.first)
+        return csr_array(((np.array(weights) * fractions).ravel(), places), shape=shape)
+
+    @cached_property
+    def mean_weights(self) -> Floats:
+        fractions = np.asarray(self._interpolation.mean(axis=0)).reshape(SHAPES, -1)
+        weights = fractions[0] / self.first
+        for own, bumps in zip(fractions[1:], self.grid.bumps, strict=True):
+            weights[1:-2] += own / (bumps @ self.first[1:-2]) @ bumps
+        return weights
+
+    def integrals(self, values: Floats) -> Floats:
+        table = self.grid.tabulate(values.T, self.first).reshape(-1, len(values))
+        draws = self._interpolation @ table
+        # Each draw moves along the regression on the widened combinations, back to their errors.
+        is_soft = self.softening > 1
+        fits = self.fits.reshape(len(draws), -1)[:, is_soft]
+        slopes = np.linalg.pinv(fits - fits.mean(axis=0)) @ (draws - draws.mean(axis=0))
+        draws -= fits * (1 - 1 / self.softening[is_soft]) @ slopes
+        return draws.reshape(*self.fits.shape[:2], -1)
+
+    def of_partners(self, values: Floats) -> Floats:
+        assert self.partners is not None
+        return replace(self, parts=self.partners).integrals(values)
+
+    def error(self, deviations: Floats, response: Floats | None = None) -> Floats:
+        """Of each column: its spread, and the scatter that the likelihood does not know of."""
+        if self.covariance is None:
+            return holding_error(deviations)
+        response = self.response(deviations) if response is None else response
+        excess = ((response @ self.covariance - response) * response).sum(axis=1)
+        return np.sqrt(holding_error(deviations) ** 2 + np.maximum(excess, 0))
+
+
+def has_converged(posterior: PositivePosterior) -> bool:
+    """Judged on the spectrum smeared in log E, so that the draws do not depend on the kernel."""
+    logs = np.log(posterior.grid.energies)
+    centres = np.linspace(logs[0], logs[-1], 16)
+    smeared = posterior.integrals(np.exp(-(((logs - centres[:, None]) / 0.25) ** 2) / 2))
+    enough = _ENOUGH if posterior.partners is None else _ENOUGH / 2
+    return bool(np.percentile(effective_draws(smeared), 15) > enough)

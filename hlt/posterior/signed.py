@@ -1,0 +1,179 @@
+"""The posterior of a ρ that may have both signs.
+
+ρ is Gaussian white noise, whose variance v·E^(2p)·exp(4z) follows its growth. z is a standard
+normal number for each narrow band of energy, so that a few sharp states can carry most of the
+weight. The data are Gaussian at given variances, and ρ can be integrated out. So only v, p and the
+z are sampled, by Metropolis steps, and ρ is then drawn exactly.
+"""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from hlt.arrays import Floats, Integers
+from hlt.fitting.slices import Slices
+from hlt.posterior.draws import Posterior
+from hlt.posterior.prior import Grid
+
+_BAND = 0.15
+"""Its width in log E."""
+_SCATTER = 4.0
+"""Of the logarithm of a band's variance."""
+_POWER = 3.0
+"""The standard deviation of p."""
+_LEVEL_FROM = 4.0
+"""No lattice spectrum grows beyond this aE."""
+_BELOW_E0 = 0.1
+"""The size of ρ below E₀, against that above."""
+_CHAINS, _STATES, _PAIRS = 25, 20, 2
+_WARM_UP, _BETWEEN = 150, 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class SignedPosterior(Posterior):
+    """The draws are too many to store, and follow from these fields with a fixed seed."""
+
+    data: Floats
+    """Whitened."""
+    columns: Floats
+    """What a weight of `sizes` adds to those, at each energy of each parity."""
+    sizes: Floats
+    bands: Integers
+    """The band that each column lies in."""
+    variances: Floats
+    """In units of `sizes`², as sampled states × bands."""
+    fits: Floats = field(init=False)
+    weights: Floats = field(init=False)
+    """As chains × draws × parities × energies."""
+
+    def __post_init__(self) -> None:
+        """The weights and the noise are independent normal numbers, but must add up to the data."""
+        rng, rank, draws = np.random.default_rng(0), len(self.data), []
+        for variances in self.variances:
+            scale = np.sqrt(variances)[self.bands]
+            q, r = np.linalg.qr(np.vstack([(self.columns * scale).T, np.eye(rank)]))
+            free = rng.standard_normal((_PAIRS, len(q)))
+            free -= free @ q @ q.T
+            found = q @ np.linalg.solve(r.T, self.data) + np.vstack([free, -free])
+            draws.append(found * np.r_[scale * self.sizes, -np.ones(rank)])
+        weights, fits = np.split(np.reshape(draws, (_CHAINS, -1, len(q))), [-rank], axis=2)
+        weights = weights.reshape(*fits.shape[:2], -1, len(self.grid.energies))
+        object.__setattr__(self, "weights", weights)
+        object.__setattr__(self, "fits", fits)
+
+    @property
+    def has_both_signs(self) -> bool:
+        return True
+
+    @cached_property
+    def mean_weights(self) -> Floats:
+        return self.weights[:, :, 0].mean(axis=(0, 1))
+
+    def integrals(self, values: Floats) -> Floats:
+        return self.weights[:, :, 0] @ values.T
+
+    def of_partners(self, values: Floats) -> Floats:
+        return self.weights[:, :, 1] @ values.T
+
+
+def sample_signed(slices: Slices, floor: float, e0: float, top: float) -> SignedPosterior:
+    grid, basis = Grid.between(floor, top, 0), slices.correlator.basis(*slices.times)
+    copies, energies = len(basis.signs), grid.energies
+    # The data resolve nothing finer than this near E = 0.
+    finest = (
+        2 * math.pi / slices.correlator.time_extent if basis.is_thermal else 1 / basis.times[-1]
+    )
+    logs = np.log(np.hypot(energies, finest))
+    bands = ((logs - logs[0]) / _BAND).astype(int)
+    bands = (bands + (bands[-1] + 1) * np.arange(copies)[:, None]).ravel()
+    growth = np.tile(np.minimum(logs, math.log(_LEVEL_FROM)), copies)
+
+    functions, whitening = basis.columns(energies), slices.whitening / slices.inflation
+    data, design = whitening @ slices.mean, whitening @ functions
+    shape = np.sqrt(np.diff(energies, prepend=0 if e0 < floor else energies[0]))
+    shape *= np.where(energies < 0.99 * e0, _BELOW_E0, 1) * (energies <= top)
+    # Far below a heavy state, the data rule out weights that would swamp double precision.
+    reach = np.abs(design).max(axis=0) / np.abs(functions[0]) * np.abs(slices.mean[:2]).max()
+    shape = np.tile(shape, copies) * np.minimum(1, 1e3 * (np.linalg.norm(data) + 10) / reach)
+
+    power, sizes = _best_power_law(design, data, shape, growth)
+    axes, singular, _ = np.linalg.svd(design * sizes, full_matrices=False)
+    axes = axes[:, : max(int((singular > 0.003).sum()), 1)].T
+    columns, data = axes @ (design * sizes), axes @ data
+    return SignedPosterior(
+        times=np.array(slices.times),
+        floor=floor,
+        step=grid.step,
+        points=grid.points,
+        whitening=axes @ whitening,
+        data=data,
+        columns=columns,
+        sizes=sizes,
+        bands=bands,
+        variances=_sample_variances(columns, data, bands, growth, power),
+    )
+
+
+def _best_power_law(
+    design: Floats, data: Floats, shape: Floats, growth: Floats
+) -> tuple[float, Floats]:
+    """The p and the weights' sizes of the largest evidence, where all z are 0."""
+    found = []
+    for power in range(-3, 7):
+        sizes = shape * np.exp(power * growth)
+        sizes /= np.abs(design * sizes).max()
+        axes, singular, _ = np.linalg.svd(design * sizes, full_matrices=False)
+        scales = (np.linalg.norm(data) + 1) / singular[0] * np.exp(np.arange(-2, 20, 0.25))
+        variances = 1 + (scales[:, None] * singular) ** 2
+        cost = (np.log(variances) + (data @ axes) ** 2 / variances).sum(axis=1)
+        found.append((cost.min() + (power / _POWER) ** 2, power, sizes * scales[cost.argmin()]))
+    return min(found, key=lambda own: own[0])[1:]
+
+
+def _sample_variances(
+    columns: Floats, data: Floats, bands: Integers, growth: Floats, power: float
+) -> Floats:
+    """A state holds log v, p and the z, where v = 1 and p = `power` are the best power law's."""
+    rng, rank, count = np.random.default_rng(0), len(data), bands[-1] + 1
+    unit = np.hypot(1, np.linalg.norm(columns, axis=1))
+    members = [columns[:, bands == band] / unit[:, None] for band in range(count)]
+    grams = np.array([(own @ own.T).ravel() for own in members])
+    places = np.bincount(bands, growth) / np.bincount(bands)
+    places -= places.mean()
+
+    def variances(states: Floats) -> Floats:
+        trend = states[:, :1] + 2 * (states[:, 1:2] - power) * places - _SCATTER**2 / 4
+        return np.exp(np.clip(trend + _SCATTER * states[:, 2:], -25, 22))
+
+    def log_density(states: Floats) -> Floats:
+        """The last row of the Cholesky factor of [[Cov, d], [d, ∞]] is the whitened d."""
+        bordered = np.full((_CHAINS, rank + 1, rank + 1), 1e100)
+        covariance = (variances(states) @ grams).reshape(-1, rank, rank) + np.diag(unit**-2.0)
+        bordered[:, :rank, :rank] = covariance * (1 + 1e-12 * np.eye(rank))
+        bordered[:, rank, :rank] = bordered[:, :rank, rank] = data / unit
+        factor = np.linalg.cholesky(bordered)
+        cost = 2 * np.log(np.einsum("nii->ni", factor)[:, :rank]) + factor[:, rank, :rank] ** 2
+        prior = (states[:, 1] / _POWER) ** 2 + np.where(np.abs(states[:, 0]) < 12, 0, np.inf)
+        return -(cost.sum(axis=1) + prior) / 2
+
+    states = np.c_[np.tile([0, power], (_CHAINS, 1)), 0.3 * rng.standard_normal((_CHAINS, count))]
+    now, kept = log_density(states), []
+    for step in range(1, _WARM_UP + _STATES * _BETWEEN + 1):
+        noise = rng.standard_normal(states.shape)
+        if step % 3:
+            # This move keeps the prior of z, which therefore stays out of the acceptance.
+            is_moved = (rng.random(states.shape) < 5 / count) & (np.arange(2 + count) > 1)
+            proposed = np.where(is_moved, (states + math.sqrt(3) * noise) / 2, states)
+        else:
+            proposed = states + noise * np.r_[0.8, 0.5, np.zeros(count)]
+        new = log_density(proposed)
+        is_accepted = rng.exponential(size=_CHAINS) > now - new
+        states, now = (
+            np.where(is_accepted[:, None], proposed, states),
+            np.where(is_accepted, new, now),
+        )
+        if step > _WARM_UP and (step - _WARM_UP) % _BETWEEN == 0:
+            kept.append(variances(states))
+    return np.stack(kept, axis=1).reshape(-1, count)
