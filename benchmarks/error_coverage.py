@@ -1,9 +1,9 @@
-"""How often each recipe's errors hold the truth, on synthetic spectra of eleven families.
+"""How often each recipe's errors hold the truth, on synthetic spectra of twelve families.
 
     .venv/bin/python benchmarks/error_coverage.py [--spectra 60] [--seed 2026]
 
 Each family is spread evenly over T = 48, 64, 96, N = 100, 1000, and constant or growing noise.
-The covariance is estimated from the N measurements. Prints the tables of docs/recipes.md.
+The covariance is estimated from the N measurements. Prints tables of docs/coverage.md.
 """
 
 import argparse
@@ -12,26 +12,25 @@ import os
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
-from hlt.correlator.given import Given
-from hlt.recipes.preparing import make_setup
-
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
-from tables import print_header, print_row
+from tables import print_table
 
 from hlt.bounds.element import find_bounds
 from hlt.config.settings import AnalysisSettings
+from hlt.correlator.given import Given
 from hlt.correlator.prepare import prepare
 from hlt.fitting.ground_state import FLOOR, find_ground_state, fit_mass
 from hlt.inverse.balls import doubles
 from hlt.inverse.basis import Basis
 from hlt.models import random_spectra, toy
 from hlt.reading.raw import Raw
-from hlt.recipes.preparing import jobs_for
+from hlt.recipes.job import Job
+from hlt.recipes.preparing import jobs_for, make_setup
 from hlt.studies.closure import estimates
 
-RECIPES = ["paper", "stability", "bayes", "calibrated"]
+RECIPES = ["paper", "stability", "eigenspace", "bayes", "calibrated"]
 CELLS = list(itertools.product((48, 64, 96), (100, 1000), (False, True)))
 
 
@@ -74,13 +73,14 @@ ORDINARY = random_spectra.FAMILIES | {
     "rolling continuum": rolling_continuum,
     "doublets": doublets,
 }
-# The prior of `calibrated` was chosen on all but the last, with other random numbers.
+# The priors of `calibrated` were chosen on all but quarkonium, with other random numbers.
 FAMILIES = (
     ORDINARY
     | random_spectra.WEAK_FAMILIES
     | {
         "signal lost in noise": any_ordinary,
         "quarkonium (not tuned on)": quarkonium,
+        "weak ladder": random_spectra.weak_ladder,
     }
 )
 
@@ -100,8 +100,8 @@ def noisy_rows(
     return correlator * (1 + 10 ** rng.uniform(-2, -1) * np.exp(growth * t) * noise)
 
 
-def trial(seed: int, family: str, number: int) -> np.ndarray:
-    """Rows for the truth, each recipe's ρ and error, and the two bounds, at nine energies."""
+def draw(seed: int, family: str, number: int) -> tuple[list[Job], AnalysisSettings, np.ndarray]:
+    """A job for each recipe, and the true smeared density."""
     rng = np.random.default_rng([seed, list(FAMILIES).index(family), number])
     extent, count, grows = CELLS[number % len(CELLS)]
     levels, weights = FAMILIES[family](rng)
@@ -128,10 +128,16 @@ def trial(seed: int, family: str, number: int) -> np.ndarray:
     ground = find_ground_state(correlator, settings.model_copy(update={"e0": 0.0}))
     ground = replace(ground, e0=0.9 * scale, floor=FLOOR * scale)
     jobs = jobs_for(make_setup(correlator, ground, settings), settings)
+    return jobs, settings, jobs[0].targets(mass * levels) @ weights
+
+
+def trial(seed: int, family: str, number: int) -> np.ndarray:
+    """Rows for the truth, each recipe's ρ and error, and the two bounds, at nine energies."""
+    jobs, settings, truth = draw(seed, family, number)
     (bounds,) = find_bounds(jobs, settings)
     return np.array(
         [
-            jobs[0].targets(mass * levels) @ weights,
+            truth,
             *(values for pair in estimates(jobs, settings) for values in pair),
             *(
                 np.full(9, np.nan) if side is None else side
@@ -141,31 +147,40 @@ def trial(seed: int, family: str, number: int) -> np.ndarray:
     )
 
 
-def print_tables(groups: dict[str, np.ndarray]) -> None:
+def coverage(table: np.ndarray, recipe: str) -> list[str]:
     """A point without a result counts as a miss."""
-    print_header(
-        "Spectra", "Recipe", "1σ", "2σ", "3σ", "Worst pull", "Error / `stability`", "No result"
-    )
-    for group, table in groups.items():
-        true, reference = table[:, 0], table[:, 2 + 2 * RECIPES.index("stability")]
-        for k, recipe in enumerate(RECIPES):
-            rho, total = table[:, 1 + 2 * k], table[:, 2 + 2 * k]
-            shares = (f"{np.mean(np.abs(rho - true) <= n * total):.1%}" for n in (1, 2, 3))
-            ratio = f"{np.nanmedian(total / reference):.2f}"
-            worst = f"{np.nanmax(np.abs(rho - true) / total):.0f}"
-            print_row(group * (k == 0), f"`{recipe}`", *shares, worst, ratio, np.isnan(rho).sum())
-    print_header(
-        "Spectra",
-        "Points inside",
-        "Spectra with all inside",
-        "Half-width / `calibrated`",
-        "No bounds",
-    )
-    for group, table in groups.items():
+    k, other = (1 + 2 * RECIPES.index(name) for name in (recipe, "stability"))
+    pulls = (table[:, k] - table[:, 0]) / table[:, k + 1]
+    return [
+        " / ".join(f"{100 * np.mean(np.abs(pulls) <= n):.1f}" for n in (1, 2, 3)),
+        f"{np.nanmax(np.abs(pulls)):.0f}",
+        f"{np.abs(np.nanmean(pulls, axis=0)).max():.2f}",
+        f"{np.nanmedian(table[:, k + 1] / table[:, other + 1]):.2f}",
+    ]
+
+
+def print_tables(groups: dict[str, np.ndarray]) -> None:
+    header = ["Within 1 / 2 / 3σ, in %", "Worst pull", "Largest mean pull", "Error / `stability`"]
+    print_table(["Recipe", *header], [[f"`{r}`", *coverage(groups["all"], r)] for r in RECIPES])
+    rows = [[name, *coverage(table, "calibrated")] for name, table in groups.items()]
+    print_table(["Spectra", *header], rows[:-1])
+    rows = [[name, *(coverage(own, r)[0] for r in RECIPES[:-1])] for name, own in groups.items()]
+    print_table(["Spectra", *(f"`{recipe}`" for recipe in RECIPES[:-1])], rows[:-1])
+    rows = []
+    for name, table in groups.items():
         inside = (table[:, -2] <= table[:, 0]) & (table[:, 0] <= table[:, -1])
         width = np.nanmedian((table[:, -1] - table[:, -2]) / 2 / table[:, -3])
-        shares = (f"{share:.1%}" for share in (inside.mean(), inside.all(axis=1).mean()))
-        print_row(group, *shares, f"{width:.1f}", np.isnan(table[:, -1, 0]).sum())
+        rows.append(
+            [
+                name,
+                f"{inside.all(axis=1).mean():.1%}",
+                f"{width:.1f}",
+                np.isnan(table[:, -1, 0]).sum(),
+            ]
+        )
+    print_table(
+        ["Spectra", "Inside at all energies", "Half-width / `calibrated`", "No bounds"], rows
+    )
 
 
 def main() -> None:

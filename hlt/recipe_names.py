@@ -8,6 +8,7 @@ RECIPES = {
     "calibrated": "posterior",
     "stability": "tradeoff",
     "bayes": "tradeoff",
+    "eigenspace": "tradeoff",
     "backus-gilbert": "tradeoff",
 }
 """Each recipe, with the step that prepares it."""

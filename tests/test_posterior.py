@@ -28,12 +28,12 @@ def chain(table, data, prior, beta, draws, moves):
 
 
 def test_without_data_the_sampler_returns_its_prior():
-    prior = Prior(parts=4.0)
+    prior = Prior(parts=4.0, evenness=4.0, power=0.4, rate=2.0)
     states = chain(0 * TABLE, np.zeros(6), prior, 1, 6000, 100)
     used = states[..., 1] > 0
     centres, fractions, shapes = states[used].T
     assert used.sum(axis=1).mean() == pytest.approx(4, rel=0.03)
-    assert used.sum(axis=1).var() == pytest.approx(4, rel=0.08)
+    assert used.sum(axis=1).var() == pytest.approx(4 + 4**2 / 4, rel=0.08)
     assert stats.kstest(centres, stats.uniform(0, GRID.points - 1).cdf).statistic < 0.015
     law = stats.gamma(prior.power, scale=1 / prior.rate)
     assert stats.kstest(fractions, law.cdf).statistic < 0.015
@@ -44,7 +44,7 @@ def test_without_data_the_sampler_returns_its_prior():
 
 def test_the_sampler_matches_a_brute_force_posterior():
     """Millions of draws from the prior, weighted by their likelihood."""
-    prior, rng, count = Prior(parts=3.0, power=0.6), np.random.default_rng(0), 1_500_000
+    prior, rng, count = Prior(parts=3.0, power=0.6, rate=2.0), np.random.default_rng(0), 1_500_000
     truth = 0.5 * TABLE[0, 60] + 0.5 * TABLE[0, 200]
     table = TABLE[..., ::2] / (0.04 * truth[::2])
     data = np.full(3, 25.0)
@@ -53,7 +53,8 @@ def test_the_sampler_matches_a_brute_force_posterior():
         low = fractions * (centres < 120)
         return [np.ones_like(low), shapes == 0, low, fractions - low, fractions * (shapes == 0)]
 
-    owners = np.repeat(np.arange(count), rng.poisson(prior.parts, count))
+    means = rng.gamma(prior.evenness, prior.parts / prior.evenness, count)
+    owners = np.repeat(np.arange(count), rng.poisson(means))
     centres = rng.uniform(0, GRID.points - 1, len(owners))
     fractions = rng.gamma(prior.power, 1 / prior.rate, len(owners))
     is_sharp = rng.random(len(owners)) < rng.beta(prior.sharp, prior.smooth, count)[owners]

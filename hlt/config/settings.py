@@ -389,7 +389,7 @@ class ProblemSettings(SetupSettings):
     recipe: Annotated[list[Annotated[str, choice(RECIPES)]], *_Several, Field(min_length=1)] = [
         "paper"
     ]
-    """`paper`, `calibrated`, `stability`, `bayes` or `backus-gilbert`, or a list."""
+    """`paper`, `calibrated`, `stability`, `bayes`, `eigenspace` or `backus-gilbert`, or a list."""
 
     @property
     def is_relative(self) -> bool:

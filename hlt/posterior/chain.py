@@ -201,11 +201,18 @@ def _sharp_odds(prior: Prior, state: Floats, count: int, without: int) -> float:
 
 
 @compiled
+def _log_odds_of_more(prior: Prior, count: int) -> float:
+    """Of `count` + 1 parts against `count`, in the negative binomial distribution."""
+    mean = prior.parts * (prior.evenness + count) / (prior.evenness + prior.parts)
+    return math.log(mean / (count + 1))
+
+
+@compiled
 def _change(move: int, prior: Prior, state: Floats, count: int, last: float, step: float) -> float:
     """Change the last part, or add one after it. The result is that part's log of the MH ratio."""
     k = count - 1
     if move == _DEATH:
-        return math.log(count / prior.parts)
+        return -_log_odds_of_more(prior, count - 1)
     if move == _SHIFT:
         state[k, CENTRE] += _log_uniform(0.01, 0.6) * np.random.standard_normal() / step
         return 0.0
@@ -227,7 +234,7 @@ def _change(move: int, prior: Prior, state: Floats, count: int, last: float, ste
     state[count, SHAPE] = 0 if is_sharp else np.random.randint(1, prior.shapes)
     if prior.parities > 1 and np.random.random() < 0.5:
         state[count, SHAPE] += prior.shapes
-    return math.log(prior.parts / (count + 1))
+    return _log_odds_of_more(prior, count)
 
 
 @compiled

@@ -35,6 +35,11 @@ class Posterior(ABC):
         return Grid(self.floor, self.step, self.points)
 
     @property
+    def allowance(self) -> float:
+        """The factor on the part of the error that only the prior settles."""
+        return 1.0
+
+    @property
     @abstractmethod
     def has_both_signs(self) -> bool: ...
 
@@ -77,6 +82,8 @@ def effective_draws(values: Floats) -> Floats:
 def holding_error(deviations: Floats) -> Floats:
     """The standard deviation, or more where the tails are heavier than a Gaussian's.
 
-    A state that the data merely allow makes such a tail. 99% of the draws lie within 2.58 of this.
+    A state that the data merely allow makes such a tail. 99.5% of draws lie within 2.81 of this.
     """
-    return np.maximum(deviations.std(axis=0), np.percentile(np.abs(deviations), 99, axis=0) / 2.576)
+    return np.maximum(
+        deviations.std(axis=0), np.percentile(np.abs(deviations), 99.5, axis=0) / 2.807
+    )

@@ -33,6 +33,12 @@ class PositivePosterior(Posterior):
     """Of a staggered correlator: the oscillating parts, laid out as `parts`."""
 
     @property
+    def allowance(self) -> float:
+        """A posterior holds on average over its prior. With this it holds for each kind of
+        spectrum that was tried. That of a matrix needs none."""
+        return 1.24 if self.entries is None else 1.0
+
+    @property
     def has_both_signs(self) -> bool:
         return self.entries is not None and bool((self.parts[:, 1] < 0).any())
 

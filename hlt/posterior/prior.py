@@ -1,6 +1,11 @@
 """The prior: ρ is a sum of a random number of parts, each a δ function or a bump.
 
 A part has a centre, a shape and a fraction, which is its share of C on the first slice.
+
+There are two priors. One has a few strong parts, and the other many, most of them too weak to see.
+A weak part can only add to ρ, so the second alone leans upwards wherever ρ has a gap. The first
+alone gives tiny errors where a weak state hides. Their shares are fixed: the evidence would favour
+the first for all that the data rule out, which says nothing of what they cannot see.
 """
 
 import math
@@ -15,16 +20,20 @@ from hlt.arrays import Floats
 HALF_WIDTHS = (0.08, 0.16, 0.3, 0.55, 0.9)
 """Of the bumps, which are parabolas in log E. Shape 0 is the δ function, and these follow."""
 SHAPES = 1 + len(HALF_WIDTHS)
-MOST_PARTS = 28
+MOST_PARTS = 30
+CROWDED_SHARE = 0.28
 _MOST_POINTS = 1500
 
 
 class Prior(NamedTuple):
     parts: float
-    """The mean of the Poisson number of parts. Their centres are even in log E."""
-    power: float = 0.4
-    rate: float = 2.0
-    """A fraction f has the density f^(power − 1)·exp(−rate·f), so weak states are common."""
+    """The mean number of parts. Their centres are even in log E."""
+    evenness: float = 2.0
+    """The number is Poisson, with a mean that has a Gamma distribution of this shape. So the data
+    have a say in how dense the spectrum is."""
+    power: float = 1.0
+    rate: float = 1.0
+    """A fraction f has the density f^(power − 1)·exp(−rate·f)."""
     sharp: float = 1.5
     smooth: float = 0.8
     """The share of δ functions has a Beta(sharp, smooth) density."""
@@ -50,9 +59,11 @@ class Grid:
         points = max(points, 8)
         return cls(floor, span / (points - 1), points)
 
-    def prior(self, parities: int) -> Prior:
-        parts = min(max(2.6 * self.step * (self.points - 1), 4.0), 16.0)
-        return Prior(parts * parities, most=MOST_PARTS * parities, parities=parities)
+    def priors(self, parities: int) -> tuple[Prior, Prior]:
+        """The crowded one, and the sparse one."""
+        e_folds = parities * min(max(self.step * (self.points - 1), 1.5), 6.0)
+        sparse = Prior(0.8 * e_folds, most=MOST_PARTS * parities, parities=parities)
+        return sparse._replace(parts=5.5 * e_folds, evenness=100.0, power=0.2, rate=2.0), sparse
 
     @cached_property
     def energies(self) -> Floats:

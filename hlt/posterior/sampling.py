@@ -12,7 +12,7 @@ from hlt.fitting.positive import least_squares
 from hlt.fitting.slices import Slices
 from hlt.posterior.chain import FRACTION, SHAPE, run_chain
 from hlt.posterior.parts import PositivePosterior, has_converged
-from hlt.posterior.prior import MOST_PARTS, SHAPES, Grid, Prior
+from hlt.posterior.prior import CROWDED_SHARE, MOST_PARTS, SHAPES, Grid, Prior
 
 _CHAINS = 8
 _DRAWS = 250
@@ -33,10 +33,8 @@ def sample_posterior(slices: Slices, floor: float, top: float) -> PositivePoster
         sizes[0] = max(sizes[0], sizes[1] * math.sqrt(sizes[1] / sizes[min(3, len(sizes) - 1)]))
     rate = math.log(sizes[0] / sizes.min()) / (times[-1] - times[0])
     grid = Grid.between(floor, top, rate * times[-1])
-    copies, prior = (
-        np.hsplit(basis.columns(grid.energies), len(basis.signs)),
-        grid.prior(len(basis.signs)),
-    )
+    copies = np.hsplit(basis.columns(grid.energies), len(basis.signs))
+    crowded, sparse = grid.priors(len(copies))
     first = copies[0][0] / sizes[0]
     seen = _projection(slices, np.hstack([own / first for own in copies]))
     whitening = seen @ slices.whitening / slices.inflation
@@ -46,28 +44,35 @@ def sample_posterior(slices: Slices, floor: float, top: float) -> PositivePoster
     whitening, data = axes @ whitening, axes @ data / softening
     table = np.ascontiguousarray(table @ axes.T / softening)
 
-    def run(starts: list[Floats], betas: Floats, moves: int) -> tuple[Floats, Floats]:
-        seeds = rng.integers(2**31, size=len(starts)).tolist()
-        chains = [
-            run_chain(table, grid.step, data, prior, start, betas, moves, seed)
-            for start, seed in zip(starts, seeds, strict=True)
-        ]
-        return np.array([chain[0] for chain in chains]), np.array([chain[1] for chain in chains])
+    def run(starts: list[Floats], *turns: tuple[Prior, Floats], moves: int) -> list[Floats]:
+        """The states and the residuals, as chains × draws. A turn has a prior, and a β a draw."""
+        chains = []
+        for state in starts:
+            found = []
+            for prior, betas in turns:
+                seed = int(rng.integers(2**31))
+                found.append(run_chain(table, grid.step, data, prior, state, betas, moves, seed))
+                state = found[-1][0][-1].copy()
+            chains.append(list(map(np.concatenate, zip(*found, strict=True))))
+        return list(map(np.array, zip(*chains, strict=True)))
 
+    # Each half of a chain takes a turn with both priors, so that the halves can be compared.
+    half = np.split(np.ones(_DRAWS // 2), [round(CROWDED_SHARE * _DRAWS / 2)])
+    turns = list(zip((crowded, sparse), half, strict=True))
     # A chain forgets its start far sooner while the valley is wide.
     cooling = np.minimum(np.geomspace(1e-2, 5, _WARM_UP), 1)
     sharp, moves = table[::SHAPES, 1:-2], _MOVES[len(copies) - 1]
     starts = [_start(sharp, data + rng.standard_normal(len(data))) for _ in range(_CHAINS)]
-    states, residuals = run(starts, cooling, moves)
+    states, residuals = run(starts, (crowded, cooling), moves=moves)
     ends = _without_stragglers(states, residuals)
-    states, residuals = run(ends, np.ones(_DRAWS), moves)
+    states, residuals = run(ends, *turns, *turns, moves=moves)
     posterior = PositivePosterior(
         times=np.array(times),
         floor=floor,
         step=grid.step,
         points=grid.points,
         first=first,
-        **_parts(states, prior),
+        **_parts(states, sparse),
         fits=-residuals,
         whitening=whitening,
         softening=softening,
@@ -76,12 +81,12 @@ def sample_posterior(slices: Slices, floor: float, top: float) -> PositivePoster
         if has_converged(posterior):
             break
         # The run so far becomes the first half, at every second draw.
-        more = run(list(states[:, -1].copy()), np.ones(_DRAWS // 2), moves << longer + 1)
+        more = run(list(states[:, -1].copy()), *turns, moves=moves << longer + 1)
         states, residuals = (
             np.concatenate([old[:, 1::2], new], axis=1)
             for old, new in zip((states, residuals), more, strict=True)
         )
-        posterior = replace(posterior, **_parts(states, prior), fits=-residuals)
+        posterior = replace(posterior, **_parts(states, sparse), fits=-residuals)
     excess = (residuals**2).sum(axis=2).mean() - least_squares(np.concatenate(sharp).T, data)[1]
     if excess > 20 + 3 * len(data):
         warn(

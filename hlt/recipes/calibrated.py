@@ -98,7 +98,7 @@ def estimate(job: Job, posterior: Posterior) -> Estimate:
     effective = effective_draws(by_chain)
     total = posterior.error(deviations, response) * np.sqrt(1 + 1 / effective)
     shifts = _compressed(deviations - fits @ response.T)
-    syst = np.sqrt(np.maximum(total**2 - stat**2, 0.01 * total**2))
+    syst = posterior.allowance * np.sqrt(np.maximum(total**2 - stat**2, 0.01 * total**2))
     shifts *= syst / (np.linalg.norm(shifts, axis=0) + 1e-300)
 
     size = np.maximum(np.abs(rho), _nearby(job, posterior))
