@@ -49,9 +49,9 @@ def lattices(task: tuple[int, int]) -> Draw:
 
 
 def limit(results: list[hlt.Spectrum], factors: np.ndarray) -> hlt.Spectrum:
-    blank = dict.fromkeys(("stat", "syst", "total", "covariance", "modes"))
+    names = "rho", "samples", "shifts", "stat", "syst", "total"
     scaled = [
-        replace(own, **blank, rho=f * own.rho, samples=f * own.samples, shifts=f * own.shifts)
+        replace(own, covariance=None, modes=None, **{n: f * getattr(own, n) for n in names})
         for own, f in zip(results, factors, strict=True)
     ]
     return hlt.compare("continuum", scaled, units="physical", dimension=0)

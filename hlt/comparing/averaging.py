@@ -16,6 +16,8 @@ class Model(NamedTuple):
     """Data × parameters, the limit first. A column of zeros is a parameter that is left out."""
     kept: Flags
     """The data that it fits."""
+    priors: Floats | None = None
+    """As energies × parameters: the width of a Gaussian prior about 0, or infinity for none."""
 
 
 class Fit(NamedTuple):
@@ -27,6 +29,9 @@ class Fit(NamedTuple):
     chi2: Floats
     points: int
     unknowns: int
+    """The parameters without a prior."""
+    from_priors: Floats
+    """The variance of the limit that the priors' widths leave."""
 
     @property
     def p_value(self) -> Floats:
@@ -42,7 +47,7 @@ class Average(NamedTuple):
     chances: Floats
     """Of each model."""
     spread: Floats
-    """What the average adds to the error that its weights carry over from the data."""
+    """Between the models, and from their priors."""
     p_value: Floats
 
 
@@ -60,29 +65,36 @@ def fit(model: Model, values: Floats, covariance: Floats) -> Fit:
     whitening = np.linalg.inv(np.linalg.cholesky(correlation)) / errors[:, None]
     design = model.design[np.ix_(kept, used)]
     solution = np.zeros((len(values), *model.design.shape[::-1]))
-    solution[:, used[:, None], kept] = np.linalg.pinv(whitening @ design) @ whitening
+    widths = np.inf if model.priors is None else model.priors[:, used]
+    # A prior is one more datum, of value 0.
+    pulls = np.where(is_whole[:, None], 1 / widths, 0)[:, None] * np.eye(len(used))
+    stacked = np.concatenate([whitening @ design, pulls], axis=1)
+    sizes = np.abs(stacked).max(axis=1, keepdims=True)
+    inverse = np.linalg.pinv(stacked / sizes) / sizes.swapaxes(1, 2)
+    solution[:, used[:, None], kept] = inverse[..., : len(kept)] @ whitening
     solution[~is_whole] = np.nan
     parameters = np.einsum("epn,en->ep", solution[..., kept], data)
-    residuals = np.einsum("emn,en->em", whitening, data - parameters[:, used] @ design.T)
-    return Fit(solution, parameters, (residuals**2).sum(axis=1), len(kept), len(used))
+    residuals = np.einsum("enp,ep->en", stacked, parameters[:, used])
+    residuals[:, : len(kept)] -= np.einsum("emn,en->em", whitening, data)
+    free = len(used) if model.priors is None else np.isinf(widths).any(axis=0).sum()
+    from_priors = (inverse[:, 0, len(kept) :] ** 2).sum(axis=1)
+    return Fit(solution, parameters, (residuals**2).sum(axis=1), len(kept), int(free), from_priors)
 
 
-def average(fits: Sequence[Fit], covariance: Floats) -> Average:
-    """With the weights exp(−(χ² + 2·parameters − points)/2).
-
-    The variance of the average is the mean of the models' own plus that between the models.
-    """
-    penalties = np.array([[2 * own.unknowns - own.points] for own in fits])
-    chances = model_weights(np.array([own.chi2 for own in fits]), penalties, axis=0)
-    rows, limits = (
-        np.array([f.solution[:, 0] for f in fits]),
-        np.array([f.parameters for f in fits]),
+def average(fits: Sequence[Fit]) -> Average:
+    """The limit's variance is that of its weights on the data, plus `spread` squared."""
+    chances = model_weights(
+        np.array([own.chi2 for own in fits]),
+        np.array([[own.points - own.unknowns] for own in fits]),
+        axis=0,
     )
-    weights, parameters = (
-        np.einsum("me,men->en", chances, rows),
-        np.einsum("me,mep->ep", chances, limits),
+    each = np.array([own.parameters for own in fits])
+    parameters = np.einsum("me,mep->ep", chances, each)
+    variances = (each[..., 0] - parameters[:, 0]) ** 2 + [own.from_priors for own in fits]
+    return Average(
+        weights=np.einsum("me,men->en", chances, np.array([own.solution[:, 0] for own in fits])),
+        parameters=parameters,
+        chances=chances,
+        spread=np.sqrt((chances * variances).sum(axis=0)),
+        p_value=(chances * [own.p_value for own in fits]).sum(axis=0),
     )
-    own = np.einsum("mea,eab,meb->me", rows - weights, covariance, rows - weights, optimize=True)
-    variance = (chances * (np.abs(own) + (limits[..., 0] - parameters[:, 0]) ** 2)).sum(axis=0)
-    p_value = (chances * [own.p_value for own in fits]).sum(axis=0)
-    return Average(weights, parameters, chances, np.sqrt(variance), p_value)

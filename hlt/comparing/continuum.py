@@ -3,17 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag
 
-from hlt.arrays import Flags, Floats, Integers
-from hlt.comparing.averaging import POOR_FIT, Model, average, fit
+from hlt.arrays import Floats, Integers
+from hlt.comparing.averaging import POOR_FIT
 from hlt.comparing.kind import Kind
-from hlt.comparing.linear import combination, combined_sources, covariance
+from hlt.comparing.linear import combination, combined_sources
 from hlt.comparing.members import Member
+from hlt.comparing.spacing_fits import ALIKE, SpacingFits
 from hlt.comparing.truth import with_truth
 from hlt.config.comparisons import Names
 from hlt.config.fields import Text, split_quantity
@@ -26,7 +26,6 @@ from hlt.plots.spectra import density_label, describe, some_widths
 from hlt.results.budget import size_of
 from hlt.results.record import Result
 
-_MOST_CUTS = 2
 _FARTHEST = 3.0
 """In errors of the limit: how far it may lie from the nearest result at a finest spacing."""
 _SHORTEST_LEVER = 1.4
@@ -45,7 +44,7 @@ class Continuum(Kind):
     ]
     """It may have a list for each regularisation, as in `{tm: [A.tm, B.tm], os: [A.os, B.os]}`."""
     powers: Powers | None = None
-    """The powers of a, in place of 2 and, with four spacings or more, 4."""
+    """The powers of a, in place of 2 and 4."""
 
     COUNT = 1, 100
     IS_CORRELATED = True
@@ -96,7 +95,7 @@ class Continuum(Kind):
             _common_volume(members, spacings),
         )
         limits = [
-            _limit(results, spacings, groups, powers, source)
+            _limit(SpacingFits(results, spacings, groups, powers, bool(self.powers)), source)
             for results in zip(*(member.spectra for member in members), strict=True)
         ]
         return [with_truth(replace(own, volume=volume), members, self) for own in limits]
@@ -144,14 +143,10 @@ class Continuum(Kind):
         )
 
 
-def _limit(
-    results: Sequence[Result], spacings: Floats, groups: Integers, powers: Floats, source: str
-) -> Result:
-    values, matrix = np.stack([item.rho for item in results], axis=-1), covariance(results)
-    mean = average(
-        [fit(model, values, matrix) for model in _models(spacings, groups, powers)], matrix
-    )
-    sources = combined_sources(results, mean.weights) | {source: mean.spread[None]}
+def _limit(fits: SpacingFits, source: str) -> Result:
+    results, spacings, groups, powers = fits.results, fits.spacings, fits.groups, fits.powers
+    mean, values = fits.mean, fits.values
+    sources = combined_sources(results, mean.weights, ALIKE) | {source: mean.spread[None]}
     limit = replace(
         combination(results, mean.weights, sources), lattice_spacing=None, scale_error=0.0
     )
@@ -167,30 +162,6 @@ def _limit(
         poor_continuum_fit=mean.p_value < POOR_FIT,
         long_extrapolation=(distance > _FARTHEST * unit) | is_short,
     )
-
-
-def _models(spacings: Floats, groups: Integers, powers: Floats) -> list[Model]:
-    """Each regularisation with none to all of the powers, and cuts on the coarsest spacings."""
-    count, x = groups.max() + 1, spacings / spacings.max()
-    terms = (groups[:, None] == np.arange(count))[..., None] * x[:, None, None] ** powers
-    models = []
-    for cut in np.unique(spacings)[::-1][: _MOST_CUTS + 1]:
-        kept = spacings <= cut
-        for orders in product(range(len(powers) + 1), repeat=count):
-            used = np.arange(len(powers)) < np.array(orders)[:, None]
-            if _can_be_judged(spacings, groups, kept, orders):
-                design = (terms * used).reshape(len(x), -1)
-                models.append(Model(np.column_stack([np.ones(len(x)), design]), kept))
-    return models
-
-
-def _can_be_judged(
-    spacings: Floats, groups: Integers, kept: Flags, orders: tuple[int, ...]
-) -> bool:
-    """Each regularisation fixes its own curve, and some spacing is left over to test them."""
-    counts = [len(np.unique(spacings[kept & (groups == k)])) for k in range(len(orders))]
-    is_determined = all(count > max(order, 1) for count, order in zip(counts, orders, strict=True))
-    return is_determined and len(np.unique(spacings[kept])) > max(*orders, 1) + 1
 
 
 def _common_volume(members: list[Member], spacings: Floats) -> float | None:

@@ -47,12 +47,12 @@ def covariance(
 
 
 def combined_sources(
-    results: Sequence[Result], weights: Floats, are_known: bool = False
+    results: Sequence[Result], weights: Floats, alike: float | None = None
 ) -> Sources:
     """`weights` has a column for each result.
 
-    Similar data miss their kernel in similar ways. So unless their correlations `are_known`, the
-    errors of reconstruction count as independent or as moving together, whichever gives more.
+    Similar data miss their kernel in similar ways. This share of the variance of reconstruction
+    moves together, and the rest is as its sources say. By default, whichever gives more.
     """
     total: Sources = {}
     together = np.zeros(len(weights))
@@ -61,9 +61,8 @@ def combined_sources(
         together += weight * size_of(sources, "reconstruction")
         for name, rows in sources.items():
             total[name] = total.get(name, 0) + weight * rows
-    if are_known:
-        return total
-    wider = np.maximum(np.abs(together) / (size_of(total, "reconstruction") + 1e-300), 1)
+    ratio = np.abs(together) / (size_of(total, "reconstruction") + 1e-300)
+    wider = np.maximum(ratio, 1) if alike is None else np.sqrt(alike * ratio**2 + 1 - alike)
     return {
         n: rows * wider if entry_of(n) == "reconstruction" else rows for n, rows in total.items()
     }

@@ -30,6 +30,8 @@ _COMMON = ("volume", "continuum")
 """These errors are estimated anew at each width, but are one error."""
 _CLEAR_OF_A_THRESHOLD = 2.0
 """In smallest widths."""
+_BEYOND_NOISE = 1.25
+"""In errors."""
 _NEARBY = 1.5
 """In smallest widths."""
 _LONGEST = 0.15
@@ -135,7 +137,7 @@ def _limit(member: Member, powers: list[float], orders: Sequence[int], reach: Fl
 
     choices = [(k, n) for k in orders for n in range(k + 2, len(widths) + 1)]
     fits = [fitted(*choice) for choice in choices]
-    mean = average(fits, covariance(spectra, omit=_COMMON))
+    mean = average(fits)
     # What one more power would change, or one fewer at the end of the series.
     beside = [fitted(k + 1 if k < len(powers) else k - 1, n) for k, n in choices]
     changes = [
@@ -146,8 +148,12 @@ def _limit(member: Member, powers: list[float], orders: Sequence[int], reach: Fl
         np.abs((mean.chances * changes).sum(axis=0)), first, reach * _NEARBY
     )
 
-    sources = combined_sources(spectra, mean.weights, first.method.across_widths == "same")
-    sources |= _common(spectra) | {f"width {member.key}": np.hypot(mean.spread, truncation)[None]}
+    sources = combined_sources(
+        spectra, mean.weights, 0.0 if first.method.across_widths == "same" else None
+    )
+    roughness = _roughness(spectra, powers[0], reach * _NEARBY)
+    error = np.linalg.norm([mean.spread, np.maximum(truncation, roughness)], axis=0)
+    sources |= _common(spectra) | {f"width {member.key}": error[None]}
     limit = combination(spectra, mean.weights, sources)
     if "unresolved" not in widest.flags:
         # The limit is as well matched as the easiest of its widths.
@@ -179,6 +185,26 @@ def _common(spectra: list[Result]) -> Sources:
 def _largest_nearby(values: Floats, spectrum: Result, reach: Floats) -> Floats:
     is_near = np.abs(spectrum.energy - spectrum.energy[:, None]) <= reach[:, None]
     return masked(np.where(is_near, np.nan_to_num(values), 0).max(axis=1), values)
+
+
+def _roughness(spectra: list[Result], power: float, reach: Floats) -> Floats:
+    """Twice the range of the series' first term among near energies, beyond its noise.
+
+    That term hardly varies where ρ is smooth. At a threshold it swings through 0, so the fits find
+    nothing to extrapolate there, though the limit is far from every width.
+    """
+    first = spectra[0]
+    wider = min(spectra[1:], key=lambda own: abs(own.sigma - 2 * first.sigma))
+    weights = np.array([1, -1]) / ((wider.sigma / first.sigma) ** power - 1)
+    term = weights @ [first.rho, wider.rho]
+    variance = covariance([first, wider], omit=_COMMON) @ weights @ weights
+    margin = _BEYOND_NOISE * np.sqrt(np.abs(variance))
+    is_near = np.abs(first.energy - first.energy[:, None]) <= reach[:, None]
+    highest, minus_lowest = (
+        np.where(is_near & np.isfinite(own), own, -np.inf).max(axis=1)
+        for own in (term - margin, -term - margin)
+    )
+    return 2 * np.maximum(highest + minus_lowest, 0)
 
 
 def _is_unsettled(limit: Result, narrowest: Result, reach: Floats) -> Flags:

@@ -30,7 +30,7 @@ def _average(windows: list[Slices], chi2: Floats, values: Floats, variances: Flo
     from scipy.special import chdtrc
 
     counts = np.array([len(own.times) for own in windows])[:, None]
-    weights = model_weights(np.nan_to_num(chi2, nan=1e300, posinf=1e300), -2 * counts)
+    weights = model_weights(np.nan_to_num(chi2, nan=1e300, posinf=1e300), counts)
     values, variances = (np.where(weights[..., None] > 0, own, 0) for own in (values, variances))
     best = np.unravel_index(np.argmax(weights), weights.shape)
     times = windows[best[0]].times

@@ -7,9 +7,14 @@ import numpy as np
 from hlt.arrays import Floats
 
 
-def model_weights(chi2: Floats, penalty: Any, axis: int | None = None) -> Floats:
-    """Akaike's exp(−(χ² + penalty)/2), normalised along `axis`. An infinite χ² gets none."""
-    score = -(chi2 + penalty) / 2
+def model_weights(chi2: Floats, freedom: Any, axis: int | None = None) -> Floats:
+    """exp(freedom − χ²/2), normalised along `axis`. An infinite χ² gets none.
+
+    `freedom` is the number of points less that of free parameters, up to a constant. This is the
+    Bayesian Akaike criterion, χ² + 2·parameters + 2·(points left out), of Neil and Sitison
+    (arXiv:2208.14983).
+    """
+    score = freedom - chi2 / 2
     weights = np.exp(score - score.max(axis=axis, keepdims=True))
     return weights / weights.sum(axis=axis, keepdims=True)
 

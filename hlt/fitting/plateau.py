@@ -63,7 +63,7 @@ def fit_plateau(effective: EffectiveMass, window: tuple[int, int] | None = None)
     holds = (p_value > _LOWEST_P) & (mass - 2 * error < later[(start + points).astype(int)])
     if not holds.any():
         raise NoPlateau("the effective mass has no plateau: no window of it fits a constant.")
-    weight = model_weights(np.where(holds, chi2, np.inf), -2 * points)
+    weight = model_weights(np.where(holds, chi2, np.inf), points)
     best = int(np.argmax(weight))
     if points[best] < min(5, longest) and weight @ trend < -2:
         raise StillFalling("the effective mass has no plateau: it is still falling at its end.")
@@ -111,7 +111,7 @@ def _excited_state_shift(effective: EffectiveMass, good: Flags, stop: int, mass:
     chi2 = np.where(
         points >= _FEWEST_POINTS + 2, chi2 * hartlap_factor(points, effective.n_effective), np.inf
     )
-    return min(float((model_weights(chi2, -2 * points) * shift).sum()), 0.0)
+    return min(float((model_weights(chi2, points) * shift).sum()), 0.0)
 
 
 def _whiten(effective: EffectiveMass, rows: Integers, vectors: list[Floats]) -> Floats | None:

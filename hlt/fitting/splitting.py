@@ -40,6 +40,6 @@ def mass_splitting(
         return {}
     _, points, values, errors, chi2, _ = np.vstack(fits).T
     return {
-        "splitting": np.array(averaged(model_weights(chi2, -2 * points), values, errors**2)),
+        "splitting": np.array(averaged(model_weights(chi2, points), values, errors**2)),
         "splitting_effective": np.array([times + step / 2, change.values, data.error]),
     }

@@ -80,7 +80,7 @@ def _shifts(stored: Fields) -> tuple[Sources, Floats | float | None]:
     if len(names):
         return {name: shifts[names == name] for name in dict.fromkeys(names.tolist())}, None
     weight = recipe_named(stored["recipe"]).syst_weight
-    if "total" in stored:
+    if stored.get("total") is not None:
         stat, syst, total = (stored[name] for name in ("stat", "syst", "total"))
         # The first release gave a comparison the errors of its recipe and its own, as one.
         if not np.allclose(np.hypot(stat, weight * syst), total, 1e-12, 0, equal_nan=True):
