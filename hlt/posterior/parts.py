@@ -36,7 +36,7 @@ class PositivePosterior(Posterior):
     def allowance(self) -> float:
         """A posterior holds on average over its prior. With this it holds for each kind of
         spectrum that was tried. That of a matrix needs none."""
-        return 1.24 if self.entries is None else 1.0
+        return 1.2 if self.entries is None else 1.0
 
     @property
     def has_both_signs(self) -> bool:

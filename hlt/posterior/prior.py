@@ -21,7 +21,7 @@ HALF_WIDTHS = (0.08, 0.16, 0.3, 0.55, 0.9)
 """Of the bumps, which are parabolas in log E. Shape 0 is the δ function, and these follow."""
 SHAPES = 1 + len(HALF_WIDTHS)
 MOST_PARTS = 30
-CROWDED_SHARE = 0.28
+CROWDED_SHARE = 0.2
 _MOST_POINTS = 1500
 
 
@@ -62,7 +62,7 @@ class Grid:
     def priors(self, parities: int) -> tuple[Prior, Prior]:
         """The crowded one, and the sparse one."""
         e_folds = parities * min(max(self.step * (self.points - 1), 1.5), 6.0)
-        sparse = Prior(0.8 * e_folds, most=MOST_PARTS * parities, parities=parities)
+        sparse = Prior(0.65 * e_folds, most=MOST_PARTS * parities, parities=parities)
         return sparse._replace(parts=5.5 * e_folds, evenness=100.0, power=0.2, rate=2.0), sparse
 
     @cached_property
