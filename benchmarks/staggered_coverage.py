@@ -47,7 +47,7 @@ def trial(seed: int, number: int) -> dict[str, np.ndarray]:
         sign = steps(case.rows, **case.settings)["ingest"].partner_sign
         found["other"] = np.array([holds, sign == case.sign])
         keys = case.settings | {"staggered": "partner", "recipe": "calibrated"}
-        keys["energies"] = list(case.partners[0][0] * np.linspace(1, 3.5, 6))
+        keys["energies"] = list(min(case.partners)[0] * np.linspace(1, 3.5, 6))
         truth = case._replace(settings=keys).truth(case.partners)
         note("`calibrated`, for the partners", hlt.reconstruct(case.rows, **keys), truth)
     except hlt.HltError as error:

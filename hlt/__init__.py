@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from hlt.api import (
         closure,
         compare,
+        integrate,
         levels,
         load,
         load_all,
@@ -21,17 +22,20 @@ if TYPE_CHECKING:
         reconstruct_all,
         resolution,
     )
+    from hlt.integral import Integral
     from hlt.spectrum import Spectrum
     from hlt.studies.levels import Levels
 
 __all__ = [
     "HltError",
     "HltWarning",
+    "Integral",
     "Levels",
     "Spectrum",
     "__version__",
     "closure",
     "compare",
+    "integrate",
     "levels",
     "load",
     "load_all",

@@ -7,7 +7,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from hlt.errors import HltError, HltWarning, Notice, collect_warnings, listing, 
 from hlt.exchange.inputs import FileData, as_given
 from hlt.exchange.origins import origin_of
 from hlt.figure_names import STUDIES
+from hlt.integral import Integral
 from hlt.inverse.balls import precision
 from hlt.keywords import takes_settings
 from hlt.pipeline import Run
@@ -96,6 +97,22 @@ def reconstruct_all(measurements: Any, **settings: Any) -> list[Spectrum]:
         return _spectra(measurements, _start(measurements, settings))
 
 
+def integrate(measurements: Any, function: Any, **settings: Any) -> Integral:
+    """∫ dE ρ(E)·k(E) over the whole spectrum, for one recipe, which by default is `calibrated`.
+
+    `function` is a name such as "g-2" or "g-2-long", a function k(E) in lattice units, or a dict
+    with the keys of an entry of `integrals`. The rest is as for `reconstruct`, but `sigma`,
+    `energies`, `kernel` and `weight` have no part in it.
+    """
+    if "integrals" in settings:
+        raise HltError("`integrate` takes one `function`, in place of `integrals`.")
+    keys = {"recipe": "calibrated"} | settings | {"integrals": [function]}
+    if len((run := _start(measurements, keys, "integrals")).settings.recipe) > 1:
+        raise HltError("`integrate` takes one `recipe`.")
+    with _issuing_warnings():
+        return Integral._of(_spectra(measurements, run, "integrals")[0])
+
+
 @takes_settings
 def levels(measurements: Any, **settings: Any) -> Levels:
     """The energy levels that the data resolve, lowest first, with their errors and weights.
@@ -144,15 +161,18 @@ def _start(measurements: Any, keys: dict[str, Any], study: str = "") -> Run:
         check_size(settings := LibrarySettings.parse(keys))
         rows = partial(as_given, measurements, settings)
     if other := next((name for name in STUDIES if name != study and getattr(settings, name)), None):
-        raise HltError(f"`{other}` is a setting of `hlt.{other}`, and of no other call.")
+        call = "integrate" if other == "integrals" else other
+        raise HltError(f"`{other}` is a setting of `hlt.{call}`, and of no other call.")
     return Run(settings, rows=cache(rows), threads=min(os.cpu_count() or 1, 2))
 
 
-def _spectra(measurements: Any, run: Run) -> list[Spectrum]:
-    results, correlator, settings = run["combine"], run["ingest"], run.settings
+def _spectra(measurements: Any, run: Run, step: str = "combine") -> list[Spectrum]:
+    results, correlator, settings = run[step], run["ingest"], run.settings
     function = settings.kernel if callable(settings.kernel) else None
     named = settings.model_copy(update={"kernel": results[0].kernel} if function else {})
-    recorded = named.model_copy(update={"weights": None, "source_time": None}).recorded()
+    recorded = named.model_copy(
+        update={"weights": None, "source_time": None, "integrals": []}
+    ).recorded()
     provenance = Provenance(correlator.identity, recorded)
     member = Member("", results, provenance, Behind(correlator, run["mass"]), kernel=function)
     return Spectrum._of(member, origin_of(measurements, run["rows"]().raw, correlator, settings))
@@ -170,7 +190,12 @@ def compare(kind: str, results: Any, **keys: Any) -> Any:
     """
     groups = results if isinstance(results, Mapping) else {"": results}
     groups = {
-        name: [own] if isinstance(own, Spectrum) else list(own) for name, own in groups.items()
+        name: [own] if isinstance(own, Spectrum | Integral) else list(own)
+        for name, own in groups.items()
+    }
+    groups = {
+        name: [item._spectrum if isinstance(item, Integral) else item for item in own]
+        for name, own in groups.items()
     }
     is_one = kind_named(Comparison.pick({"kind": kind, "of": "any"}).kind).COUNT == (1, 1)
     if is_one and "" in groups and all(isinstance(own, Spectrum) for own in groups[""]):
@@ -183,9 +208,14 @@ def compare(kind: str, results: Any, **keys: Any) -> Any:
     with _issuing_warnings():
         found = compare_in_memory(comparison, members)
     if not comparison.HAS_RESULT:
-        return [own for member in comparison.select(members) for own in Spectrum._of(member)]
-    spectra = Spectrum._of(found)
-    return spectra[0] if is_one or all(isinstance(own, Spectrum) for own in given) else spectra
+        return [own for member in comparison.select(members) for own in _public(member)]
+    spectra = _public(found)
+    is_single = len(spectra) == 1 if is_one else all(isinstance(own, Spectrum) for own in given)
+    return spectra[0] if is_single else spectra
+
+
+def _public(member: Member) -> list[Any]:
+    return [Integral._of(own) if own.is_integral else own for own in Spectrum._of(member)]
 
 
 def _member(given: Any, name: str) -> Member:
@@ -223,40 +253,57 @@ def _member(given: Any, name: str) -> Member:
     )
 
 
+@overload
 def load(
     path: str | os.PathLike[str], recipe: str | None = None, sigma: float | None = None
-) -> Spectrum:
+) -> Spectrum: ...
+@overload
+def load(path: str | os.PathLike[str], recipe: str | None = None, *, integral: str) -> Integral: ...
+def load(
+    path: str | os.PathLike[str],
+    recipe: str | None = None,
+    sigma: float | None = None,
+    *,
+    integral: str | None = None,
+) -> Any:
     """One result of the workflow, from `results/<ensemble>`, or a saved .h5 file.
 
-    Name the `recipe`, and `sigma` in lattice units, where there are several. A result that a
-    later run failed to replace comes with an `HltWarning`.
+    Name the `recipe`, and `sigma` in lattice units, where there are several. `integral` names one
+    of its integrals instead. A result that a later run failed to replace comes with a warning.
     """
-    spectra = _read(Path(path))
+    path = Path(path)
+    member = _read(path / "integrals.h5" if integral and path.suffix != ".h5" else path)
     found = [
-        spectrum
-        for spectrum in spectra
-        if recipe in (None, spectrum.recipe)
-        and (sigma is None or np.isclose(spectrum.sigma, sigma, rtol=1e-3, atol=0))
+        own
+        for own in member.spectra
+        if recipe in (None, own.recipe)
+        and integral in (None, own.kernel)
+        and (sigma is None or np.isclose(own.sigma, sigma, rtol=1e-3, atol=0))
     ]
     if len(found) != 1:
-        known = listing((f"recipe='{s.recipe}', sigma={s.sigma:.4g}" for s in spectra), 12)
-        raise HltError(f"{len(found)} results of {path} fit. Choose one of: {known}.")
-    return found[0]
+        known = (
+            f"recipe='{s.recipe}', "
+            + (f"integral='{s.kernel}'" if s.is_integral else f"sigma={s.sigma:.4g}")
+            for s in member.spectra
+        )
+        raise HltError(f"{len(found)} results of {path} fit. Choose one of: {listing(known, 12)}.")
+    return _public(replace(member, spectra=found))[0]
 
 
 def load_all(path: str | os.PathLike[str]) -> list[Spectrum]:
     """Every result in `results/<ensemble>`, in the order of spectrum.csv."""
-    return _read(Path(path))
+    return _public(_read(Path(path)))
 
 
-def _read(path: Path) -> list[Spectrum]:
+def _read(path: Path) -> Member:
     file = path if path.suffix == ".h5" else path / "spectrum.h5"
     results = list(map(nested, read_fields(file, Spectrum.KIND)))
-    name = file.absolute().parent.name if file.stem == "spectrum" else file.stem
-    if file.stem == "spectrum" and (reason := outdated.reason(file.parent)):
+    is_of_a_run = file.stem in ("spectrum", "integrals")
+    name = file.absolute().parent.name if is_of_a_run else file.stem
+    if is_of_a_run and (reason := outdated.reason(file.parent)):
         text = f"{file} is from an earlier run, and may not match the settings or data. {reason}"
         warnings.warn(text, HltWarning, stacklevel=3)
         results = [
             replace(own, warnings=[Notice(text, "outdated"), *own.warnings]) for own in results
         ]
-    return Spectrum._of(Member(name, results, read_provenance(file), file.absolute()))
+    return Member(name, results, read_provenance(file), file.absolute())

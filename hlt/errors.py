@@ -64,6 +64,15 @@ def collect_warnings(*, pass_on: bool = True) -> Iterator[list[Notice]]:
             notice.issue()
 
 
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Name the place in an error."""
+    try:
+        yield
+    except HltError as error:
+        raise HltError(f"{place}: {error}") from None
+
+
 def texts(notices: Iterable[str]) -> list[str]:
     """Each once, as a plain string."""
     return list(dict.fromkeys(map(str, notices)))

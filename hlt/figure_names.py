@@ -4,6 +4,7 @@ FIGURES = {
     "effective_mass": "mass",
     "spectrum": "combine",
     "comparison": "compare",
+    "integrals": "integrals",
     "levels": "levels",
     "budget": "combine",
     "recipes": "combine",
@@ -19,9 +20,9 @@ FIGURES = {
 }
 """Each figure, in the order of the report, with the step whose results it shows."""
 
-STUDIES = ("closure", "resolution", "levels")
+STUDIES = ("closure", "resolution", "levels", "integrals")
 """The steps that a key of that name turns on. Each has a table and a figure."""
-MAIN = ("effective_mass", "spectrum", "comparison")
+MAIN = ("effective_mass", "spectrum", "comparison", "integrals")
 SUFFIXES = ("png", "pdf", "csv")
 
 

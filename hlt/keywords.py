@@ -46,6 +46,7 @@ def _keywords(
     error_sources: Keys | None = None,
     gauge_ensemble: str | None = None,
     remove_constant: bool = False,
+    positive: bool = True,
     mass: Keys | None = None,
     on_misfit: str = "stop",
     e_max: Energy | None = None,
@@ -59,6 +60,7 @@ def _keywords(
     bootstrap: Keys | None = None,
     bounds: float | bool | None = None,
     levels: bool = False,
+    integrals: Any = (),
     closure: Keys | bool | None = None,
     resolution: Keys | bool | None = None,
 ) -> None: ...

@@ -69,6 +69,11 @@ STEPS = {
         "studies.levels:resolved_levels", groups.LevelSettings, ("setup", "posterior"), "levels.h5",
         lambda own: own.levels, is_sampled=True,
     ),
+    "integrals": Step(
+        "integrals.evaluating:integrate", groups.IntegralSettings,
+        ("setup", "posterior", "warnings"), "integrals.h5",
+        lambda own: own.integrals, lambda own: len(own.integrals) * (1 + 5 * bool(own.bounds)),
+    ),
     "closure": Step(
         "studies.closure:run_closure", groups.ClosureSettings, ("jobs", "threads"), "closure.h5",
         lambda own: own.closure, lambda own: own.closure.spectra if own.closure else 0, True,
@@ -120,7 +125,7 @@ class Run:
         with collect_warnings() as notices:
             product = step.load()(*inputs, self.settings)
         self.warnings += notices
-        if name == "combine":
+        if name in ("combine", "integrals"):
             product = [
                 replace(own, warnings=concerning(own, product, self.warnings)) for own in product
             ]

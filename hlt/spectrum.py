@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from hlt.arrays import Flags, Floats, Integers, digest
 from hlt.comparing.members import Member
+from hlt.comparing.tabulated import as_curve, smearing_matrix
 from hlt.errors import HltError
 from hlt.exchange import outputs
 from hlt.exchange.origins import Origin
@@ -72,6 +73,7 @@ class Spectrum:
     scale_error: float = 0.0
     volume: float | None = None
     label: str = ""
+    is_integral: bool = False
     series: Floats | None = None
     shift_names: list[str] = field(default_factory=list)
     across_widths: str = "paired"
@@ -129,6 +131,15 @@ class Spectrum:
         further = {name: SCHEMAS[name].flattened(record) for name, record in pairs}
         provenance = replace(self._member.provenance, warnings=self._result.warnings)
         write_fields(Path(path), self.KIND, [flattened(self._result)], provenance, **further)
+
+    def smear(self, energy: Any, density: Any) -> Floats:
+        """A tabulated curve, smeared with this result's kernel, at its energies.
+
+        Give both in this result's units. The curve is the quantity that `rho` smears, with any
+        `weight` and `factor` in it. It is linear between its points, and 0 below the first.
+        """
+        energy, density = as_curve(energy, density)
+        return smearing_matrix(self._member, self._result, energy) @ density
 
     def plot(self, ax: "Axes | None" = None, *, label: str | None = None, **style: Any) -> "Axes":
         """Draw ρ with its total and statistical errors, on new pyplot axes unless some are given.

@@ -41,7 +41,7 @@ def draw(rng, sign, families=FAMILIES):
     settings = {
         "boundary": boundary,
         "staggered": True,
-        "e0": 0.9 * min(both[0][0][0], both[1][0][0]),
+        "e0": 0.9 * min(both[0] + both[1])[0],
         "energies": list(mass * np.linspace(1, 3.5, 6)),
         "sigma": mass * rng.uniform(0.4, 0.8),
     }

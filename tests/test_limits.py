@@ -47,6 +47,58 @@ def test_the_continuum_limit_holds_a_known_value(template, bend):
     assert np.mean(limit.flags["poor_continuum_fit"]) < 0.02
 
 
+def test_three_spacings_allow_for_a_term_that_they_cannot_fit(template):
+    """At the coarsest spacing, a⁴ adds or takes up to half of what a² adds."""
+    bend = np.linspace(-350, 350, 600)
+    rng, function = np.random.default_rng(0), lambda a: 2 + 10 * a**2 + bend * a**4
+    (limit,), _ = run(
+        "continuum", *lattices(template, function, 0.01, rng, 600, SPACINGS[:3]), **PHYSICAL
+    )
+    pulls = np.abs(limit.rho - 2) / limit.total
+    assert np.mean(pulls < 1) > 0.6
+    assert np.mean(pulls < 2) > 0.92
+    assert limit.budget["continuum"].min() > 0
+
+
+@pytest.mark.parametrize("stray", SPACINGS)
+def test_a_spacing_that_is_far_off_is_flagged_despite_errors_of_reconstruction(template, stray):
+    def function(a):
+        return 2 + 5 * a**2 + 10 * np.hypot(0.004, 0.008) * (a == stray)
+
+    members = [
+        made_up(own, own.rho, own.samples, {f"reconstruction {k}": np.full((1, 200), 0.008)})
+        for k, own in enumerate(lattices(template, function, 0.004, np.random.default_rng(0), 200))
+    ]
+    (limit,), _ = run("continuum", *members, **PHYSICAL)
+    assert limit.flags["poor_continuum_fit"].mean() > 0.9
+
+
+def test_an_undeclared_threshold_widens_the_error_at_zero_width(template):
+    def density(energy):
+        return 1 + 1.2 * np.sqrt(np.maximum(energy - 0.5, 0))
+
+    centres, rng, spectra = np.linspace(0.3, 0.8, 26), np.random.default_rng(0), []
+    grid, own = (
+        np.linspace(-0.5, 1.7, 8801),
+        {"kernel": "gaussian-full", "energy": centres, "mass": None},
+    )
+    noise = 0.002 * rng.standard_normal((401, 1))
+    for sigma in 0.04 * np.linspace(1, 2.5, 7):
+        exact = KERNELS["gaussian-full"](grid, centres, sigma) @ density(grid) * (grid[1] - grid[0])
+        rho, *samples = exact * (1 + noise + 5e-4 * rng.standard_normal((401, 26)))
+        sources = {"reconstruction none": np.zeros((1, 26))}
+        spectra.append(
+            made_up(
+                template, rho, np.array(samples) - exact + rho, sources, **own, sigma=sigma, e0=0.01
+            )
+        )
+    (limit,), _ = run("zero-width", spectra)
+    pulls = np.abs(limit.rho - density(centres)) / limit.total
+    assert pulls[~limit.poor_fit].max() < 5
+    assert limit.poor_fit.mean() < 0.5
+    assert limit.total[-1] < 0.01 * limit.rho[-1]
+
+
 def test_stated_powers_a_shared_error_and_the_flags(template):
     def limit(function, error=1e-7, spacings=SPACINGS, **keys):
         members = lattices(template, function, error, np.random.default_rng(1), 1, spacings, 0.01)

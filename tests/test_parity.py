@@ -51,6 +51,11 @@ def ensembles(folder):
     found = {
         "plain": {"data": saved("plain", rows), "recipe": ["bayes", "paper", "stability"]},
         "posterior": {"data": saved("plain", rows), "recipe": ["calibrated"], "bounds": True},
+        "signed": {
+            "data": saved("plain", rows),
+            "recipe": ["calibrated", "eigenspace"],
+            "positive": False,
+        },
         "shifted": {"data": saved("shifted", measurements([(e + 0.003, w) for e, w in PEAKS]))},
         "slow": {"data": saved("slow", slow), "bin": "auto", "recipe": ["backus-gilbert"]},
         "unbinned": {"data": saved("slow", slow), "e_max": 1.5},
@@ -93,7 +98,9 @@ COMPARISONS = {
     "total": {"kind": "sum", "of": ["qed", "misfit", "jackknife"], "factors": [2, "0.5(1)", -1]},
     "limit": {"kind": "continuum", "of": {g: [n + g for n in SPACINGS] for g in "xy"}} | PHYSICAL,
 }
-NAMES = "plain posterior shifted slow unbinned weighted constant jackknife bootstrap covariance"
+NAMES = (
+    "plain posterior signed shifted slow unbinned weighted constant jackknife bootstrap covariance"
+)
 NAMES += " uncounted exact matrix complex staggered terms misfit small large ax by"
 STUDIES = {"closure": {"spectra": 10, "points": 2, "seed": 0}, "resolution": {"points": 1}}
 

@@ -44,7 +44,7 @@ def test_without_data_the_sampler_returns_its_prior():
 
 def test_the_sampler_matches_a_brute_force_posterior():
     """Millions of draws from the prior, weighted by their likelihood."""
-    prior, rng, count = Prior(parts=3.0, power=0.6, rate=2.0), np.random.default_rng(0), 1_500_000
+    prior, rng, count = Prior(parts=3.0, power=0.6, rate=2.0), np.random.default_rng(0), 2_000_000
     truth = 0.5 * TABLE[0, 60] + 0.5 * TABLE[0, 200]
     table = TABLE[..., ::2] / (0.04 * truth[::2])
     data = np.full(3, 25.0)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import mpmath
 import numpy as np
 import pytest
+from damage import noise
 from matrices import with_varying_size
 from reference_solver import ReferenceSolver
 from scipy.optimize import minimize_scalar
@@ -13,7 +14,7 @@ from support import PEAKS, basis, gaussian, measurements, smeared, steps
 import hlt
 from hlt.bounds.element import ConeProgram
 from hlt.inverse.balls import balls, precision, product
-from hlt.models.random_spectra import FAMILIES
+from hlt.models.random_spectra import FAMILIES, weak_ladder
 from hlt.recipes.workspace import Workspace
 from hlt.studies.closure import estimates
 
@@ -292,3 +293,35 @@ def test_the_bias_from_skewed_noise_is_taken_out(monkeypatch):
             assert hlt.reconstruct(even, **settings).rho == unbiased.rho
     assert np.mean(before) < -unbiased.total[0] / 2
     assert abs(np.mean(after)) < 0.4 * abs(np.mean(before))
+
+
+def test_eigenspace_is_the_truncated_sum_of_its_definition():
+    rows, times, centres = measurements(count=400), np.arange(1, 9), np.array([0.3, 0.7])
+    keys = {"energies": centres, "sigma": 0.2, "e0": 0.25, "times": [1, 8], "recipe": "eigenspace"}
+    found = hlt.reconstruct(rows, boundary="periodic", **keys)
+    x, w = np.polynomial.legendre.leggauss(600)
+    energy, w = 0.25 + 12 * (x + 1), 12 * w
+    folded = (rows[:, times] + rows[:, 32 - times]) / 2
+    whitening = np.linalg.inv(np.linalg.cholesky(np.cov(folded.T) / len(folded)))
+    functions = whitening @ basis("periodic", times[:, None], energy, 32) * np.sqrt(w)
+    left, singular, right = np.linalg.svd(functions, full_matrices=False)
+    errors = gaussian(energy, centres[:, None], 0.2) * np.sqrt(w) @ right.T / singular
+    pulls = left.T @ whitening @ folded.mean(axis=0)
+    count = next((k + 1 for k in range(1, 8) if np.abs(pulls[k - 1 : k + 1]).max() < 1), 8)
+    np.testing.assert_allclose(found.rho, errors[:, :count] @ pulls[:count], rtol=1e-6)
+    np.testing.assert_allclose(found.total, np.linalg.norm(errors[:, :count], axis=1), rtol=0.08)
+
+
+def test_many_weak_states_do_not_make_calibrated_lean():
+    pulls, t = [], np.arange(25)
+    for seed in range(12):
+        rng = np.random.default_rng([2027, seed])
+        (levels, weights), centres = weak_ladder(rng), 0.45 * np.linspace(1, 3, 5)
+        exact = np.exp(-0.45 * np.outer(t, levels)) @ weights
+        rows = exact + 0.02 * exact[0] * np.exp(-0.05 * t) * noise(rng, 200, 25)
+        keys = {"energies": centres, "sigma": 0.225, "recipe": "calibrated"}
+        found = hlt.reconstruct(rows, boundary="open", **keys)
+        truth = gaussian(0.45 * levels, centres[:, None], 0.225) @ weights
+        pulls.append((found.rho - truth) / found.total)
+    assert np.abs(np.mean(pulls, axis=0)).max() < 1 + 2 / np.sqrt(len(pulls))
+    assert np.mean(np.abs(pulls) < 2) > 0.88

@@ -16,8 +16,8 @@ from hlt.runner.plan import unused_by
 LAYERS = """
     version errors arrays limits boundaries recipe_names figure_names text
     inverse config reading montecarlo models correlator fitting diagnosis posterior recipes bounds
-    results studies storage pipeline exchange publishing plots comparing paper
-    keywords spectrum api runner cli __main__ __init__
+    results integrals studies storage pipeline exchange publishing plots comparing paper
+    keywords spectrum integral api runner cli __main__ __init__
 """.split()  # noqa: SIM905
 
 

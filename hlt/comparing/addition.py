@@ -33,7 +33,7 @@ class Sum(Kind):
     """A factor for each term, as in `[5/9, 0.111(2)]`. By default 1."""
 
     COUNT = 1, 200
-    IS_CORRELATED = True
+    IS_CORRELATED = TAKES_INTEGRALS = True
 
     @property
     def dimensions(self) -> list[float]:

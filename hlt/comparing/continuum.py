@@ -22,6 +22,7 @@ from hlt.config.settings import Powers
 from hlt.errors import HltError, warn
 from hlt.plots.chart import Curve, Panel, as_text
 from hlt.plots.comparisons import exact_limit, limit_panel, some_energies
+from hlt.plots.integrals import quoted
 from hlt.plots.spectra import density_label, describe, some_widths
 from hlt.results.budget import size_of
 from hlt.results.record import Result
@@ -47,7 +48,7 @@ class Continuum(Kind):
     """The powers of a, in place of 2 and 4."""
 
     COUNT = 1, 100
-    IS_CORRELATED = True
+    IS_CORRELATED = TAKES_INTEGRALS = True
 
     @property
     def groups(self) -> dict[str, list[str]]:
@@ -108,6 +109,9 @@ class Continuum(Kind):
             *fits,
             *map(limit_panel, some_widths(results, 4 - len(fits) if len(results) < 3 else 3)),
         ]
+
+    def integral_panel(self, members: list[Member], result: Result, titles: list[str]) -> Panel:
+        return replace(self._fit_panel(members, result, 0), ylabel="integral", title=quoted(result))
 
     def _fit_panel(self, members: list[Member], limit: Result, row: int) -> Panel:
         """ρ against the leading power of a at the smallest width, with the averaged fits."""

@@ -70,7 +70,7 @@ class Difference(Kind):
 
     def results(self, members: list[Member]) -> list[Result]:
         """With the settings of the first member."""
-        own: dict[str, Any] = {"recipe": members[0].spectra[0].recipe}
+        own: dict[str, Any] = {"recipe": members[0].spectra[0].recipe, "positive": False}
         own |= dict.fromkeys(("bounds", "lattice_spacing_error", "factor_error"))
         own |= {"kernel": members[0].kernel} if members[0].kernel else {}
         settings = AnalysisSettings.pick(members[0].provenance.settings | own)

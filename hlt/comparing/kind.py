@@ -6,9 +6,10 @@ from dataclasses import replace
 from hlt.comparing.members import Behind, Member, in_mev
 from hlt.comparing.pairing import Streams, paired
 from hlt.config.comparisons import Comparison
-from hlt.errors import Notice, collect_warnings, listing, warn
+from hlt.errors import HltError, Notice, collect_warnings, listing, warn
 from hlt.plots.chart import Chart, Panel
 from hlt.plots.comparisons import comparison_charts
+from hlt.plots.integrals import quoted, values_panel
 from hlt.plots.spectra import some_widths, spectrum_panel
 from hlt.results.record import LIMIT_FLAGS, Result
 from hlt.storage.records import Provenance
@@ -25,11 +26,18 @@ class Kind(Comparison):
         """`titles` stand for the members."""
         return list(map(spectrum_panel, some_widths(results)))
 
+    def integral_panel(self, members: list[Member], result: Result, titles: list[str]) -> Panel:
+        each = [own.spectra[0] for own in members]
+        return values_panel([*titles, "result"], [*each, result], quoted(result))
+
     def behind(self, members: list[Member]) -> Behind | None:
         return None
 
     def select(self, members: list[Member]) -> list[Member]:
         """Keep one recipe, convert the units, and check that everything else agrees."""
+        kinds = {own.is_integral for member in members for own in member.spectra}
+        if True in kinds and (False in kinds or not self.TAKES_INTEGRALS):
+            raise HltError("Integrals go only with each other, in a sum or a limit in L or in a.")
         recipe, chosen = self.check([member.outline for member in members]).recipes[0], []
         for member, dimension in zip(members, self.dimensions, strict=True):
             spectra = sorted(
@@ -91,4 +99,5 @@ def _warn_of_flags(results: list[Result]) -> None:
             where = f"at E = {listing(first.energy[first.flags[name]], 4)}"
             where += f", for σ = {first.sigma:.4g}" * bool(first.sigma)
             where += f" and {len(others)} more" * bool(others)
+            where = f"for `{first.kernel}`" if first.is_integral else where
             warn(name.replace("_", "-"), f"{text[0].upper()}{text[1:]} {where}.")

@@ -51,9 +51,11 @@ class Member:
         return self.identity or self.name
 
     @classmethod
-    def read(cls, folder: Path) -> Self:
-        file = folder / "spectrum.h5"
-        return cls(folder.name, read_product(file), read_provenance(file), file)
+    def read(cls, folder: Path, integral: str = "") -> Self:
+        """Its density, or else this integral."""
+        file = folder / ("integrals.h5" if integral else "spectrum.h5")
+        results = [own for own in read_product(file) if not integral or own.kernel == integral]
+        return cls(folder.name, results, read_provenance(file), file)
 
     @cached_property
     def data(self) -> Behind | None:
@@ -74,10 +76,11 @@ class Member:
         kernel = describe_kernel(
             settings.get("kernel", first.kernel), first.weight, settings.get("boundary")
         )
+        is_named = first.is_integral or first.kernel.startswith("inclusive-")
         return Outline(
             self.name,
             [item.recipe for item in self.spectra],
-            SUM if first.kernel in SUM_NAMES.values() else kernel,
+            SUM if first.kernel in SUM_NAMES.values() else first.kernel if is_named else kernel,
             first.lattice_spacing,
             len(widths),
             widths,

@@ -26,7 +26,7 @@ from hlt.plots.spectra import density_label
 from hlt.results.budget import Sources, entry_of
 from hlt.results.record import Result
 
-_COMMON = ("volume", "continuum")
+_COMMON = ("volume", "continuum", "momenta")
 """These errors are estimated anew at each width, but are one error."""
 _CLEAR_OF_A_THRESHOLD = 2.0
 """In smallest widths."""

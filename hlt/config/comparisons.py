@@ -20,6 +20,8 @@ KINDS = {
     "zero-width": "width:ZeroWidth",
     "sum": "addition:Sum",
     "difference": "difference:Difference",
+    "reference": "reference:Reference",
+    "inclusive": "inclusive:Inclusive",
 }
 Names = Annotated[list[Text], BeforeValidator(to_list), AfterValidator(distinct)]
 
@@ -44,7 +46,8 @@ def parse_comparison(value: Any) -> Any:
 
 class Comparison(GallerySettings):
     kind: Annotated[str, choice(KINDS)]
-    """`overlay`, `infinite-volume`, `continuum`, `zero-width`, `sum` or `difference`."""
+    """`overlay`, `infinite-volume`, `continuum`, `zero-width`, `sum`, `difference`, `reference` or
+    `inclusive`."""
     of: Names
     """Ensembles, or earlier comparisons. A difference takes ensembles alone."""
     recipe: Annotated[str, choice(RECIPES)] | None = None
@@ -62,6 +65,9 @@ class Comparison(GallerySettings):
     """Whether its error depends on the correlations between its members' samples."""
     TAKES_CORRELATORS: ClassVar[bool] = False
     """Whether it makes a new correlator of its members' own, and analyses that."""
+    TAKES_INTEGRALS: ClassVar[bool] = False
+    FILES: ClassVar[tuple[str, ...]] = ()
+    """Its keys that name a file."""
 
     @property
     def members(self) -> list[str]:

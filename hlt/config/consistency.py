@@ -21,3 +21,5 @@ def check_without_data(ensemble: CorrelatorSettings) -> None:
         raise HltError(f"`e_max` = {e_max:.6g} must be above `e0`.")
     if isinstance(ensemble.kernel, KernelFile):
         require_file(Path(ensemble.kernel.file))
+    for file in filter(None, (own.file for own in ensemble.integrals)):
+        require_file(Path(file))

@@ -7,6 +7,7 @@ import yaml
 from hlt.config import settings
 from hlt.config.comparisons import KINDS, Comparison, kind_named
 from hlt.config.fields import Section
+from hlt.config.integrals import IntegralEntry
 from hlt.config.project import Layout
 from hlt.config.sources import FileSource, ModelSource, SumSource, Term
 
@@ -18,6 +19,7 @@ _NESTED: dict[str, type[Section]] = {
     "error_sources": settings.ErrorSources,
     "closure": settings.Closure,
     "resolution": settings.Resolution,
+    "integrals": IntegralEntry,
 }
 _TABLES: dict[str, list[type[Section]]] = {
     "The file": [Layout],
@@ -32,6 +34,7 @@ _TABLES: dict[str, list[type[Section]]] = {
         settings.InputErrorSettings,
         settings.BoundsSettings,
         settings.LevelSettings,
+        settings.IntegralSettings,
         settings.ClosureSettings,
         settings.ResolutionSettings,
         settings.GallerySettings,

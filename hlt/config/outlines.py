@@ -78,6 +78,23 @@ def expected_of(name: str, ensemble: CorrelatorSettings) -> Outline:
     )
 
 
+def integrals_of(name: str, ensemble: CorrelatorSettings) -> dict[str, Outline]:
+    plain, zero = expected_of(name, ensemble), np.zeros(1)
+    return {
+        own.label: replace(
+            plain,
+            kernel=f"{own.function} of {own.file}, in {own.units}" if own.file else own.label,
+            width_count=1,
+            widths=zero,
+            energies=zero,
+            in_mev=own.is_physical,
+            series=(),
+            is_relative=False,
+        )
+        for own in ensemble.integrals
+    }
+
+
 def require_alike(members: Sequence[Outline], but: Collection[str] = ()) -> None:
     """They may differ in `kernels`, `dimensions` or `energies`, where that is said."""
     for other in members[1:]:

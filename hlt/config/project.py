@@ -3,9 +3,8 @@
 import glob
 import hashlib
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,16 +13,22 @@ from pydantic import BeforeValidator
 from hlt import limits
 from hlt.config.comparisons import Comparison, parse_comparison
 from hlt.config.consistency import check_without_data
+from hlt.config.contents import contents_of
 from hlt.config.elements import element_vectors
 from hlt.config.fields import Section, Text, show, to_list
-from hlt.config.outlines import expected_of
 from hlt.config.per_row import files_in
-from hlt.config.settings import CorrelatorSettings, EnergyGrid, FigureSettings, KernelFile
+from hlt.config.settings import (
+    GRID_WITHOUT_A_MASS,
+    CorrelatorSettings,
+    EnergyGrid,
+    FigureSettings,
+    KernelFile,
+)
 from hlt.config.sheet import read_sheet
 from hlt.config.sources import FileSource, ModelSource, SumSource, Term, taken_by
 from hlt.config.units import Units
 from hlt.config.yamlfile import naming_false_spaces, read_yaml
-from hlt.errors import HltError, suggest
+from hlt.errors import HltError, suggest, within
 
 NAME = r"\w[\w.+-]{0,79}"
 _RESERVED = ("readme.md", "report.html", "summary.csv", "summary.tex", "comparisons")
@@ -72,7 +77,7 @@ def load_project(path: Path, _parents: tuple[Path, ...] = ()) -> Project:
         raise HltError(f"{path} includes itself.")
     with naming_false_spaces(path):
         content = read_yaml(path)
-        with _within(str(path)):
+        with within(str(path)):
             return build_project(content, path.absolute().parent, (*_parents, path.resolve()))
 
 
@@ -95,31 +100,25 @@ def build_project(content: Any, folder: Path, _parents: tuple[Path, ...] = ()) -
         for name, own in table.items():
             ensembles += _channels(name, own, layout.defaults, folder)
     for name, own in layout.comparisons.items():
-        with _within(f"comparison {show(name)}"):
+        with within(f"comparison {show(name)}"):
             inherited = {key: layout.defaults.get(key) for key in ("style", "figures")}
             comparison = parse_comparison(inherited | own if isinstance(own, dict) else own)
-            comparisons.append((name, comparison.model_copy(update=_style(comparison, folder))))
+            files = {key: _absolute(getattr(comparison, key), folder) for key in comparison.FILES}
+            comparison = comparison.model_copy(update=_style(comparison, folder) | files)
+            comparisons.append((name, comparison))
 
     if not ensembles:
         raise HltError("There is no ensemble. Add one under `ensembles`, or run `hlt init FILE`.")
     _check_names([name for name, _ in ensembles + comparisons])
     project = Project(dict(ensembles), dict(comparisons), layout.paper)
-    _check_members(project)
+    contents_of(project.ensembles, project.comparisons)
     return project
-
-
-@contextmanager
-def _within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except HltError as error:
-        raise HltError(f"{place}: {error}") from None
 
 
 def _channels(
     name: str, own: Any, defaults: dict[str, Any], folder: Path
 ) -> list[tuple[str, CorrelatorSettings]]:
-    with _within(f"ensemble {show(name)}"):
+    with within(f"ensemble {show(name)}"):
         shared = _merge(defaults, own)
         channels = shared.pop("channels", None)
         if channels is not None and not (isinstance(channels, dict) and channels):
@@ -127,7 +126,7 @@ def _channels(
     named = {f"{name}.{key}": item for key, item in channels.items()} if channels else {name: {}}
     ensembles = []
     for full_name, settings in named.items():
-        with _within(f"ensemble {show(full_name)}"):
+        with within(f"ensemble {show(full_name)}"):
             ensemble = CorrelatorSettings.parse(_merge(shared, settings))
             ensembles.append((full_name, complete(full_name, ensemble, folder)))
     return ensembles
@@ -196,6 +195,13 @@ def complete(name: str, ensemble: CorrelatorSettings, folder: Path) -> Correlato
     update["source_time"] = _with_absolute_files(ensemble.source_time, folder)
     if isinstance(kernel := ensemble.kernel, KernelFile):
         update["kernel"] = kernel.model_copy(update={"file": _absolute(kernel.file, folder)})
+    update["integrals"] = [
+        own.model_copy(update={"file": own.file and _absolute(own.file, folder)})
+        for own in ensemble.integrals
+    ]
+    is_bare = not {"energies", "sigma"} & ensemble.model_fields_set
+    if ensemble.integrals and ensemble.e0 is not None and is_bare and not ensemble.is_relative:
+        update |= GRID_WITHOUT_A_MASS
     ensemble = ensemble.model_copy(update=update)
     check_without_data(ensemble)
     if ensemble.element and (names := next((own.operators for own in data.files), None)):
@@ -271,25 +277,3 @@ def _check_names(names: list[str]) -> None:
         if name.lower() in seen:
             raise HltError(f"The name {show(name)} is used twice (capitals do not count).")
         seen.add(name.lower())
-
-
-def _check_members(project: Project) -> None:
-    """A comparison takes ensembles, or comparisons that give a spectrum and stand above it."""
-    spectra = list(project.ensembles)
-    compared = {
-        member for comparison in project.comparisons.values() for member in comparison.members
-    }
-    expected = {n: expected_of(n, own) for n, own in project.ensembles.items() if n in compared}
-    for name, comparison in project.comparisons.items():
-        known = list(project.ensembles) if comparison.TAKES_CORRELATORS else spectra
-        for member in comparison.members:
-            if member not in known:
-                raise HltError(
-                    f"comparison {show(name)}: {show(member)} is not an ensemble or an earlier "
-                    f"comparison that it can take. {suggest(member, known)}"
-                )
-        with _within(f"comparison {show(name)}"):
-            result = comparison.check([expected[member] for member in comparison.members])
-        expected[name] = replace(result, name=name)
-        if comparison.HAS_RESULT:
-            spectra.append(name)

@@ -36,6 +36,7 @@ from hlt.config.fields import (
     to_integer,
     to_list,
 )
+from hlt.config.integrals import IntegralEntry
 from hlt.config.per_row import Direction, PerRow, Sign, SourceTime, files_in
 from hlt.config.sources import FileSource, Source
 from hlt.config.units import Units, is_physical
@@ -69,6 +70,9 @@ class EnergyGrid(Section):
     stop: Energy = "4.0 m0"
     points: Annotated[Count, Field(le=limits.ENERGIES)] = 100
 
+
+GRID_WITHOUT_A_MASS = {"energies": EnergyGrid(start=0.1, stop=1.5, points=57), "sigma": [0.15]}
+"""For an ensemble that states `integrals` and `e0` alone, and so must not need a plateau."""
 
 Powers = Annotated[
     list[Annotated[Number, Field(gt=0, le=20)]],
@@ -176,6 +180,16 @@ def _staggered(value: Any) -> bool | str:
 def _words(value: Any) -> Any:
     """A sheet's cell has a list as words."""
     return value.replace(",", " ").split() if isinstance(value, str) else to_list(value)
+
+
+def _integrals(value: Any) -> Any:
+    return (
+        []
+        if value is None
+        else [value]
+        if isinstance(value, dict) or callable(value)
+        else _words(value)
+    )
 
 
 def _figures(value: Any) -> Any:
@@ -499,6 +513,26 @@ class AnalysisSettings(
     """All that decides a result, besides its data."""
 
 
+class IntegralSettings(AnalysisSettings):
+    integrals: Annotated[list[IntegralEntry], BeforeValidator(_integrals), at_most(50)] = []
+    """Integrals ∫ρ·k, which need no `sigma` and no `energies`: a list of names such as `g-2`, or of
+    the keys below."""
+
+    @model_validator(mode="after")
+    def _can_be_taken(self) -> Self:
+        distinct([own.label for own in self.integrals])
+        for own in self.integrals:
+            if own.is_physical and not self.lattice_spacing:
+                raise ValueError(f"the integral `{own.label}` needs `lattice_spacing`.")
+        return self
+
+    @property
+    def has_own_grid(self) -> bool:
+        """Whether the user chose `energies` or `sigma`, and so cares for the smeared density."""
+        grid = self.energies, self.sigma
+        return grid not in ((EnergyGrid(), ["0.5 m0"]), tuple(GRID_WITHOUT_A_MASS.values()))
+
+
 class StreamSettings(Section):
     gauge_ensemble: Text | None = None
     """Correlators with the same name here are on the same configurations, and stay correlated in a
@@ -506,7 +540,7 @@ class StreamSettings(Section):
 
 
 class LibrarySettings(
-    StreamSettings, ResolutionSettings, ClosureSettings, AnalysisSettings, LevelSettings
+    StreamSettings, ResolutionSettings, ClosureSettings, IntegralSettings, LevelSettings
 ):
     """What the library's calls take."""
 

@@ -11,7 +11,7 @@ from hlt.errors import HltError
 from hlt.exchange.origins import Gvars, MarkovChain, Origin
 from hlt.results.budget import IN_THE_DATA
 from hlt.results.record import Result
-from hlt.storage.tables import spectrum_columns
+from hlt.storage.tables import integral_columns, spectrum_columns
 
 _primaries: dict[tuple[Any, str], Any] = {}
 """The gvars of each source, so that results which share it stay correlated."""
@@ -97,4 +97,6 @@ def to_gvar(
 
 def to_pandas(result: Result) -> Any:
     (columns,) = spectrum_columns([result])
+    if result.is_integral:
+        columns = {key: None if v is None else [v] for key, v in integral_columns(result).items()}
     return _package("pandas").DataFrame({k: v for k, v in columns.items() if v is not None})

@@ -72,6 +72,31 @@ def _principal_value(energy: Floats, centre: Floats, sigma: float) -> Floats:
     return (centre - energy) / ((energy - centre) ** 2 + sigma**2)
 
 
+def _amplitude(name: str, part: Callable[[Any], Floats]) -> Kernel:
+    """1/(e^(x − iσ) − 1) tends to 1/(x − iσ), but falls as e^(−x) (arXiv:2306.07228)."""
+
+    def shape(energy: Floats, centre: Floats, sigma: float) -> Floats:
+        z = np.minimum(energy - centre, 700) - 1j * sigma
+        return part(1 / np.expm1(z))
+
+    probe = np.add if part is np.real else lambda centre, _: centre
+    return Kernel(name, shape, series=(1, 2, 3), probe=probe)
+
+
+def _transport_area(centre: Floats, sigma: float) -> Floats:
+    """Of x/sinh(x/σ) over E ≥ 0. It is π²σ²/2, less the tail beyond x = −E⋆."""
+    from scipy.special import spence
+
+    u = np.maximum(centre / sigma, 1e-15)
+    tail = spence(-np.expm1(-u)) - spence(1 + np.exp(-u)) - u * np.log(np.tanh(u / 2))
+    return sigma**2 * (math.pi**2 / 2 - tail)
+
+
+def _transport(energy: Floats, centre: Floats, sigma: float) -> Floats:
+    u = np.maximum(np.abs(energy - centre) / sigma, 1e-15)
+    return -2 * sigma * u * np.exp(-u) / np.expm1(-2 * u) / _transport_area(centre, sigma)
+
+
 def _sine_integral(x: Floats) -> Floats:
     from scipy.special import sici
 
@@ -152,6 +177,11 @@ KERNELS = {
         _cauchy("cauchy2", 2, (2, 3, 4)),
         _cauchy("cauchy3", 3, (2, 4, 5)),
         Kernel("principal-value", _principal_value, series=(1, 2, 3), probe=np.add),
+        _amplitude("amplitude-real", np.real),
+        _amplitude("amplitude-imaginary", np.imag),
+        Kernel(
+            "transport", _transport, lambda centre, _: np.ones_like(centre), (2, 4, 6), is_peak=True
+        ),
         Kernel("sinc", _sinc, _sinc_area, is_peak=True, square_tail=_sinc_tail),
         Kernel("step", _step, _step_area, (2, 4, 6)),
         *_decays(),
@@ -171,7 +201,9 @@ def width_in_energy(name: str, centres: Floats, sigma: float) -> Floats:
     return sigma * (centres if has_unitless_width(name) else np.ones(len(centres)))
 
 
-def user_kernel(function: Shape, name: str, series: tuple[float, ...] = ()) -> Kernel:
+def user_kernel(
+    function: Shape, name: str, series: tuple[float, ...] = (), arguments: str = "E, E_star, sigma"
+) -> Kernel:
     """Wrap f(E, E⋆, σ). It gets an array of energies, or one at a time if it cannot take that."""
 
     def row(energies: Floats, centre: float, sigma: float) -> Floats:
@@ -188,7 +220,7 @@ def user_kernel(function: Shape, name: str, series: tuple[float, ...] = ()) -> K
             return np.array([row(energies[0], float(centre), sigma) for centre in centres[:, 0]])
         except Exception as error:
             raise HltError(
-                f"The kernel {name}(E, E_star, sigma) failed: {type(error).__name__}: {error}"
+                f"The kernel {name}({arguments}) failed: {type(error).__name__}: {error}"
             ) from error
 
     return Kernel(name, shape, series=series)

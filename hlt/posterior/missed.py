@@ -16,6 +16,8 @@ _NEAREST = 0.015
 """Below a level means by that many errors, and by this share, which is two steps of the grid."""
 _STRAY = 0.015, 0.06
 """Of the level's own eigenvalue. The second is for the last one of the matrix, which is noisier."""
+_CLOSE = 0.3
+"""A gap in log E."""
 
 
 def doubtful_ranks(
@@ -34,4 +36,11 @@ def doubtful_ranks(
                 f"level {n} on the true rank is higher. It takes another operator to find it.",
             )
             return rank >= min(n, max(size - 1, 1))
-    return rank >= max(size - 1, 1)
+    is_untested = rank >= max(size - 1, 1)
+    if size > 1 and is_untested.any() and (np.diff(np.log(energy)) < _CLOSE).any():
+        warn(
+            "untested-rank",
+            f"The levels lie close together, and from level {size - 1} on no operator is left to "
+            "show whether a state was missed. If one was, the true rank is higher.",
+        )
+    return is_untested

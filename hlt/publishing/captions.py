@@ -16,6 +16,8 @@ CAPTIONS = {
     "calibration": "The posterior of calibrated. Above: its fit to the correlator, whose "
     "decorrelated residuals should scatter within ±2. Below: its intervals, and how much of the "
     "error is left to the prior.",
+    "integrals": "The integrals. Those of g − 2 are drawn against the last slice that is summed, "
+    "without the errors of the spacing and of the normalisation.",
     "closure": "The closure test: how the errors hold on known spectra with this ensemble's noise.",
     "resolution": "The smallest width at which the built function meets the kernel's peak.",
     "correlator": "The correlator after folding and binning, and its relative error.",

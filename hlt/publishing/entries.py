@@ -29,6 +29,10 @@ class Entry:
     figures: list[Path] = field(default_factory=list)
     closure: list[dict[str, str]] = field(default_factory=list)
     levels: list[str] = field(default_factory=list)
+    integrals: list[dict[str, str]] = field(default_factory=list)
+    """The rows of integrals.csv, each with its `quoted` value."""
+    agreement: str = ""
+    """With a reference."""
     recipe: str = ""
     """The one to quote, or else the first."""
     unflagged: Mapping[str, tuple[int, int]] = field(default_factory=dict)
@@ -56,6 +60,10 @@ class Entry:
         good, count = (sum(own[k] for own in self.unflagged.values()) for k in (0, 1))
         parts = [f"am₀ = {self.quoted_mass()}"] * bool(self.quoted_mass())
         parts += [f"the masses am₀ differ by {self.splitting}"] * bool(self.splitting)
+        recipes = [row["recipe"] for row in self.integrals]
+        best = next((name for name in (*TO_QUOTE, *recipes) if name in recipes), "")
+        parts += [f"{r['integral']} = {r['quoted']}" for r in self.integrals if r["recipe"] == best]
+        parts += [self.agreement] * bool(self.agreement)
         parts += [f"`{self.recipe}` has {good} of {count} points without a flag"] * bool(count)
         return "; ".join(parts)
 
@@ -105,6 +113,29 @@ def _splitting(path: Path) -> str:
     return "" if found is None else latex.value_error(*found, latex=False)
 
 
+def _integrals(table: Path) -> list[dict[str, str]]:
+    def quoted(row: dict[str, str], value: str, error: str) -> str:
+        return (
+            latex.value_error(float(row[value]), float(row[error]), latex=False)
+            if row.get(value)
+            else ""
+        )
+
+    return [
+        row
+        | {name: quoted(row, name, f"{name}_error") for name in ("plain_sum", "bounding")}
+        | {"quoted": quoted(row, "value", "total") + " (flagged)" * ("1" in map(row.get, _FLAGS))}
+        for row in _rows(table)
+    ]
+
+
+def _agreement(table: Path) -> str:
+    if "chi2" not in (row := _rows(table)[0]):
+        return ""
+    chi2, p_value = float(row["chi2"]), float(row["p_value"])
+    return f"against the table, χ² = {chi2:.3g} for {row['freedom']} (p = {p_value:.2g})"
+
+
 def read_entry(folder: Path, item: Mapping[str, Any], failure: str, is_kept: bool) -> Entry:
     """Files of a study that is off, or of a figure that is not drawn, are from earlier runs."""
     title = item["title"] or ""
@@ -134,6 +165,8 @@ def read_entry(folder: Path, item: Mapping[str, Any], failure: str, is_kept: boo
         levels=[
             latex.value_error(float(r["energy"]), float(r["error"]), latex=False) for r in levels
         ],
+        integrals=_integrals(folder / "integrals.csv") if "integrals" in studies else [],
+        agreement="" if is_ensemble or not has_result else _agreement(table),
         recipe=recipe,
         unflagged=unflagged,
         splitting="" if is_ensemble or not has_result else _splitting(folder / "spectrum.h5"),

@@ -10,7 +10,7 @@ from hlt.publishing.tex_text import escape, macro_name
 from hlt.results.record import Result
 
 _ROWS_PER_TABLE = 40
-_MARKS = "% A dagger marks a poor match to the kernel, and a double dagger a flagged limit.\n"
+MARKS = "% A dagger marks a poor match to the kernel, and a double dagger a flagged limit.\n"
 _SHORT = {
     "statistics": "stat.",
     "reconstruction": "rec.",
@@ -67,6 +67,11 @@ def _scales(spectrum: Result, physical: bool) -> tuple[float, float]:
     return 1 if has_unitless_width(spectrum.kernel) else scale or 1, scale or 1
 
 
+def marks(result: Result) -> list[str]:
+    pairs = zip(result.poor_match, result.poor_fit, strict=True)
+    return [r"$^\dagger$" * bool(poor) + r"$^\ddagger$" * bool(flag) for poor, flag in pairs]
+
+
 def _table(name: str, s: Result, physical: bool, columns: Mapping[str, Sequence[str]]) -> str:
     """`physical` gives σ and E⋆ in MeV, though ρ stays in lattice units."""
     in_mev, (per_width, per_energy) = s.units == "MeV" or physical, _scales(s, physical)
@@ -78,8 +83,7 @@ def _table(name: str, s: Result, physical: bool, columns: Mapping[str, Sequence[
     words = [name, s.label, s.recipe, s.kernel * (s.kernel != "own")]
     caption = ", ".join([*(escape(word) for word in words if word), *[width] * (s.kernel != "own")])
     energies = [
-        f"${_key(energy * per_energy)}$" + r"$^\dagger$" * bool(poor) + r"$^\ddagger$" * bool(flag)
-        for energy, poor, flag in zip(s.energy, s.poor_match, s.poor_fit, strict=True)
+        f"${_key(e * per_energy)}${mark}" for e, mark in zip(s.energy, marks(s), strict=True)
     ]
     header = [r"$E_\star$ [MeV]" if in_mev else r"$aE_\star$", *columns]
     return tabular(caption, header, list(zip(energies, *columns.values(), strict=True)))
@@ -92,10 +96,10 @@ def spectrum_tables(name: str, spectra: list[Result], physical: bool = False) ->
             r"$\hat\rho$(stat)(syst)": [f"${x}$" for x in map(value_error, s.rho, s.stat, s.syst)],
         }
 
-    return _MARKS + "\n".join(_table(name, s, physical, columns(s)) for s in spectra)
+    return MARKS + "\n".join(_table(name, s, physical, columns(s)) for s in spectra)
 
 
-def budget_tables(name: str, spectra: list[Result], physical: bool = False) -> str:
+def budget_columns(s: Result) -> dict[str, list[str]]:
     """Each entry as a percentage of |ρ|."""
 
     def percent(error: float, rho: float) -> str:
@@ -104,12 +108,16 @@ def budget_tables(name: str, spectra: list[Result], physical: bool = False) -> s
         share = 100 * error / abs(rho)
         return f"{share:.{min(max(1 - math.floor(math.log10(share or 1)), 0), 6)}f}"
 
-    def columns(s: Result) -> dict[str, list[str]]:
-        entries = {_SHORT.get(key, key): own for key, own in s.budget.items()} | {"total": s.total}
-        shares = {rf"{key} [\%]": list(map(percent, own, s.rho)) for key, own in entries.items()}
-        return {r"$\hat\rho$": [f"${text}$" for text in map(value_error, s.rho, s.total)]} | shares
+    entries = {_SHORT.get(key, key): own for key, own in s.budget.items()} | {"total": s.total}
+    return {rf"{key} [\%]": list(map(percent, own, s.rho)) for key, own in entries.items()}
 
-    return _MARKS + "\n".join(_table(name, s, physical, columns(s)) for s in spectra)
+
+def budget_tables(name: str, spectra: list[Result], physical: bool = False) -> str:
+    def columns(s: Result) -> dict[str, list[str]]:
+        values = [f"${text}$" for text in map(value_error, s.rho, s.total)]
+        return {r"$\hat\rho$": values} | budget_columns(s)
+
+    return MARKS + "\n".join(_table(name, s, physical, columns(s)) for s in spectra)
 
 
 def macros(name: str, spectra: list[Result]) -> str:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from hlt.errors import texts
-from hlt.publishing import latex
+from hlt.publishing import integrals, latex
 from hlt.results.record import Result
 from hlt.storage.files import write_file
 from hlt.storage.records import Provenance, warning_fields
@@ -26,7 +26,8 @@ def write_tables(folder: Path, name: str, spectra: list[Result], provenance: Pro
 
 
 def remove_result(folder: Path) -> None:
-    for name in ("spectrum.h5", "spectrum.tex", "macros.tex", "budget.csv", "budget.tex"):
+    density = "spectrum.h5", "spectrum.tex", "macros.tex", "budget.csv", "budget.tex"
+    for name in (*density, *integrals.FILES):
         (folder / name).unlink(missing_ok=True)
 
 

@@ -18,14 +18,19 @@ def highest_energy(targets: Targets, measure: Measure) -> float:
 
 
 def outlasts_basis(targets: Targets, basis: Basis, measure: Measure, top: float) -> Flags:
-    """For each centre: whether states above `top` could add to ρ, unseen by the first slice."""
+    """For each centre: whether states above `top` could add to ρ, unseen by the first slice.
+
+    They cannot where the kernel falls faster than that slice's function, or just as fast.
+    """
     if top >= measure.e_max * (1 - 1e-9):
         return np.zeros(len(targets.centres), bool)
     far = np.minimum(top * np.geomspace(1.01, 20, 30), measure.e_max)
     energies = np.r_[np.linspace(measure.e0, top, 400)[1:], far]
     with np.errstate(over="ignore", invalid="ignore"):
-        ratio = np.abs(targets.weighted(energies, 2 * basis.first_positive))
-    return ~(ratio[:, energies > top].max(axis=1) <= 1e-3 * ratio.max(axis=1))
+        ratio = targets.weighted(energies, 2 * basis.first_positive)
+        change = np.abs(ratio[:, energies > top] - ratio[:, [-len(far) - 1]]).max(axis=1)
+        beyond = np.minimum(np.abs(ratio[:, energies > top]).max(axis=1), change)
+    return ~(beyond <= 1e-3 * np.abs(ratio).max(axis=1))
 
 
 def require_fast_decay(targets: Targets, basis: Basis, measure: Measure) -> None:

@@ -56,21 +56,23 @@ def make_setup(correlator: Correlator, ground: GroundState, settings: SetupSetti
 
 def jobs_for(setup: Setup, settings: ProblemSettings) -> list[Job]:
     """One for each recipe and width, in the order of the results."""
-    units, basis = (
-        setup.ground.units(settings.lattice_spacing),
-        replace(setup.basis, weight=settings.weight),
-    )
-    measure, kernel = replace(setup.measure, alpha=settings.alpha), _kernel(settings.kernel)
-    settings.check_norm(measure.e0, basis.times[0])
+    units, kernel = setup.ground.units(settings.lattice_spacing), kernel_of(settings.kernel)
+    settings.check_norm(setup.measure.e0, setup.basis.times[0])
     energies = settings.energies_in(units)
-    if energies.max() > (e_max := measure.e_max):
+    if energies.max() > (e_max := setup.measure.e_max):
         warn(
             "above-e-max",
             f"Some `energies` are above `e_max` = {e_max:.4g}, where nothing is constrained.",
         )
     settings.check_range(energies, widths := settings.widths_in(units))
+    return jobs_with([Targets(kernel, energies, sigma) for sigma in widths], setup, settings)
+
+
+def jobs_with(targets: list[Targets], setup: Setup, settings: ProblemSettings) -> list[Job]:
+    basis = replace(setup.basis, weight=settings.weight)
+    measure, stated = replace(setup.measure, alpha=settings.alpha), settings.area_constraint
     norm = 1.0 if setup.data.is_exact else _normalisation(setup.correlator, settings.normalise_at)
-    is_plain, stated = kernel.name == "gaussian" and not basis.weight, settings.area_constraint
+    is_plain = targets[0].kernel is KERNELS["gaussian"] and not basis.weight
     return [
         Job(
             setup.workspace,
@@ -79,14 +81,14 @@ def jobs_for(setup: Setup, settings: ProblemSettings) -> list[Job]:
             setup.ground,
             is_positive=setup.is_positive,
             recipe=name,
-            targets=Targets(kernel, energies, sigma),
+            targets=own,
             of=settings.covariance.of or _possible(recipe.of, setup.data),
             form=settings.covariance.form or recipe.form,
             area_constraint=recipe.area_constraint and is_plain if stated is None else stated,
             norm=norm,
         )
         for name, recipe in ((name, recipe_named(name)) for name in settings.recipe)
-        for sigma in (widths if recipe.has_target else widths[:1])
+        for own in (targets if recipe.has_target else targets[:1])
     ]
 
 
@@ -141,23 +143,26 @@ def in_lattice_units(settings: TradeoffSettings, ground: GroundState) -> Tradeof
     return settings.model_copy(update={"lambda_": settings.lambda_.model_copy(update={"at": at})})
 
 
-def _kernel(setting: Any) -> Kernel:
+def kernel_of(setting: Any) -> Kernel:
     if isinstance(setting, str):
         return KERNELS[setting]
     if not isinstance(setting, KernelFile):
         return user_kernel(setting, _own_name(getattr(setting, "__name__", "")))
-    require_file(Path(setting.file))
+    function = function_in(setting.file, setting.function, "kernel")
+    return user_kernel(function, _own_name(setting.function), tuple(setting.powers or ()))
+
+
+def function_in(file: str, name: str, key: str) -> Any:
+    """A user's function. Its file is run for that."""
+    require_file(Path(file))
     try:
-        names = runpy.run_path(setting.file)
+        names = runpy.run_path(file)
     except Exception as error:
-        raise HltError(f"`kernel.file` {setting.file}: {type(error).__name__}: {error}") from error
-    functions = [name for name, item in names.items() if callable(item) and name[0] != "_"]
-    if not callable(names.get(setting.function)):
-        hint = suggest(setting.function, functions)
-        raise HltError(f"{setting.file} has no function '{setting.function}'. {hint}")
-    return user_kernel(
-        names[setting.function], _own_name(setting.function), tuple(setting.powers or ())
-    )
+        raise HltError(f"`{key}.file` {file}: {type(error).__name__}: {error}") from error
+    if not callable(names.get(name)):
+        functions = [own for own, item in names.items() if callable(item) and own[0] != "_"]
+        raise HltError(f"{file} has no function '{name}'. {suggest(name, functions)}")
+    return names[name]
 
 
 def _own_name(name: str) -> str:

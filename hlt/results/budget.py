@@ -12,7 +12,16 @@ import numpy as np
 
 from hlt.arrays import Floats, digest, lengths
 
-ENTRIES = ("statistics", "reconstruction", "scale", "normalisation", "volume", "continuum", "width")
+ENTRIES = (
+    "statistics",
+    "reconstruction",
+    "scale",
+    "normalisation",
+    "volume",
+    "continuum",
+    "width",
+    "momenta",
+)
 IN_THE_DATA = "normalisation in the covariance of"
 Sources = dict[str, Floats]
 _JITTERS = [(0, 0), (1e-11, 0), (1e-9, 0), *((1e-9, 10.0**power) for power in range(-20, -9))]

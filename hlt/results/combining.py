@@ -35,7 +35,7 @@ def combine(
             label=correlator.label,
             volume=correlator.model.volume if correlator.model else None,
         )
-        for result in _with_samples(*reconstruction, correlator, settings.bootstrap)
+        for result in with_samples(*reconstruction, correlator, settings.bootstrap)
     ]
     if any(((own.stat > 0) & (own.stat < 1e-150)).all() for own in results):
         warn(
@@ -49,7 +49,7 @@ def combine(
     ]
 
 
-def _with_samples(
+def with_samples(
     results: list[Result], deviations: Floats, correlator: Correlator, bootstrap: Bootstrap
 ) -> list[Result]:
     """g is found once, and applied to every sample of the correlator."""

@@ -51,7 +51,10 @@ def scale_shifts(
 
 
 def with_input_errors(
-    result: Result, correlator: Correlator, settings: AnalysisSettings, shifts: list[ScaleShift]
+    result: Result,
+    correlator: Correlator,
+    settings: AnalysisSettings,
+    shifts: list[ScaleShift],
 ) -> Result:
     """Inputs with the same value and error are one source, unless `error_sources` names others."""
     names, sources = settings.error_sources, Sources()

@@ -44,6 +44,8 @@ class Quantity:
     """The relative error of `lattice_spacing`. NaN where the terms of a sum disagree on it."""
     volume: float | None = None
     label: str = ""
+    is_integral: bool = False
+    """It is then one number, ∫ρ·k. `kernel` is its name, and `energy` and `sigma` are 0."""
 
     @property
     def mev(self) -> float | None:

@@ -14,6 +14,7 @@ from typing import Any
 
 import hlt
 from hlt.config import settings as groups
+from hlt.config.contents import contents_of
 from hlt.config.project import NAME, Project, build_project, load_project
 from hlt.config.streams import Stream, streams
 from hlt.config.yamlfile import read_yaml
@@ -35,6 +36,7 @@ _LAYERS = (
     "recipes",
     "bounds",
     "results",
+    "integrals",
     "studies",
     "publishing",
     "plots",
@@ -165,10 +167,13 @@ class Plan:
         item, keys = self.item(name), self._keys(step, name)
         if "style" in keys and item.style not in ("default", "paper"):
             yield item.style
+        if step == "compare":
+            yield from (getattr(item, key) for key in self.project.comparisons[name].FILES)
         if step in STEPS and (ensemble := self.project.ensembles[name]):
             kernel = [getattr(ensemble.kernel, "file", None)] * ("kernel" in keys)
             plain = [
                 *kernel,
+                *(own.file for own in ensemble.integrals if "integrals" in keys),
                 *ensemble.per_row_files(),
                 *(f.covariance for f in ensemble.data.files),
             ]
@@ -206,8 +211,16 @@ class Plan:
         return name if name in self.project.ensembles else f"comparisons/{name}"
 
     def studies(self, name: str) -> list[str]:
-        ensemble = self.project.ensembles.get(name)
-        return [study for study in STUDIES if ensemble and getattr(ensemble, study)]
+        if name in self.project.comparisons:
+            return ["integrals"] * any(self._contents[name])
+        return [study for study in STUDIES if getattr(self.project.ensembles[name], study)]
+
+    @cached_property
+    def _contents(self) -> dict[str, list[str]]:
+        return contents_of(self.project.ensembles, self.project.comparisons)
+
+    def contents_argument(self, wildcards: Any) -> str:
+        return json.dumps(self._contents[wildcards.name])
 
     @cached_property
     def _streams(self) -> dict[str, Stream]:
@@ -236,14 +249,14 @@ class Plan:
     def members(self, wildcards: Any) -> list[str]:
         """A comparison's inputs. An earlier comparison is known by its table."""
         comparison = self.project.comparisons[wildcards.name]
-        extra = ["correlator.h5", "mass.json"] if comparison.TAKES_CORRELATORS else []
+        files = ["integrals.h5" if key else "spectrum.h5" for key in self._contents[wildcards.name]]
+        files += ["correlator.h5", "mass.json"] * comparison.TAKES_CORRELATORS
         return [
             f"results/{self.folder(member)}/{file}"
             for member in comparison.members
-            for file in [
-                "spectrum.h5" if member in self.project.ensembles else "comparison.csv",
-                *extra,
-            ]
+            for file in (
+                dict.fromkeys(files) if member in self.project.ensembles else ["comparison.csv"]
+            )
         ]
 
     def targets(self, name: str) -> list[str]:

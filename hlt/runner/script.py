@@ -134,7 +134,9 @@ def run_script(work: Callable[[Task[Settings]], None], parse: Callable[[Any], Se
 
 def _remove_figures(folder: Path, step: str) -> None:
     """Those that show what this step has just replaced. They may not be asked for again."""
-    for name, suffix in product([*figures_of(step), *["budget"] * (step == "compare")], SUFFIXES):
+    for name, suffix in product(
+        [*figures_of(step), *["budget", "integrals"] * (step == "compare")], SUFFIXES
+    ):
         (folder / "figures" / f"{name}.{suffix}").unlink(missing_ok=True)
 
 

@@ -55,6 +55,7 @@ SCHEMAS = {
     "bounds": Schema("hlt-bounds", "bounds.element:Bounds", "sigma confidence lower upper"),
     "scale": Schema("hlt-scale-shift", "results.input_errors:ScaleShift", "recipe sigma shift"),
     "spectrum": Schema("hlt-spectrum", "storage.results"),
+    "integrals": Schema("hlt-spectrum", "storage.results"),
     "levels": Schema(
         "hlt-levels",
         "studies.levels:Levels",

@@ -15,7 +15,7 @@ from hlt.storage.records import Fields, notices_in, warning_fields
 
 _QUANTITY = (
     "recipe", "kernel", "weight", "sigma", "energy", "e0", "series", "units", "lattice_spacing",
-    "scale_error", "volume", "label", "rho", "true",
+    "scale_error", "volume", "label", "rho", "true", "is_integral",
 )  # fmt: skip
 _MATCH = ("lambda_", "A", "B", "mismatch", "delta")
 _METHOD = (

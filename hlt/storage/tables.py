@@ -11,6 +11,7 @@ from hlt.results.record import Result
 from hlt.storage.files import write_columns
 
 _LEADING = ("recipe", "kernel", "sigma", "energy", "rho", "stat", "syst", "total")
+_OF_A_REFERENCE = ("reference", "reference_error", "pull", "chi2", "freedom")
 _INTERVALS = ("lower_68", "upper_68", "lower_95", "upper_95")
 
 
@@ -56,8 +57,39 @@ def comparison_columns(name: str, result: Result) -> dict[str, object]:
         "p_value": result.method.p_value,
         "poor_fit": result.poor_fit if is_fitted else None,
         "true": result.true,
+        **{key: result.method.details.get(key) for key in _OF_A_REFERENCE},
         **result.limit_flags,
         **{key: result.flags.get(key) for key in ("disagrees", "below_ground_state")},
+    }
+
+
+def integral_columns(result: Result) -> dict[str, Any]:
+    """Plain numbers, and None for what this result does not have."""
+    details, lower, upper = (
+        result.method.details,
+        *(getattr(result.bounds, n, None) for n in ("lower", "upper")),
+    )
+    columns = {
+        "value": result.rho,
+        **{name: getattr(result, name) for name in ("stat", "syst", "total", "poor_match")},
+        **{name: result.budget.get(name, np.zeros(1)) for name in ENTRIES[1:6]},
+        "lower": lower,
+        "upper": upper,
+        "true": result.true,
+        "p_value": result.method.p_value,
+        "poor_fit": result.poor_fit if result.limit_flags else None,
+        "cut": details["cut"].astype(int) if "cut" in details else None,
+    }
+    names = "plain_sum", "plain_sum_error", "bounding", "bounding_error", "bounding_cut"
+    others: list[Any] = [None] * len(names)
+    if "cuts" in details:
+        best = np.argmin(details["bounding"][1])
+        others = [*details["plain_sum"][:, -1], *details["bounding"][:, best]]
+        others.append(details["cuts"][best].astype(int))
+    columns |= dict(zip(names, others, strict=True))
+    units = "physical" if result.units == "MeV" else "lattice"
+    return {"integral": result.kernel, "recipe": result.recipe, "units": units} | {
+        name: None if own is None else own.item() for name, own in columns.items()
     }
 
 

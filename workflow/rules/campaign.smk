@@ -12,8 +12,9 @@ rule compare:
     params:
         **plan.step("compare"),
         streams=plan.streams_argument,
+        contents=plan.contents_argument,
     shell:
-        command("compare") + " --extra {params.streams:q}"
+        command("compare") + " --extra {params.streams:q} {params.contents:q}"
 
 
 rule plot_comparison:
@@ -29,8 +30,9 @@ rule plot_comparison:
     params:
         **plan.step("plot_comparison"),
         titles=plan.member_titles,
+        contents=plan.contents_argument,
     shell:
-        command("plot_comparison") + " --extra {params.titles:q}"
+        command("plot_comparison") + " --extra {params.titles:q} {params.contents:q}"
 
 
 rule html_report:

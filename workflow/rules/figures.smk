@@ -38,7 +38,7 @@ rule plot_spectrum:
 
 
 rule plot_study:
-    """Draw the closure test, the scan of the resolution, or the levels."""
+    """Draw the closure test, the scan of the resolution, the levels or the integrals."""
     input:
         "results/{name}/correlator.h5",
         "results/{name}/{study}.h5",
@@ -47,7 +47,7 @@ rule plot_study:
     log:
         "results/{name}/logs/plot_{study}.log",
     wildcard_constraints:
-        study="closure|resolution|levels",
+        study="closure|resolution|levels|integrals",
     localrule: True
     params:
         **plan.step("plot_study"),

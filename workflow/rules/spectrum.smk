@@ -17,7 +17,7 @@ rule tradeoff:
 
 
 rule posterior:
-    """Draw positive spectra that fit the data, for every width and kernel at once."""
+    """Draw spectra that fit the data, for every width and kernel at once."""
     input:
         plan.inputs_of("posterior"),
     output:
@@ -130,3 +130,24 @@ rule levels:
         **plan.step("levels"),
     shell:
         command("levels")
+
+
+rule integrals:
+    """Integrate the density against each function of `integrals`."""
+    input:
+        plan.inputs_of("integrals"),
+    output:
+        "results/{name}/integrals.csv",
+        "results/{name}/integrals.h5",
+        "results/{name}/integrals.tex",
+        "results/{name}/integral-macros.tex",
+    log:
+        "results/{name}/logs/integrals.log",
+    group:
+        "integrals"
+    resources:
+        **resources_of("integrals"),
+    params:
+        **plan.step("integrals"),
+    shell:
+        command("integrals")

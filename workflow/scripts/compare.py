@@ -1,11 +1,14 @@
 """Compare ensembles, into comparison.csv. The inputs start with the members' files."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 from hlt.comparing.kind import Kind
 from hlt.comparing.members import Member
 from hlt.config.comparisons import parse_comparison
+from hlt.config.contents import DENSITY
+from hlt.publishing.integrals import write_integrals
 from hlt.publishing.outputs import remove_result, write_tables, write_warnings
 from hlt.runner.script import Task, run_script
 from hlt.storage.files import write_columns
@@ -16,25 +19,33 @@ from hlt.storage.tables import comparison_columns
 def main(task: Task[Kind]) -> None:
     comparison, folder = task.settings, task.folder
     folders = list(dict.fromkeys(path.parent for path in task.inputs))[: len(comparison.members)]
-    members = list(map(Member.read, folders))
     streams = {
         (name, is_declared): {
             Path(own).name: read_product(Path(own, "correlator.h5")) for own in mates
         }
         for name, is_declared, mates in json.loads(task.extra[0])
     }
-    found = comparison.compare(folder.name, members, streams)
-    if found.spectra:
-        write_product(folder / "spectrum.h5", found.spectra, found.provenance)
-        write_tables(folder, found.name, found.spectra, found.provenance)
-    else:
-        remove_result(folder)
-    if found.data:
+    members = {key: [Member.read(own, key) for own in folders] for key in json.loads(task.extra[1])}
+    found = {key: comparison.compare(folder.name, own, streams) for key, own in members.items()}
+    remove_result(folder)
+    notices = [notice for own in found.values() for notice in own.provenance.warnings]
+    provenance = replace(
+        next(iter(found.values())).provenance, warnings=list(dict.fromkeys(notices))
+    )
+    density = found.pop(DENSITY, None)
+    if integrals := [result for own in found.values() for result in own.spectra]:
+        write_product(folder / "integrals.h5", integrals, provenance)
+        write_integrals(folder, integrals)
+    if density and density.spectra:
+        write_product(folder / "spectrum.h5", density.spectra, density.provenance)
+        write_tables(folder, density.name, density.spectra, density.provenance)
+    if density and density.data:
         # For a later comparison to pair it with others on these configurations.
-        write_product(folder / "correlator.h5", found.data.correlator, found.provenance)
-        write_product(folder / "mass.json", found.data.ground, found.provenance)
-    write_warnings(folder, found.provenance)
-    shown = [found] if found.spectra else comparison.select(members)
+        write_product(folder / "correlator.h5", density.data.correlator, density.provenance)
+        write_product(folder / "mass.json", density.data.ground, density.provenance)
+    write_warnings(folder, provenance)
+    shown = [density] if density else list(found.values())
+    shown = shown if comparison.HAS_RESULT else comparison.select(members[DENSITY])
     rows = [comparison_columns(own.name, result) for own in shown for result in own.spectra]
     write_columns(folder / "comparison.csv", rows)
 

@@ -5,17 +5,27 @@ import json
 from hlt.comparing.kind import Kind
 from hlt.comparing.members import Member
 from hlt.config.comparisons import parse_comparison
+from hlt.config.contents import DENSITY
+from hlt.plots.chart import Chart, grid
 from hlt.plots.gallery import save_charts
 from hlt.runner.script import Task, run_script
-from hlt.storage.products import read_product
 
 
 def main(task: Task[Kind]) -> None:
     comparison, folder = task.settings, task.folder
-    members = list(map(Member.read, dict.fromkeys(path.parent for path in task.inputs[1:])))
-    results = read_product(folder / "spectrum.h5") if comparison.HAS_RESULT else []
+    folders = list(dict.fromkeys(path.parent for path in task.inputs[1:]))
+    (titles, contents), panels = map(json.loads, task.extra), []
+    charts: dict[str, Chart | None] = {}
+    for key in contents:
+        members = [Member.read(own, key) for own in folders]
+        results = Member.read(folder, key).spectra if comparison.HAS_RESULT else []
+        if key == DENSITY:
+            charts = comparison.charts(members, results, titles)
+        else:
+            panels.append(comparison.integral_panel(comparison.select(members), results[0], titles))
+    if panels:
+        charts["integrals" if charts else "comparison"] = grid(panels)
     label = next(filter(None, (member.spectra[0].label for member in members)), "")
-    charts = comparison.charts(members, results, json.loads(task.extra[0]))
     save_charts(charts, folder / "figures", folder.name, label, comparison)
 
 

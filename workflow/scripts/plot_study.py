@@ -1,7 +1,8 @@
-"""Draw the closure test, the scan of the resolution or the levels, whichever is the input."""
+"""Draw the closure test, the resolution, the levels or the integrals, whichever is the input."""
 
 from hlt.config.settings import FigureSettings
 from hlt.plots.gallery import save_charts
+from hlt.plots.integrals import integrals_chart
 from hlt.plots.levels import levels_chart
 from hlt.plots.studies import closure_chart, resolution_chart
 from hlt.runner.script import Task, run_script
@@ -13,6 +14,8 @@ def main(task: Task[FigureSettings]) -> None:
         charts, label = {"closure": closure_chart(trials)}, "synthetic spectra with its noise"
     elif levels := task.read("levels"):
         charts, label = {"levels": levels_chart(levels)}, correlator.label
+    elif integrals := task.read("integrals"):
+        charts, label = {"integrals": integrals_chart(integrals)}, correlator.label
     else:
         charts, label = (
             {"resolution": resolution_chart(task.read("resolution"))},

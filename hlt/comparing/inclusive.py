@@ -1,0 +1,220 @@
+"""An inclusive semileptonic rate, or its mean lepton energy, from the tensor at several momenta.
+
+A meson of mass M at rest decays to hadrons of energy E and momentum k along z. With y = M − k − E,
+
+    Γ = G_F²|V|²/(24π³)·∫ dk² k ∫ dE θ(y)·X,      X = k²·Z0 + k·y·Z1 + y²·Z2.
+
+For Γ·⟨E_l⟩, X becomes X·(y + k)/2 ± A·k·y·(y + 2k)/2, with A = Im W12. Each power yˡ of each
+tensor is one result with the kernel `semileptonic-l`, at E⋆ = M − k.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from hlt.arrays import Floats
+from hlt.comparing.kind import Kind
+from hlt.comparing.linear import combination, combined_sources, onsets
+from hlt.comparing.members import Member
+from hlt.config.comparisons import Names
+from hlt.config.fields import HBAR_C_MEV_FM, Energy, Text, split_quantity, to_list
+from hlt.config.outlines import Outline, require_alike
+from hlt.config.per_row import Sign
+from hlt.config.units import Units
+from hlt.errors import HltError, listing, warn
+from hlt.plots.chart import Curve, Panel
+from hlt.results.record import Ground, Result
+
+_RATE = {"Z0-0": (1.0, 2), "Z1-1": (1.0, 1), "Z2-2": (1.0, 0)}
+_MOMENT = {name: (0.5, power + 1) for name, (_, power) in _RATE.items()}
+_MOMENT |= {"Z0-1": (0.5, 2), "Z1-2": (0.5, 1), "Z2-3": (0.5, 0), "A-1": (1.0, 2), "A-2": (0.5, 1)}
+"""Each term, as tensor-l: its factor, and its power of k."""
+_TERMS = {"rate": _RATE, "lepton-energy": _MOMENT}
+_HIGHEST_DEGREE = 4
+
+
+class Inclusive(Kind):
+    of: dict[Text, Names]  # type: ignore[assignment]
+    """An ensemble for each momentum, with the channels `Z0-0`, `Z1-1` and so on. Or a list of
+    results under each of those names."""
+    mass: Energy
+    """Of the meson that decays."""
+    final_mass: Energy
+    """Of the lightest final state. It sets the largest momentum."""
+    quantity: Literal["rate", "lepton-energy"] = "rate"
+    """`rate` for Γ/(G_F²|V|²), or `lepton-energy` for ⟨E_l⟩."""
+    axial_sign: Sign = 1
+    """Of the term with A: 1 for b → c, and -1 for c → s."""
+
+    COUNT = 9, 200
+    IS_CORRELATED = True
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        terms = _TERMS.get(str(value.get("quantity")), _RATE)
+        if not isinstance(momenta := value.get("of"), dict):
+            value = value | {"of": {own: [f"{k}.{own}" for k in to_list(momenta)] for own in terms}}
+        return value | {"dimension": 5 if terms is _RATE else 1}
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if set(self.of) != set(terms := _TERMS[self.quantity]):
+            raise ValueError(f"`{self.quantity}` takes the terms {listing(terms)}.")
+        if len(set(map(len, self.of.values()))) > 1:
+            raise ValueError("each term needs the same momenta.")
+        if any(split_quantity(own)[1] == "m0" for own in (self.mass, self.final_mass)):
+            raise ValueError("give the masses as numbers, or in MeV or GeV.")
+        return self
+
+    @property
+    def members(self) -> list[str]:
+        return [name for names in self.of.values() for name in names]
+
+    @property
+    def _terms(self) -> list[str]:
+        """Of each member."""
+        return [term for term, names in self.of.items() for _ in names]
+
+    @property
+    def dimensions(self) -> list[float]:
+        return [float(term[-1]) for term in self._terms]
+
+    def _masses(self, member: Outline) -> tuple[float, float]:
+        """M and the largest momentum, in the units of the member."""
+        units = Units(None, f"{HBAR_C_MEV_FM} fm" if member.in_mev else member.lattice_spacing)
+        mass, final = units(self.mass, "mass"), units(self.final_mass, "final_mass")
+        if final >= mass:
+            raise HltError("`final_mass` must be below `mass`.")
+        return mass, (mass**2 - final**2) / (2 * mass)
+
+    def _momenta(self, members: Sequence[Outline]) -> Floats:
+        mass, largest = self._masses(members[0])
+        if any(own.energies is None or len(own.energies) != 1 for own in members):
+            raise HltError("Each momentum k needs the one energy `mass` − k, and not in m0.")
+        table = mass - np.array([own.energies for own in members]).reshape(len(self.of), -1)
+        if not np.allclose(table, momenta := table[0], 0, 1e-9 * mass):
+            raise HltError("The terms of one momentum must have the same energy, `mass` − k.")
+        if (
+            momenta.min() < -1e-9 * mass
+            or momenta.max() > 1.001 * largest
+            or len(set(momenta)) < len(momenta)
+        ):
+            raise HltError(
+                f"The energies give the momenta {listing(momenta)}. They must differ, and lie "
+                f"from 0 to {largest:.4g}. Each energy is `mass` − k, in the units of the results."
+            )
+        return np.maximum(momenta, 0)
+
+    def expected(self, members: Sequence[Outline]) -> Outline:
+        require_alike(members, but=["kernels", "dimensions", "energies"])
+        for term, member in zip(self._terms, members, strict=True):
+            if member.kernel.removesuffix("-erf") != (kernel := f"semileptonic-{term[-1]}"):
+                raise HltError(f"'{member.name}' needs `kernel: {kernel}`, and no `weight`.")
+        self._momenta(members)
+        return replace(
+            members[0],
+            kernel=f"inclusive-{self.quantity}",
+            energies=np.array(self._masses(members[0])[:1]),
+            series=(2, 4, 6),
+            dimension=None,
+        )
+
+    def _factors(self, terms: dict[str, tuple[float, int]], momenta: Floats) -> Floats:
+        """Of each member in the integrand, as terms × momenta."""
+        rows = [terms.get(name, (0.0, 0)) for name in self.of]
+        signs = [self.axial_sign if name.startswith("A") else 1 for name in self.of]
+        return np.array([s * c * momenta**p for s, (c, p) in zip(signs, rows, strict=True)])
+
+    def results(self, members: list[Member]) -> list[Result]:
+        outlines = [own.outline for own in members]
+        momenta, (mass, largest) = self._momenta(outlines), self._masses(outlines[0])
+        if momenta.max() < 0.8 * largest or momenta.min() > 0.55 * largest:
+            warn(
+                "few-momenta",
+                f"The momenta span only {momenta.min():.3g} to {momenta.max():.3g} of the range "
+                f"up to {largest:.3g}, so their integral extrapolates far. Add momenta.",
+            )
+        source = f"momenta {', '.join(own.key for own in members)}"
+        by_width = zip(*(own.spectra for own in members), strict=True)
+        return [self._at_one_width(own, momenta, mass, largest, source) for own in by_width]
+
+    def _at_one_width(
+        self, results: Sequence[Result], momenta: Floats, mass: float, largest: float, source: str
+    ) -> Result:
+        """The error `momenta` is the change when the polynomial in k² loses a degree."""
+        values = np.reshape([own.rho[0] for own in results], (len(self.of), -1))
+        factors, rate = (self._factors(own, momenta) for own in (_TERMS[self.quantity], _RATE))
+
+        def integral(degree: int) -> tuple[float, Floats]:
+            """Its value, and how that responds to each member."""
+            rule = _rule(momenta, largest, degree) / (24 * math.pi**3)
+            top, bottom = ((own * values).sum(axis=0) @ rule for own in (factors, rate))
+            if self.quantity == "rate":
+                return top, (factors * rule).reshape(1, -1)
+            return top / bottom, ((factors - top / bottom * rate) * rule / bottom).reshape(1, -1)
+
+        degree = min(len(momenta) - 1, _HIGHEST_DEGREE)
+        (value, weights), (coarser, _) = integral(degree), integral(degree - 1)
+        sources = combined_sources(results, weights) | {source: np.array([[value - coarser]])}
+        found = combination(results, weights, sources)
+        # σ → 0 needs every end point to lie well above that momentum's lowest state.
+        nearest = min(abs(own.energy[0] - onsets(own)).min() for own in results)
+        return replace(
+            found,
+            kernel=f"inclusive-{self.quantity}",
+            energy=np.array([mass]),
+            series=np.array([2.0, 4.0, 6.0]),
+            rho=np.array([value]),
+            errors=replace(found.errors, samples=found.errors.samples + value - found.rho),
+            flags=found.flags | {"unresolved": np.array([found.syst[0] > 0.1 * abs(value)])},
+            ground=Ground(onsets=np.array([mass - nearest])),
+        )
+
+    def panels(
+        self, members: list[Member], results: list[Result], titles: list[str]
+    ) -> list[Panel]:
+        """The integrand at the smallest width, and the result against the width."""
+        momenta = self._momenta([own.outline for own in members])
+        factors, first = (
+            self._factors(_TERMS[self.quantity], momenta),
+            [m.spectra[0] for m in members],
+        )
+        values, errors = (
+            factors * np.reshape([getattr(own, key) for own in first], factors.shape) * momenta
+            for key in ("rho", "total")
+        )
+        curves = [
+            Curve(term, momenta**2, values[n], np.abs(errors[n]), "points", f"C{n}", "osD^v<>p"[n])
+            for n, term in enumerate(self.of)
+        ]
+        order = np.argsort(momenta)
+        curves.append(
+            Curve("their sum", momenta[order] ** 2, values.sum(axis=0)[order], colour="k")
+        )
+        sigma, rho, total = np.array([(own.sigma, *own.rho, *own.total) for own in results]).T
+        unit = " [MeV]" if results[0].units == "MeV" else " [lattice units]"
+        name = r"$\Gamma/(G_F^2|V|^2)$" if self.quantity == "rate" else r"$\langle E_l\rangle$"
+        return [
+            Panel(
+                "$k^2$" + unit.replace("MeV", "MeV$^2$"),
+                "integrand",
+                curves,
+                "at the smallest width",
+            ),
+            Panel(
+                r"$\sigma$" + unit, name, [Curve("result", sigma, rho, total, "points", "k", "*")]
+            ),
+        ]
+
+
+def _rule(momenta: Floats, largest: float, degree: int) -> Floats:
+    """Weights for ∫ dk² k·f, with f the polynomial in k² that fits best."""
+    powers = np.arange(degree + 1)
+    design = (momenta[:, None] / largest) ** (2 * powers)
+    return largest**3 / (powers + 1.5) @ np.linalg.pinv(design)

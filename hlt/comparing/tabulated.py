@@ -1,0 +1,101 @@
+"""Smear a tabulated curve as a result is smeared."""
+
+from typing import Any
+
+import numpy as np
+
+from hlt.arrays import Floats
+from hlt.comparing.members import Member
+from hlt.config.settings import KernelFile
+from hlt.errors import HltError
+from hlt.inverse.kernels import KERNELS, Kernel, user_kernel, width_in_energy
+from hlt.inverse.quadrature import gauss_rule
+from hlt.recipes.preparing import kernel_of
+from hlt.results.record import Result
+
+_BEYOND = 2e-3
+"""The share of the kernel that may lie beyond the table's end."""
+
+
+def _kernel(member: Member, result: Result) -> Kernel:
+    if result.kernel in KERNELS:
+        return KERNELS[result.kernel]
+    stated, is_own = member.provenance.settings.get("kernel"), result.kernel.startswith("user")
+    if result.units == "lattice" and member.kernel:
+        return user_kernel(member.kernel, result.kernel)
+    if (
+        result.units == "lattice"
+        and isinstance(stated, dict)
+        and (is_own or result.kernel == stated["function"])
+    ):
+        return kernel_of(KernelFile.parse(stated))
+    raise HltError(
+        f"The kernel `{result.kernel}` cannot smear a table. That takes a built-in kernel, or one "
+        "of your own with a result in lattice units."
+    )
+
+
+def as_curve(energy: Any, density: Any) -> tuple[Floats, Floats]:
+    try:
+        energy, density = np.asarray(energy, float), np.asarray(density, float)
+    except (TypeError, ValueError):
+        raise HltError("The curve's energies and values must be numbers.") from None
+    if energy.ndim != 1 or energy.shape != density.shape or len(energy) < 2:
+        raise HltError("The curve needs two lists of the same length: energies, and values.")
+    if not np.isfinite([energy, density]).all() or energy.min() < 0 or not np.ptp(energy):
+        raise HltError("The curve needs finite values, at different energies of 0 or more.")
+    return energy, density
+
+
+def smearing_matrix(member: Member, result: Result, energy: Floats) -> Floats:
+    """Takes the values at `energy` to the result's energies.
+
+    The curve is linear between its points, and 0 below the first. Equal energies are averaged.
+    """
+    kernel, (knots, owners, counts) = (
+        _kernel(member, result),
+        np.unique(energy, return_inverse=True, return_counts=True),
+    )
+    if result.sigma:
+        nodes, weights = _weighted_kernel(kernel, result, knots)
+    elif kernel.is_peak:
+        _require_reach(result, knots, result.energy > knots[-1])
+        nodes, weights = result.energy, np.diag(result.energy >= knots[0]).astype(float)
+    else:
+        raise HltError(f"At σ = 0, a table can stand beside a density, but not a `{kernel.name}`.")
+    left = np.clip(np.searchsorted(knots, nodes) - 1, 0, len(knots) - 2)
+    share, matrix = (
+        (nodes - knots[left]) / np.diff(knots)[left],
+        np.zeros((len(knots), len(weights))),
+    )
+    np.add.at(matrix, left, (weights * (1 - share)).T)
+    np.add.at(matrix, left + 1, (weights * share).T)
+    return (matrix[owners] / counts[owners, None]).T
+
+
+def _weighted_kernel(kernel: Kernel, result: Result, knots: Floats) -> tuple[Floats, Floats]:
+    """Nodes within the table, and the kernel times the rule's weight, a row for each centre."""
+    width = float(width_in_energy(kernel.name, result.energy, result.sigma).min())
+    top = result.energy.max() + 12 * width
+    near = np.linspace(0, top, min(int(2 * top / width), 4000) + 2)
+    edges = np.unique([*knots, *near, *np.geomspace(top, 1e4 * max(top, knots[-1]), 150)])
+    nodes, weights = gauss_rule(edges[edges >= knots[0]], 6)
+    weights = np.nan_to_num(kernel(nodes, result.energy, result.sigma)) * weights
+    inside, sizes = nodes < knots[-1], np.abs(weights)
+    _require_reach(result, knots, sizes[:, ~inside].sum(axis=1) >= _BEYOND * sizes.sum(axis=1))
+    return nodes[inside], weights[:, inside]
+
+
+def _require_reach(result: Result, knots: Floats, is_beyond: Any) -> None:
+    """A table in other units is the usual cause."""
+    unit = "MeV" if result.units == "MeV" else "lattice units"
+    if is_beyond.any():
+        raise HltError(
+            f"In {unit}, the table ends at {knots[-1]:.4g}, but the kernel at "
+            f"E⋆ = {result.energy[is_beyond].min():.4g} reaches further. Check the table's units. "
+            "If the curve is 0 from there on, add a last line that says so."
+        )
+    if knots[0] > result.energy.max() + 6 * result.sigma:
+        raise HltError(
+            f"In {unit}, the table starts at {knots[0]:.4g}, above all E⋆. Check its units."
+        )

@@ -1,0 +1,77 @@
+"""The entries of `integrals`: a name, or a function of the energy."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+from pydantic.json_schema import SkipJsonSchema
+
+from hlt.config.fields import Number, Section, Text, show
+from hlt.errors import suggest
+
+WINDOWS = {
+    "g-2": (None, None),
+    "g-2-short": (None, 0.4),
+    "g-2-intermediate": (0.4, 1.0),
+    "g-2-long": (1.0, None),
+}
+"""The muon's g − 2, and the times in fm between which each of its windows is open."""
+
+
+def _unit(value: Any) -> Any:
+    return {"mev": "MeV", "gev": "GeV"}.get(str(value).lower(), value)
+
+
+class IntegralEntry(Section):
+    name: Annotated[str, Field(pattern=r"^\w[\w.+-]{0,79}$")] | None = None
+    """`g-2`, `g-2-short`, `g-2-intermediate` or `g-2-long`. With a `file` it is any name, by
+    default that of the function."""
+    file: Text | None = None
+    """A Python file."""
+    function: (
+        Annotated[str, Field(pattern=r"^[^\W\d]\w*$")] | SkipJsonSchema[Callable[..., Any]] | None
+    ) = None
+    """The function k(E) in it."""
+    units: Annotated[Text, BeforeValidator(_unit)] = "lattice"
+    """Of its E and of the result: `lattice`, `MeV` or `GeV`."""
+    dimension: Annotated[Number, Field(ge=-20, le=20)] | None = None
+    """With `MeV` or `GeV`: the mass dimension of the correlator, such as 3 for a current."""
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            return {"name": value.lower().replace("−", "-").replace("_", "-")}
+        return {"function": value} if callable(value) else value
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.function is None and self.file is None:
+            if self.name not in WINDOWS:
+                raise ValueError(
+                    f"{show(self.name)} is unknown. {suggest(self.name or '', WINDOWS)}"
+                )
+            if self.units != "lattice" or self.dimension is not None:
+                raise ValueError(f"`{self.name}` takes no `units` and no `dimension`.")
+        elif (self.file is None) != callable(self.function) or self.function is None:
+            raise ValueError("give both `file` and `function`.")
+        elif self.name in WINDOWS:
+            raise ValueError(f"`{self.name}` is built in. Give your function another name.")
+        if self.units not in ("lattice", "MeV", "GeV"):
+            raise ValueError(f"`units` is lattice, MeV or GeV, and not {show(self.units)}.")
+        if (self.units == "lattice") != (self.dimension is None):
+            raise ValueError("`units: MeV` or `GeV` and `dimension` go together.")
+        return self
+
+    @property
+    def label(self) -> str:
+        own = (
+            self.function
+            if isinstance(self.function, str)
+            else getattr(self.function, "__name__", "")
+        )
+        return self.name or (own if own.isidentifier() else "user")
+
+    @property
+    def is_physical(self) -> bool:
+        """Whether its value is the same number on every lattice, up to artefacts."""
+        return self.function is None or self.units != "lattice"

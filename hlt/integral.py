@@ -1,0 +1,87 @@
+"""The result of `hlt.integrate`."""
+
+import os
+from collections.abc import MutableMapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from hlt.arrays import Floats
+from hlt.exchange import outputs
+from hlt.publishing.latex import value_error
+from hlt.spectrum import Spectrum
+from hlt.storage.tables import integral_columns
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Integral:
+    """∫ρ·k with its errors, for one recipe. The attributes mean what those of a `Spectrum` do."""
+
+    name: str
+    recipe: str
+    value: float
+    stat: float
+    syst: float
+    total: float
+    budget: dict[str, float]
+    samples: Floats
+    lower: float | None
+    upper: float | None
+    true: float | None
+    poor_match: bool
+    """Whether the data leave more than a tenth of it open, or its kernel is poorly met."""
+    flags: dict[str, bool]
+    """Why a limit may be wrong."""
+    warnings: list[str]
+    cut: int | None
+    """For g − 2: the last slice that is summed as it is."""
+    plain_sum: tuple[float, float] | None
+    """For g − 2: the sum over all slices, and its statistical error."""
+    bounding: tuple[float, float] | None
+    """For g − 2: the bounding method at its best cut, and its error without those of the inputs."""
+    _spectrum: Spectrum = field(compare=False)
+
+    @classmethod
+    def _of(cls, spectrum: Spectrum) -> Self:
+        row = integral_columns(spectrum._result)
+        names = "recipe", "value", "stat", "syst", "total", "lower", "upper", "true", "poor_match"
+
+        def pair(name: str) -> tuple[float, float] | None:
+            return None if row[name] is None else (row[name], row[f"{name}_error"])
+
+        return cls(
+            **{name: row[name] for name in names},
+            name=spectrum.kernel,
+            budget={name: own.item() for name, own in spectrum.budget.items()},
+            samples=spectrum.samples[:, 0],
+            flags={name: bool(own.item()) for name, own in spectrum.flags.items()},
+            warnings=spectrum.warnings,
+            cut=row["cut"],
+            plain_sum=pair("plain_sum"),
+            bounding=pair("bounding"),
+            _spectrum=spectrum,
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one .h5 file, which `hlt.load` reads."""
+        self._spectrum.save(path)
+
+    def to_pyerrors(self, systematic: bool = True) -> Any:
+        """One `Obs`, as from `Spectrum.to_pyerrors`."""
+        return self._spectrum.to_pyerrors(systematic)[0]
+
+    def to_gvar(
+        self, systematic: bool = True, inputs: MutableMapping[str, Any] | None = None
+    ) -> Any:
+        """One gvar, as from `Spectrum.to_gvar`."""
+        return self._spectrum.to_gvar(systematic, inputs)[0]
+
+    def to_pandas(self) -> Any:
+        """A `DataFrame` with the columns of integrals.csv."""
+        return outputs.to_pandas(self._spectrum._result)
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        quoted = value_error(self.value, self.total, latex=False)
+        return f"Integral({self.name}, {self.recipe}, {quoted})"

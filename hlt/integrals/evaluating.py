@@ -1,0 +1,192 @@
+"""Each integral by each recipe, with all its errors."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from hlt.arrays import Floats, Integers, digest, lengths
+from hlt.bounds.element import Bounds, find_bounds
+from hlt.config.fields import split_quantity
+from hlt.config.integrals import IntegralEntry
+from hlt.config.settings import IntegralSettings, Lambda
+from hlt.errors import HltError, Notice, collect_warnings, warn
+from hlt.integrals.bounding import beside
+from hlt.integrals.integrands import Integrand, integrand_of
+from hlt.posterior.draws import Posterior
+from hlt.recipes.calibrated import UNRESOLVED
+from hlt.recipes.contract import recipe_named
+from hlt.recipes.job import Job, Setup
+from hlt.recipes.preparing import choose_tradeoffs, jobs_with
+from hlt.results.combining import with_samples
+from hlt.results.input_errors import ScaleShift, with_input_errors
+from hlt.results.reconstruction import estimate_all
+from hlt.results.record import Ground, Result
+
+_NEAR_THE_BEST = 1.1
+"""The cut is the latest whose error is within this factor of the least. It assumes the least."""
+
+
+def integrate(
+    setup: Setup, posteriors: list[Posterior], earlier: list[Notice], settings: IntegralSettings
+) -> list[Result]:
+    recipes = [name for name in settings.recipe if recipe_named(name).has_target]
+    if len(recipes) < len(settings.recipe):
+        text = "`backus-gilbert` has no kernel of your choice, and so gives no integral."
+        if not recipes:
+            raise HltError(text)
+        warn("no-integral", text, recipe="backus-gilbert")
+    # What only the smeared density reads has no part in an integral.
+    plain = {"recipe": recipes, "weight": 0.0, "area_constraint": False}
+    plain |= {"lambda_": Lambda(value=settings.lambda_.value, scale=settings.lambda_.scale)}
+    work = _Work(setup, posteriors, earlier, settings.model_copy(update=plain))
+    results = []
+    for entry in settings.integrals:
+        with collect_warnings(pass_on=False) as notices:
+            results += work.results(entry)
+        for notice in notices:
+            scope = {key: value for key, value in notice.scope.items() if key != "sigma"}
+            Notice(notice, notice.code, scope).issue(f"`{entry.label}`: ", kernel=entry.label)
+    return results
+
+
+@dataclass(frozen=True)
+class _Work:
+    setup: Setup
+    posteriors: list[Posterior]
+    earlier: list[Notice]
+    settings: IntegralSettings
+
+    @cached_property
+    def _deviations(self) -> Floats:
+        return self.setup.data.resample(
+            self.settings.bootstrap.samples, self.settings.bootstrap.seed
+        )
+
+    def _integrand(self, entry: IntegralEntry, errors: int = 0) -> Integrand:
+        """With the spacing moved by this many of its errors."""
+        spacing = split_quantity(self.settings.lattice_spacing or 1.0)[0]
+        return integrand_of(
+            entry, self.setup, spacing * (1 + errors * self.settings.relative_scale_error)
+        )
+
+    def _jobs(self, integrand: Integrand, cuts: Integers, recipes: list[str]) -> list[Job]:
+        ground = self.setup.ground
+        targets = integrand.targets(cuts, ground.mass or max(2 * ground.e0, 0.1))
+        return jobs_with(
+            [targets], self.setup, self.settings.model_copy(update={"recipe": recipes})
+        )
+
+    def _estimates(
+        self, integrand: Integrand, cuts: Integers, recipes: list[str], is_final: bool = False
+    ) -> list[Result]:
+        """With a row for each cut."""
+        with collect_warnings(pass_on=is_final) as notices:
+            jobs = [replace(j, diagnostics=is_final) for j in self._jobs(integrand, cuts, recipes)]
+            tradeoffs = choose_tradeoffs(jobs, self.settings)
+            found = estimate_all(jobs, [*tradeoffs, *self.posteriors], [*notices, *self.earlier])
+        return [self._with_early_slices(own, integrand, cuts) for own in found]
+
+    def _with_early_slices(self, tail: Result, integrand: Integrand, cuts: Integers) -> Result:
+        if integrand.window is None:
+            return tail
+        c, method = self.setup.correlator, tail.method
+        times = np.arange(1, self.setup.basis.times[-1] + 1)
+        early = coefficients = integrand.window.early(cuts)[:, times]
+        if method.uses_matrix:
+            entry = np.outer(*c.vectors)
+            coefficients = early[..., None, None] * (entry + entry.T) / 2
+        whole, added = coefficients.copy(), early @ c.element.mean[c.columns(times)]
+        whole[:, method.times - 1] += method.coefficients
+        true = None
+        if c.states is not None and tail.true is not None:
+            true = tail.true + early @ c.basis(*times.tolist()).values(c.states[0]) @ c.states[1]
+        return replace(tail, rho=tail.rho + added, true=true).with_method(
+            times=times, coefficients=whole
+        )
+
+    def _stat(self, job: Job, result: Result) -> Floats:
+        basis = replace(job.basis, times=tuple(result.method.times.tolist()))
+        return replace(job, basis=basis).stat(np.nan_to_num(result.method.coefficients))
+
+    def results(self, entry: IntegralEntry) -> list[Result]:
+        integrand, recipes, c = self._integrand(entry), self.settings.recipe, self.setup.correlator
+        if integrand.window is None:
+            results = self._estimates(integrand, integrand.cuts, recipes, True)
+            results = [own.with_method(details={}) for own in results]
+        else:
+            results = self._at_the_best_cuts(integrand)
+        origin = digest(
+            c.identity, self.settings.bootstrap.samples, self.settings.bootstrap.seed or 0
+        )
+        results = [replace(own, errors=replace(own.errors, origin=origin)) for own in results]
+        bounds = self._bounds(integrand) if self.settings.bounds else None
+        return [
+            self._finished(replace(own, bounds=bounds), entry)
+            for own in with_samples(results, self._deviations, c, self.settings.bootstrap)
+        ]
+
+    def _at_the_best_cuts(self, integrand: Integrand) -> list[Result]:
+        assert integrand.window is not None
+        cuts, setup, results = integrand.cuts, self.setup, []
+        others = beside(
+            integrand.window, setup.correlator, cuts, setup.measure.e0, self._deviations
+        )
+        (job,) = self._jobs(integrand, cuts, self.settings.recipe[:1])
+        for scan in self._estimates(integrand, cuts, self.settings.recipe):
+            errors = np.hypot(self._stat(job, scan), scan.total)
+            is_good = errors <= _NEAR_THE_BEST * np.nanmin(errors)
+            cut = cuts[np.flatnonzero(is_good)[-1:]]
+            (found,) = self._estimates(integrand, cut, [scan.recipe], True)
+            details = {"cut": cut, "cuts": cuts, "reconstructed": np.array([scan.rho, errors])}
+            results.append(found.with_method(details=details | others))
+        return results
+
+    def _bounds(self, integrand: Integrand) -> Bounds:
+        """At the first cut, where the summed slices are the most precise."""
+        cuts = integrand.cuts[:1]
+        (job,) = self._jobs(integrand, cuts, self.settings.recipe[:1])
+        (found,) = find_bounds([job], self.settings)
+        if integrand.window is None or found.lower is None or found.upper is None:
+            return replace(found, sigma=0.0)
+        c = self.setup.correlator
+        early = integrand.window.early(cuts)[:, c.times[0] :]
+        error = lengths(self._deviations @ early.T) / np.sqrt(len(self._deviations))
+        value, margin = (
+            early @ c.element.mean,
+            NormalDist().inv_cdf((3 + found.confidence) / 4) * error,
+        )
+        return Bounds(
+            0.0, found.confidence, value + found.lower - margin, value + found.upper + margin
+        )
+
+    def _finished(self, result: Result, entry: IntegralEntry) -> Result:
+        c, shift = self.setup.correlator, np.zeros(1)
+        if entry.is_physical and self.settings.relative_scale_error:
+            cut = result.method.details.get("cut", np.zeros(1)).astype(int)
+            (above,), (below,) = (
+                self._estimates(self._integrand(entry, sign), cut, [result.recipe])
+                for sign in (1, -1)
+            )
+            shift = (above.rho - below.rho) / 2
+        flags = {"unresolved": result.poor_match}
+        if result.method.intervals is not None or entry.function is None:
+            flags = {"unresolved": result.syst > UNRESOLVED * np.abs(result.rho)}
+        result = replace(
+            result,
+            is_integral=True,
+            sigma=0.0,
+            energy=np.zeros(1),
+            flags=flags,
+            ground=Ground(self.setup.ground.mass, self.setup.ground.error),
+            lattice_spacing=self.settings.lattice_spacing,
+            label=c.label,
+            volume=c.model.volume if c.model else None,
+        ).with_method(intervals=result.method.intervals if entry.function else None)
+        result = with_input_errors(
+            result, c, self.settings, [ScaleShift(result.recipe, 0.0, shift)]
+        )
+        if not entry.is_physical:
+            return result
+        return replace(result, units="MeV", scale_error=0.0, ground=Ground())

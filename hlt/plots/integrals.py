@@ -1,0 +1,64 @@
+"""Figures of integrals: g − 2 against its cut, and plain values side by side."""
+
+from itertools import groupby
+
+import numpy as np
+
+from hlt.config.outlines import TO_QUOTE
+from hlt.plots.chart import Chart, Curve, Panel, as_text, grid, limits
+from hlt.publishing.latex import value_error
+from hlt.results.record import Result
+
+_UNIT = 1e10
+
+
+def quoted(result: Result) -> str:
+    return f"{as_text(result.kernel)}: ${value_error(result.rho[0], result.total[0])}$"
+
+
+def integrals_chart(results: list[Result]) -> Chart:
+    """A panel for each integral."""
+    panels = []
+    for _, group in groupby(results, lambda own: own.kernel):
+        own = list(group)
+        best = next(r for name in (*TO_QUOTE, own[0].recipe) for r in own if r.recipe == name)
+        is_cut = "cuts" in best.method.details
+        recipes = [result.recipe for result in own]
+        panels.append(_cut_panel(best) if is_cut else values_panel(recipes, own, quoted(best)))
+    return grid(panels)
+
+
+def values_panel(names: list[str], results: list[Result], title: str) -> Panel:
+    curves = [
+        Curve(
+            " " + as_text(name), [k + 1], own.rho, own.total, "points", f"C{k % 7}", "osD^v"[k % 5]
+        )
+        for k, (name, own) in enumerate(zip(names, results, strict=True))
+    ]
+    return Panel("in the order of the legend", "integral", curves, title, xlim=(0, len(curves) + 1))
+
+
+def _cut_panel(result: Result) -> Panel:
+    """Without the errors of the spacing and of `factor`, which all curves share."""
+    details = result.method.details
+    cuts, (values, errors) = details["cuts"], _UNIT * details["reconstructed"]
+    chosen = cuts == details["cut"]
+
+    def curve(label: str, name: str, colour: str, marker: str, offset: float) -> Curve:
+        value, error = _UNIT * details[name]
+        return Curve(label, cuts + offset, value, error, "points", colour, marker)
+
+    curves = [
+        Curve(f"with the tail from {result.recipe}", cuts, values, errors, "band", "C0"),
+        Curve("", cuts, values, colour="C0"),
+        curve("plain sum up to the cut", "plain_sum", "0.4", "s", 0),
+        curve("bounding method, upper", "bounding_upper", "C1", "v", 0.2),
+        curve("bounding method, lower", "bounding_lower", "C2", "^", -0.2),
+        Curve("the chosen cut", cuts[chosen], values[chosen], None, "star", "k"),
+    ]
+    if result.true is not None:
+        exact = np.repeat(_UNIT * result.true, 2)
+        curves.append(Curve("exact", cuts[[0, -1]], exact, None, "dashed", "k"))
+    reach = max(10 * errors[chosen][0], 3 * _UNIT * details["bounding"][1].min())
+    ylim = limits(values[chosen] + [-reach, reach])
+    return Panel(r"cut, $t/a$", r"$10^{10}\,a_\mu$", curves, quoted(result), ylim=ylim)
