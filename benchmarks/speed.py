@@ -15,6 +15,7 @@ import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -104,12 +105,14 @@ def steps(rows: np.ndarray, **settings: object) -> None:
 def recipes(rows: np.ndarray, folder: Path) -> None:
     unit = partial(paper, rows)
     paper(rows, recipe="calibrated")  # Compiling is not timed.
-    for recipe, limit in (("stability", 3), ("bayes", 3), ("calibrated", 12)):
+    for recipe, limit in (("stability", 3), ("bayes", 3), ("eigenspace", 3), ("calibrated", 12)):
         row(
             f"`{recipe}`, in runs of `paper`",
             ratio(partial(paper, rows, recipe=recipe), unit, 7)[0],
             limit,
         )
+    signed = ratio(partial(paper, rows, recipe="calibrated", positive=False), unit, 5)[0]
+    row("`calibrated` with `positive: false`, in runs of `paper`", signed, 12)
     one, ten = (
         ratio(partial(steps, rows, recipe="calibrated", sigma=list(widths)), unit, 3)[0]
         for widths in ([0.1], np.linspace(0.1, 0.2, 10))
@@ -138,6 +141,15 @@ def staggered(rows: np.ndarray, folder: Path) -> None:
             ratio(both, partial(paper, rows, **keys), 5)[0],
             2.5,
         )
+
+
+def integrals(rows: np.ndarray, folder: Path) -> None:
+    functions = {"`g-2`": "g-2", "a function of one's own": lambda e: np.exp(-3 * e) / e}
+    for recipe, (name, function) in product(("calibrated", "bayes"), functions.items()):
+        keys = SETTINGS | {"recipe": recipe, "lattice_spacing": "0.1 fm"}
+        own = partial(hlt.integrate, rows, function, **keys)
+        cost = ratio(own, partial(paper, rows, recipe=recipe), 9)[0]
+        row(f"An integral of {name} with `{recipe}`, in spectra of 100 energies", cost, 1)
 
 
 def kernels(rows: np.ndarray, folder: Path) -> None:
@@ -290,6 +302,7 @@ def main() -> None:
             peer,
             recipes,
             staggered,
+            integrals,
             kernels,
             matrix,
             reading,

@@ -12,6 +12,7 @@ from scipy.stats import norm
 from support import PEAKS, basis, gaussian, measurements
 
 import hlt
+from hlt.inverse.kernels import KERNELS
 
 SIGMA = 0.25
 FORMS = {
@@ -249,3 +250,25 @@ def test_a_step_of_two_sees_both_parities():
     expected = hlt.reconstruct(ROWS + partner, **BASE, times=[2, 24, 2])
     np.testing.assert_allclose(result.rho, expected.rho, rtol=1e-12)
     assert "`staggered: true`" in result.warnings[0]
+
+
+@pytest.mark.parametrize("recipe", ["calibrated", "bayes"])
+def test_below_threshold_the_amplitude_is_the_plain_sum_over_the_slices(recipe):
+    rows, t = measurements(extent=80, count=400, boundary="open"), np.arange(1, 80)
+    plain = rows.mean(axis=0)[1:] @ np.exp((0.1 + 0.2j) * t)
+    keys = {"boundary": "open", "energies": [0.1], "sigma": 0.2, "times": [1, 30], "e0": 0.27}
+    for part, expected in (("real", plain.real), ("imaginary", plain.imag)):
+        found = hlt.reconstruct(rows, **keys, recipe=recipe, kernel=f"amplitude-{part}")
+        assert abs(found.rho[0] - expected) < 3 * found.total[0] < 0.05 * abs(expected)
+
+
+@pytest.mark.parametrize("centre", [0.0, 0.1, 2.0])
+def test_the_transport_kernel_has_unit_area(centre):
+    def shape(energy):
+        return (energy - centre) / np.sinh((energy - centre) / 0.15)
+
+    area = quad(shape, 0, centre + 9, points=[centre] if centre else None)[0]
+    assert centre or area == pytest.approx(np.pi**2 * 0.15**2 / 4)
+    energies = np.array([0.03, 0.4, 2.2])
+    found = KERNELS["transport"](energies, np.array([centre]), 0.15)[0]
+    np.testing.assert_allclose(found, shape(energies) / area, rtol=1e-9)

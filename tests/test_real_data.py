@@ -5,9 +5,20 @@ import re
 
 import numpy as np
 import pytest
+import vectors
 import yaml
 from click.testing import CliRunner
-from support import REAL_DATA, REFERENCE, hlt_command, needs_real_data, read, run_config, table
+from damage import noise
+from support import (
+    REAL_DATA,
+    REFERENCE,
+    basis,
+    hlt_command,
+    needs_real_data,
+    read,
+    run_config,
+    table,
+)
 
 import hlt
 from hlt.cli.main import main
@@ -261,3 +272,32 @@ def test_the_eta_b_matrix_gives_the_published_levels_and_a_narrower_density():
     assert np.median(alone.total / whole.total) > 1.5
     assert (np.abs(whole.rho - alone.rho) < 2 * alone.total).all()
     assert not whole.warnings and not levels.warnings
+
+
+def test_the_strange_vector_current_gives_the_published_g_minus_2():
+    data, keys = hlt.read(REAL_DATA / "hpqcd_strange_vector.txt"), {"boundary": "periodic"}
+    keys |= {"staggered": True, "lattice_spacing": "0.12121(64) fm", "factor": "0.10974(38)"}
+    found = hlt.integrate(data, "g-2", **keys)
+    assert (found.value, found.total) == pytest.approx((5.412e-9, 0.057e-9), abs=0.0006e-9)
+
+
+def test_a_correlator_of_the_measured_r_ratio_gives_it_back():
+    path, unit, t = REAL_DATA / "pdg_r_ratio.dat", 0.08 / vectors.HBAR_C, np.arange(49)
+    knots, ratio = np.loadtxt(path, comments="*").T
+    edges = np.union1d(knots[knots < 20], np.linspace(0.3, 20, 4000))
+    e = (edges[1:] + edges[:-1]) / 2
+    weights = np.interp(e, knots, ratio) * e**2 / (12 * np.pi**2) * np.diff(edges)
+    exact = basis("periodic", t[:, None], unit * e, 96) @ weights * unit**3
+    errors = np.hypot(0.001 * exact, exact[40] * np.exp(-0.135 * unit * (t - 40)))
+    rows = exact + errors * np.sqrt(1000) * noise(np.random.default_rng(0), 1000, 98)[:, :49]
+    keys = {"boundary": "periodic", "time_extent": 96, "lattice_spacing": "0.08 fm"}
+    keys |= {"e0": "270 MeV", "recipe": "calibrated"}
+    muon = hlt.integrate(rows, "g-2", **keys)
+    assert abs(muon.value - 687e-10) < 2 * muon.total < 0.1 * muon.value
+    keys |= {"factor": 12 * np.pi**2, "weight": -2, "kernel": "gaussian-full"}
+    keys |= {"sigma": ["440 MeV", "630 MeV"], "energies": [f"{x} GeV" for x in (0.5, 0.79, 1, 1.5)]}
+    units = {"table": str(path), "table_units": "GeV", "units": "physical", "dimension": 0}
+    found = hlt.compare("reference", hlt.reconstruct_all(rows, **keys), **units)
+    expected = [[1.591, 2.186, 2.326, 2.154], [1.445, 1.838, 2.027, 2.181]]
+    np.testing.assert_allclose([own.details["reference"] for own in found], expected, atol=0.003)
+    assert np.abs([own.details["pull"] for own in found]).max() < 2.5

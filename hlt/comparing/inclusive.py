@@ -27,6 +27,7 @@ from hlt.config.per_row import Sign
 from hlt.config.units import Units
 from hlt.errors import HltError, listing, warn
 from hlt.plots.chart import Curve, Panel
+from hlt.plots.spectra import density_label
 from hlt.results.record import Ground, Result
 
 _RATE = {"Z0-0": (1.0, 2), "Z1-1": (1.0, 1), "Z2-2": (1.0, 0)}
@@ -199,7 +200,7 @@ class Inclusive(Kind):
         )
         sigma, rho, total = np.array([(own.sigma, *own.rho, *own.total) for own in results]).T
         unit = " [MeV]" if results[0].units == "MeV" else " [lattice units]"
-        name = r"$\Gamma/(G_F^2|V|^2)$" if self.quantity == "rate" else r"$\langle E_l\rangle$"
+        name = density_label(results[0])
         return [
             Panel(
                 "$k^2$" + unit.replace("MeV", "MeV$^2$"),

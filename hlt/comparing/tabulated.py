@@ -89,13 +89,13 @@ def _weighted_kernel(kernel: Kernel, result: Result, knots: Floats) -> tuple[Flo
 def _require_reach(result: Result, knots: Floats, is_beyond: Any) -> None:
     """A table in other units is the usual cause."""
     unit = "MeV" if result.units == "MeV" else "lattice units"
+    if knots[0] > result.energy.max() + 6 * result.sigma:
+        raise HltError(
+            f"In {unit}, the table starts at {knots[0]:.4g}, above all E⋆. Check its units."
+        )
     if is_beyond.any():
         raise HltError(
             f"In {unit}, the table ends at {knots[-1]:.4g}, but the kernel at "
             f"E⋆ = {result.energy[is_beyond].min():.4g} reaches further. Check the table's units. "
             "If the curve is 0 from there on, add a last line that says so."
-        )
-    if knots[0] > result.energy.max() + 6 * result.sigma:
-        raise HltError(
-            f"In {unit}, the table starts at {knots[0]:.4g}, above all E⋆. Check its units."
         )

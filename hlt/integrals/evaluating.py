@@ -24,8 +24,9 @@ from hlt.results.input_errors import ScaleShift, with_input_errors
 from hlt.results.reconstruction import estimate_all
 from hlt.results.record import Ground, Result
 
-_NEAR_THE_BEST = 1.1
-"""The cut is the latest whose error is within this factor of the least. It assumes the least."""
+_CLEAR = 20
+"""The slices are summed as long as C is this many times its error. To take the cut of the least
+error instead would favour the data's low fluctuations."""
 
 
 def integrate(
@@ -116,7 +117,7 @@ class _Work:
             results = self._estimates(integrand, integrand.cuts, recipes, True)
             results = [own.with_method(details={}) for own in results]
         else:
-            results = self._at_the_best_cuts(integrand)
+            results = self._with_a_cut(integrand)
         origin = digest(
             c.identity, self.settings.bootstrap.samples, self.settings.bootstrap.seed or 0
         )
@@ -127,21 +128,25 @@ class _Work:
             for own in with_samples(results, self._deviations, c, self.settings.bootstrap)
         ]
 
-    def _at_the_best_cuts(self, integrand: Integrand) -> list[Result]:
+    def _with_a_cut(self, integrand: Integrand) -> list[Result]:
+        """With the curves against the cut."""
         assert integrand.window is not None
-        cuts, setup, results = integrand.cuts, self.setup, []
-        others = beside(
-            integrand.window, setup.correlator, cuts, setup.measure.e0, self._deviations
-        )
-        (job,) = self._jobs(integrand, cuts, self.settings.recipe[:1])
-        for scan in self._estimates(integrand, cuts, self.settings.recipe):
-            errors = np.hypot(self._stat(job, scan), scan.total)
-            is_good = errors <= _NEAR_THE_BEST * np.nanmin(errors)
-            cut = cuts[np.flatnonzero(is_good)[-1:]]
-            (found,) = self._estimates(integrand, cut, [scan.recipe], True)
-            details = {"cut": cut, "cuts": cuts, "reconstructed": np.array([scan.rho, errors])}
-            results.append(found.with_method(details=details | others))
-        return results
+        cuts, c, recipes = integrand.cuts, self.setup.correlator, self.settings.recipe
+        size = np.maximum(*(np.abs(c.element.mean[c.columns(cuts - back)]) for back in (0, 1)))
+        is_clear = size > _CLEAR * c.element.error[c.columns(cuts)]
+        cut = cuts[[np.argmin([*is_clear[1:], False])]]
+        details = beside(integrand.window, c, cuts, self.setup.measure.e0, self._deviations)
+        (job,) = self._jobs(integrand, cuts, recipes[:1])
+        scans = {
+            own.recipe: {
+                "reconstructed": np.array([own.rho, np.hypot(self._stat(job, own), own.total)])
+            }
+            for own in self._estimates(integrand, cuts, recipes)
+        }
+        return [
+            own.with_method(details={"cut": cut, "cuts": cuts} | details | scans[own.recipe])
+            for own in self._estimates(integrand, cut, list(scans), True)
+        ]
 
     def _bounds(self, integrand: Integrand) -> Bounds:
         """At the first cut, where the summed slices are the most precise."""

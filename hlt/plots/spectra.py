@@ -23,6 +23,10 @@ from hlt.results.record import LIMIT_FLAGS, Result
 POOR = "poor match to the kernel"
 PRIOR = "the prior decides"
 FEWEST_FOR_A_BAND = 12
+_OTHER_QUANTITIES = {
+    "inclusive-rate": r"$\Gamma/(G_F^2|V|^2)$ [lattice units]",
+    "inclusive-lepton-energy": r"$\langle E_l\rangle$ [lattice units]",
+}
 
 
 def describe(spectrum: Result, recipe: bool = True) -> str:
@@ -102,6 +106,7 @@ def density_limits(spectra: list[Result]) -> tuple[float, float] | None:
 
 def density_label(spectrum: Result) -> str:
     label = DENSITY if spectrum.sigma != 0 else r"$\rho(E_*)$ [lattice units]"
+    label = _OTHER_QUANTITIES.get(spectrum.kernel, label)
     return label.replace("lattice", "physical") if spectrum.units == "MeV" else label
 
 

@@ -31,8 +31,8 @@ class Entry:
     levels: list[str] = field(default_factory=list)
     integrals: list[dict[str, str]] = field(default_factory=list)
     """The rows of integrals.csv, each with its `quoted` value."""
-    agreement: str = ""
-    """With a reference."""
+    outcome: str = ""
+    """Of a comparison: its one number, or how it agrees with a table at the smallest width."""
     recipe: str = ""
     """The one to quote, or else the first."""
     unflagged: Mapping[str, tuple[int, int]] = field(default_factory=dict)
@@ -63,7 +63,7 @@ class Entry:
         recipes = [row["recipe"] for row in self.integrals]
         best = next((name for name in (*TO_QUOTE, *recipes) if name in recipes), "")
         parts += [f"{r['integral']} = {r['quoted']}" for r in self.integrals if r["recipe"] == best]
-        parts += [self.agreement] * bool(self.agreement)
+        parts += [self.outcome] * bool(self.outcome)
         parts += [f"`{self.recipe}` has {good} of {count} points without a flag"] * bool(count)
         return "; ".join(parts)
 
@@ -129,11 +129,13 @@ def _integrals(table: Path) -> list[dict[str, str]]:
     ]
 
 
-def _agreement(table: Path) -> str:
-    if "chi2" not in (row := _rows(table)[0]):
-        return ""
+def _outcome(table: Path) -> str:
+    row, *others = _rows(table)
+    if "chi2" not in row:
+        quoted = latex.value_error(float(row["rho"]), float(row["total"]), latex=False)
+        return "" if others else f"the result is {quoted}"
     chi2, p_value = float(row["chi2"]), float(row["p_value"])
-    return f"against the table, χ² = {chi2:.3g} for {row['freedom']} (p = {p_value:.2g})"
+    return f"χ² = {chi2:.3g} for {row['freedom']} against the table (p = {p_value:.2g})"
 
 
 def read_entry(folder: Path, item: Mapping[str, Any], failure: str, is_kept: bool) -> Entry:
@@ -166,7 +168,7 @@ def read_entry(folder: Path, item: Mapping[str, Any], failure: str, is_kept: boo
             latex.value_error(float(r["energy"]), float(r["error"]), latex=False) for r in levels
         ],
         integrals=_integrals(folder / "integrals.csv") if "integrals" in studies else [],
-        agreement="" if is_ensemble or not has_result else _agreement(table),
+        outcome="" if is_ensemble or not has_result else _outcome(table),
         recipe=recipe,
         unflagged=unflagged,
         splitting="" if is_ensemble or not has_result else _splitting(folder / "spectrum.h5"),

@@ -1,0 +1,98 @@
+"""A tabulated curve, smeared with a result's own kernel."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from damage import noise
+from scipy.integrate import quad
+from support import ROOT, hlt_command, measurements, table
+
+import hlt
+from hlt.inverse.kernels import KERNELS
+
+ENERGY = np.array([0.25, 0.3, 0.5, 0.501, 0.502, 0.9, 1.3, 4.0, 60.0])
+VALUES = np.array([0.0, 1.0, 1.5, 40.0, 1.5, 0.8, 2.0, 0.0, 0.0])
+KEYS = {"boundary": "periodic", "energies": [0.3, 0.55, 0.9], "sigma": 0.12, "e0": 0.2}
+
+
+def curve(energy):
+    return np.interp(energy, ENERGY, VALUES, left=0)
+
+
+def by_quadrature(function):
+    return sum(quad(lambda e: curve(e) * function(e), *ends)[0] for ends in pairwise(ENERGY[:-1]))
+
+
+@pytest.mark.parametrize("kernel", ["gaussian", "cauchy", "step", "tau-transverse", "transport"])
+def test_smear_is_the_integral_of_the_lines_between_the_points(kernel):
+    result = hlt.reconstruct(measurements(), **KEYS, kernel=kernel)
+    expected = [
+        by_quadrature(lambda e, c=c: KERNELS[kernel].shape(e, c, 0.12)) for c in result.energy
+    ]
+    np.testing.assert_allclose(result.smear(ENERGY[::-1], VALUES[::-1]), expected, rtol=1e-7)
+
+
+def test_a_kernel_of_ones_own_and_a_limit_of_zero_width():
+    own = hlt.reconstruct(measurements(), **KEYS, kernel=lambda e, c, s: np.exp(-e / s) * c)
+    np.testing.assert_allclose(
+        own.smear(ENERGY, VALUES), by_quadrature(lambda e: np.exp(-e / 0.12)) * own.energy
+    )
+    widths = hlt.reconstruct_all(measurements(), **KEYS | {"sigma": [0.1, 0.12, 0.14, 0.16]})
+    limit = hlt.compare("zero-width", widths)
+    np.testing.assert_allclose(limit.smear(ENERGY, VALUES), curve(limit.energy))
+
+
+def rows_of_the_curve(seed):
+    e, t = np.linspace(0.25, 4, 15001), np.arange(20)
+    exact = np.exp(-np.outer(t, e)) @ curve(e) * (e[1] - e[0])
+    return exact * (1 + 0.01 * noise(np.random.default_rng(seed), 400, 20))
+
+
+def test_chi2_passes_the_true_curve_and_fails_one_that_is_five_percent_off(tmp_path):
+    for name, factor in (("true", 1), ("off", 1.05)):
+        np.savetxt(tmp_path / name, np.c_[ENERGY, factor * VALUES])
+    np.savetxt(tmp_path / "unsure", np.c_[ENERGY, 1.05 * VALUES, 0.2 * VALUES])
+    keys = KEYS | {"boundary": "open", "energies": np.linspace(0.3, 1.2, 30), "sigma": 0.2}
+    results = [hlt.reconstruct(rows_of_the_curve(k), **keys, recipe="calibrated") for k in range(6)]
+    true, off, unsure = (
+        [hlt.compare("reference", own, table=str(tmp_path / name)) for own in results]
+        for name in ("true", "off", "unsure")
+    )
+    assert all(own.p_value[0] > 0.002 for own in true + unsure)
+    assert all(own.p_value[0] < 1e-6 for own in off)
+    np.testing.assert_allclose(
+        true[0].details["pull"],
+        (results[0].rho - results[0].smear(ENERGY, VALUES)) / results[0].total,
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "message"),
+    [
+        ("0.3 1\n0.8 1\n", {}, "ends at 0.8, but the kernel at E⋆ = 0.55"),
+        ("300 1\n8000 1\n", {}, "starts at 300"),
+        ("0.3 1\n8 1\n", {"table_units": "GeV"}, "needs `units: physical`"),
+        ("0.3 1 -1\n8 1 1\n", {}, "negative or missing"),
+        ("0.3 1 1 1\n8 1 1 1\n", {}, "has 4 columns"),
+        ("0.3 nan\n8 1\n9 1\n", {}, "finite|NaN|nan"),
+    ],
+)
+def test_a_table_that_cannot_serve_is_refused(tmp_path, text, keys, message):
+    (tmp_path / "r.dat").write_text(text)
+    with pytest.raises(hlt.HltError, match=message):
+        hlt.compare(
+            "reference",
+            hlt.reconstruct(measurements(), **KEYS),
+            table=str(tmp_path / "r.dat"),
+            **keys,
+        )
+
+
+@pytest.mark.slow
+def test_the_example_agrees_with_its_table(tmp_path):
+    done = hlt_command(tmp_path, "run", ROOT / "config/examples/r-ratio.yaml")
+    found = table(tmp_path / "results/comparisons/experiment/comparison.csv")
+    assert np.abs(found["pull"]).max() < 3
+    assert found["p_value"].min() > 0.002
+    assert "against the table" in done.stdout
