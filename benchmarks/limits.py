@@ -191,7 +191,8 @@ def main() -> None:
     parser.add_argument("--slow-draws", type=int, default=24, help="and with `calibrated`")
     parser.add_argument("--width-draws", type=int, default=10, help="for σ → 0, of each model")
     options = parser.parse_args()
-    with ProcessPoolExecutor(initializer=warnings.simplefilter, initargs=("ignore",)) as pool:
+    warnings.simplefilter("ignore")
+    with ProcessPoolExecutor() as pool:
         if "continuum" in options.parts:
             counts = {"bayes": options.draws, "calibrated": options.slow_draws}
             continuum_table(

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import cache, partial
@@ -19,7 +19,8 @@ from hlt.config.outlines import require_alike
 from hlt.config.project import check_size, complete
 from hlt.config.settings import CorrelatorSettings, DataSettings, LibrarySettings, PrepareSettings
 from hlt.config.sources import FileSource, ModelSource
-from hlt.correlator.given import read_given
+from hlt.config.variations import varied
+from hlt.correlator.given import Given, read_given
 from hlt.correlator.sums import is_rearranged, read_terms, summed
 from hlt.errors import HltError, HltWarning, Notice, collect_warnings, listing, texts
 from hlt.exchange.inputs import FileData, as_given
@@ -29,6 +30,7 @@ from hlt.integral import Integral
 from hlt.inverse.balls import precision
 from hlt.keywords import takes_settings
 from hlt.pipeline import Run
+from hlt.results.record import Result
 from hlt.spectrum import Spectrum
 from hlt.storage import outdated
 from hlt.storage.records import Provenance, read_fields, read_provenance
@@ -156,22 +158,39 @@ def _start(measurements: Any, keys: dict[str, Any], study: str = "") -> Run:
         # Seeds come from this name, so two models have noise of their own.
         whole = complete(stated.data.model_dump_json(), stated, Path.cwd())
         settings: LibrarySettings = whole
-        rows = partial(read_given, whole, _DOWNLOADS)
     else:
         check_size(settings := LibrarySettings.parse(keys))
-        rows = partial(as_given, measurements, settings)
+        for name in settings.variations:
+            varied(settings, name)
     if other := next((name for name in STUDIES if name != study and getattr(settings, name)), None):
         call = "integrate" if other == "integrals" else other
         raise HltError(f"`{other}` is a setting of `hlt.{call}`, and of no other call.")
-    return Run(settings, rows=cache(rows), threads=min(os.cpu_count() or 1, 2))
+    return Run(settings, rows=_reader(measurements, settings), threads=min(os.cpu_count() or 1, 2))
+
+
+def _reader(measurements: Any, settings: Any) -> Callable[[], Given]:
+    if isinstance(measurements, Mapping):
+        return cache(partial(read_given, settings, _DOWNLOADS))
+    return cache(partial(as_given, measurements, settings))
 
 
 def _spectra(measurements: Any, run: Run, step: str = "combine") -> list[Spectrum]:
+    names, reader = (
+        run.settings.variations if step == "combine" else (),
+        partial(_reader, measurements),
+    )
+    run.give("variations", [shift for name in names for shift in run.vary(name, reader)])
     results, correlator, settings = run[step], run["ingest"], run.settings
     function = settings.kernel if callable(settings.kernel) else None
     named = settings.model_copy(update={"kernel": results[0].kernel} if function else {})
     recorded = named.model_copy(
-        update={"weights": None, "source_time": None, "integrals": []}
+        update={
+            "weights": None,
+            "source_time": None,
+            "integrals": [],
+            "variations": {},
+            "variations_in_budget": False,
+        }
     ).recorded()
     provenance = Provenance(correlator.identity, recorded)
     member = Member("", results, provenance, Behind(correlator, run["mass"]), kernel=function)
@@ -255,21 +274,22 @@ def _member(given: Any, name: str) -> Member:
 
 @overload
 def load(
-    path: str | os.PathLike[str], recipe: str | None = None, sigma: float | None = None
+    path: str | os.PathLike[str], recipe: str | None = None, sigma: float | str | None = None
 ) -> Spectrum: ...
 @overload
 def load(path: str | os.PathLike[str], recipe: str | None = None, *, integral: str) -> Integral: ...
 def load(
     path: str | os.PathLike[str],
     recipe: str | None = None,
-    sigma: float | None = None,
+    sigma: float | str | None = None,
     *,
     integral: str | None = None,
 ) -> Any:
     """One result of the workflow, from `results/<ensemble>`, or a saved .h5 file.
 
-    Name the `recipe`, and `sigma` in lattice units, where there are several. `integral` names one
-    of its integrals instead. A result that a later run failed to replace comes with a warning.
+    Name the `recipe`, and `sigma` as a config spells it, where there are several. `integral`
+    names one of its integrals instead. A result that a later run failed to replace comes with an
+    `HltWarning`.
     """
     path = Path(path)
     member = _read(path / "integrals.h5" if integral and path.suffix != ".h5" else path)
@@ -278,7 +298,7 @@ def load(
         for own in member.spectra
         if recipe in (None, own.recipe)
         and integral in (None, own.kernel)
-        and (sigma is None or np.isclose(own.sigma, sigma, rtol=1e-3, atol=0))
+        and (sigma is None or np.isclose(own.sigma, _in_units_of(own, sigma), rtol=1e-3, atol=0))
     ]
     if len(found) != 1:
         known = (
@@ -288,6 +308,13 @@ def load(
         )
         raise HltError(f"{len(found)} results of {path} fit. Choose one of: {listing(known, 12)}.")
     return _public(replace(member, spectra=found))[0]
+
+
+def _in_units_of(result: Result, sigma: float | str) -> float:
+    try:
+        return result.in_own_units(sigma, "sigma")
+    except ValueError as error:
+        raise HltError(f"`sigma`: {error}".replace("`sigma`: `sigma`", "`sigma`")) from None
 
 
 def load_all(path: str | os.PathLike[str]) -> list[Spectrum]:

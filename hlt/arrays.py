@@ -41,3 +41,9 @@ def lengths(rows: Floats) -> Floats:
     """√Σx² down each column, with no square of a small value taken."""
     unit = np.abs(rows).max(axis=0, initial=1e-300)
     return unit * np.linalg.norm(rows / unit, axis=0)
+
+
+def as_typed(values: Any) -> Any:
+    """To 13 digits, so that 1200 MeV comes back from lattice units as 1200."""
+    rounded = np.array([float(f"{own:.13g}") for own in np.ravel(values)])
+    return rounded if np.ndim(values) else float(rounded[0])

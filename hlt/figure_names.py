@@ -7,6 +7,7 @@ FIGURES = {
     "integrals": "integrals",
     "levels": "levels",
     "budget": "combine",
+    "variations": "combine",
     "recipes": "combine",
     "smearing": "combine",
     "tradeoff": "combine",
@@ -23,6 +24,8 @@ FIGURES = {
 STUDIES = ("closure", "resolution", "levels", "integrals")
 """The steps that a key of that name turns on. Each has a table and a figure."""
 MAIN = ("effective_mass", "spectrum", "comparison", "integrals")
+IN_PANELS = ("spectrum", "comparison", "integrals", "budget", "variations", "recipes", "stability")
+"""Those that a journal gets, a file for each panel."""
 SUFFIXES = ("png", "pdf", "csv")
 
 

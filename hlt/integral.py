@@ -61,6 +61,15 @@ class Integral:
             _spectrum=spectrum,
         )
 
+    @property
+    def models(self) -> list[dict[str, Any]]:
+        """Of a continuum limit, as for a `Spectrum`."""
+        return self._spectrum.models
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw g − 2 against its cut, or the fits of a continuum limit."""
+        return self._spectrum.draw("fit" if self.models else "integrals", ax)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one .h5 file, which `hlt.load` reads."""
         self._spectrum.save(path)

@@ -11,7 +11,8 @@ from typing import Any
 
 from hlt.config import settings as groups
 from hlt.config.fields import Section
-from hlt.errors import Notice, collect_warnings
+from hlt.config.variations import varied
+from hlt.errors import HltError, Notice, collect_warnings, warn
 from hlt.recipe_names import RECIPES
 
 
@@ -22,7 +23,8 @@ class Step:
     settings: type[Section]
     """What it reads, besides what the steps before it read."""
     inputs: tuple[str, ...]
-    """Other steps, or what the caller gives: `rows`, `threads` and the `warnings` so far."""
+    """Other steps, or what the caller gives: `rows`, `threads`, the `warnings` so far, and the
+    shifts of the `variations`."""
     output: str = ""
     """Its file. A step without one is cheap, and is made again wherever it is needed."""
     is_wanted: Callable[[Any], object] = lambda _: True
@@ -62,8 +64,8 @@ STEPS = {
         "scale.h5", lambda own: own.moves_with_the_scale,
     ),
     "combine": Step(
-        "results.combining:combine", groups.InputErrorSettings,
-        ("ingest", "mass", "reconstruct", "bounds", "scale"), "spectrum.h5",
+        "results.combining:combine", groups.CombineSettings,
+        ("ingest", "mass", "reconstruct", "bounds", "scale", "variations"), "spectrum.h5",
     ),
     "levels": Step(
         "studies.levels:resolved_levels", groups.LevelSettings, ("setup", "posterior"), "levels.h5",
@@ -104,6 +106,12 @@ def keys_of(name: str) -> set[str]:
     return {key for step in lineage(name) for key in STEPS[step].settings.model_fields}
 
 
+def recorded_for(name: str, settings: groups.AnalysisSettings) -> dict[str, Any]:
+    """The settings that this step's file records."""
+    keys = {key.rstrip("_") for key in keys_of(name)}
+    return {key: value for key, value in settings.recorded().items() if key in keys}
+
+
 class Run:
     """The products of one correlator's steps, each made when it is first asked for."""
 
@@ -111,7 +119,7 @@ class Run:
         self, settings: groups.AnalysisSettings, warnings: Iterable[Notice] = (), **products: Any
     ) -> None:
         self.settings, self.warnings = settings, list(warnings)
-        self._products = {"warnings": self.warnings, "threads": 1} | products
+        self._products = {"warnings": self.warnings, "threads": 1, "variations": []} | products
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._products:
@@ -131,6 +139,53 @@ class Run:
             ]
         self._products[name] = product
         return product
+
+    def give(self, name: str, product: Any) -> None:
+        self._products[name] = product
+
+    def vary(self, name: str, rows: Callable[[Any], Callable[[], Any]]) -> list[Any]:
+        """The shifts of one variation. `rows` gives the reader of the data for some settings.
+
+        It shares every step whose settings it leaves alone. If it is refused, that is a warning.
+        """
+        from hlt.results.variations import shifts_between
+
+        plain, settings = (self["ingest"], self["reconstruct"].results), self._varied(name)
+        changed = {
+            key
+            for key in keys_of("reconstruct")
+            if getattr(settings, key, None) != getattr(self.settings, key, None)
+        }
+        steps = [own for own in lineage("reconstruct") if not keys_of(own) & changed]
+        shared = {own: self[own] for own in steps if self._products.get(own)}
+        run, shifts = Run(settings, rows=rows(settings), **shared), []
+        with collect_warnings(pass_on=False) as notices:
+            try:
+                other = run["ingest"], run["reconstruct"].results
+                shifts = shifts_between(name, plain, other, "recipe" in changed)
+            except HltError as error:
+                warn("variation-refused", f"It gives no result. {error}")
+        for notice in (own for own in notices if own not in self.warnings):
+            self.warnings.append(Notice(f"Variation `{name}`: {notice}", notice.code))
+            self.warnings[-1].issue()
+        return shifts
+
+    def _varied(self, name: str) -> groups.AnalysisSettings:
+        """A variation may move m0, but multiples of it keep their place."""
+        settings, changes = varied(self.settings, name), self.settings.variations[name]
+        if all(
+            getattr(settings, key, 0) == getattr(self.settings, key, 0) for key in keys_of("mass")
+        ):
+            return settings
+        units = self["mass"].units(settings.lattice_spacing)
+        places = {
+            "energies": settings.energies_in(units).tolist(),
+            "sigma": settings.widths_in(units),
+        }
+        pinned = [
+            key for key in places if key not in changes and "m0" in str(getattr(settings, key))
+        ]
+        return settings.model_copy(update={key: places[key] for key in pinned})
 
 
 def concerning(

@@ -7,12 +7,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+import numpy as np
+
 from hlt.arrays import Flags, Floats, Integers, digest
 from hlt.comparing.members import Member
 from hlt.comparing.tabulated import as_curve, smearing_matrix
 from hlt.errors import HltError
 from hlt.exchange import outputs
 from hlt.exchange.origins import Origin
+from hlt.publishing.latex import value_error
+from hlt.publishing.limits import model_columns
 from hlt.results.record import Result
 from hlt.storage.products import SCHEMAS
 from hlt.storage.records import Provenance, write_fields
@@ -20,6 +24,14 @@ from hlt.storage.results import flattened, nested
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_PRINTED = 12
+_INTERNAL = (
+    "KIND", "A", "B", "across_widths", "delta", "details", "draws", "is_integral", "lambda_",
+    "mismatch", "modes", "numerical_error", "onsets", "origin", "scale_error", "series",
+    "shift_names", "shifts", "unresolved", "uses_matrix", "ground_share", "confidence", "volume",
+)  # fmt: skip
+"""Attributes that completion does not offer."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -132,6 +144,34 @@ class Spectrum:
         provenance = replace(self._member.provenance, warnings=self._result.warnings)
         write_fields(Path(path), self.KIND, [flattened(self._result)], provenance, **further)
 
+    @property
+    def variations(self) -> dict[str, Floats]:
+        """For each of the `variations`: its shift, and the noise of that shift, as two rows."""
+        return self._result.variations
+
+    @property
+    def models(self) -> list[dict[str, Any]]:
+        """Of a limit in a or σ: each model that it averages, with the columns of models.csv."""
+        return list(model_columns(self._result))
+
+    def draw(
+        self,
+        figure: str,
+        ax: "Axes | None" = None,
+        *,
+        energy: float | str | None = None,
+        to: Any = None,
+    ) -> "Axes":
+        """Draw one panel of the workflow's figures, on new pyplot axes unless some are given.
+
+        `figure` is `spectrum`, `fit`, `ratio`, `budget`, `variations`, `stability`, `smearing`,
+        `tradeoff`, `likelihood` or `calibration`. `energy` picks the nearest of several panels.
+        `ratio` is `to` another result.
+        """
+        from hlt.plots.notebook import draw_figure
+
+        return draw_figure(self._result, figure, ax, energy, to and to._result)
+
     def smear(self, energy: Any, density: Any) -> Floats:
         """A tabulated curve, smeared with this result's kernel, at its energies.
 
@@ -175,6 +215,20 @@ class Spectrum:
         from hlt.plots.notebook import spectrum_png
 
         return spectrum_png(self._result)
+
+    def __dir__(self) -> list[str]:
+        return [name for name in super().__dir__() if name not in _INTERNAL]
+
+    def __str__(self) -> str:
+        rows = np.unique(np.linspace(0, len(self.energy) - 1, _PRINTED).round().astype(int))
+        is_flagged = self.poor_match | self.poor_fit
+        for flags in (self.disagrees, self.below_ground_state):
+            is_flagged = is_flagged | (False if flags is None else flags)
+        lines = [repr(self), f"{'E⋆ [MeV]' if self.units == 'MeV' else 'aE⋆':>10}  rho(total)"]
+        for k in map(int, rows):
+            quoted = value_error(self.rho[k], self.total[k], latex=False)
+            lines.append(f"{self.energy[k]:>10.5g}  {quoted}" + "  flagged" * bool(is_flagged[k]))
+        return "\n".join([*lines, *(f"Warning: {text}" for text in self.warnings)])
 
     def __repr__(self) -> str:
         return (

@@ -10,9 +10,9 @@ from support import PEAKS, gaussian, made_up, measurements, run_config, table, u
 from test_comparisons import result, run
 
 import hlt
-from hlt.comparing.pairing import paired_deviations
 from hlt.config.project import build_project
 from hlt.config.settings import AnalysisSettings
+from hlt.correlator.pairing import paired_deviations
 from hlt.inverse.kernels import KERNELS
 from hlt.models import free_scalar
 

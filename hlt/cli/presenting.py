@@ -33,7 +33,10 @@ def describe(found: Survey) -> list[tuple[str, str]]:
     if correlator.element.kind == "measurements":
         tau, each = correlator.samples.chain.slowest, correlator.samples.configurations.bin
         size = f"τ_int ≈ {tau:.1f} measurements" if tau > 0.5 else "none seen (τ_int ≈ 0.5)"
-        lines.append(("autocorrelation", f"{size}; `bin: auto` gives {each}"))
+        bins = f"averages {each} at a time" if each > 1 else "keeps single measurements"
+        if correlator.samples.is_inflated:
+            bins += ", and widens their errors to those of the Γ method"
+        lines.append(("autocorrelation", f"{size}; `bin: auto` {bins}"))
     if ground.mass is None or ground.window is None:
         return [*lines, ("mass", ground.failure)]
     mass = value_error(ground.mass, ground.error or 0.0, latex=False)

@@ -32,6 +32,8 @@ class Fit(NamedTuple):
     """The parameters without a prior."""
     from_priors: Floats
     """The variance of the limit that the priors' widths leave."""
+    covariance: Floats
+    """Of the parameters, as the fit itself sees it."""
 
     @property
     def p_value(self) -> Floats:
@@ -78,7 +80,10 @@ def fit(model: Model, values: Floats, covariance: Floats) -> Fit:
     residuals[:, : len(kept)] -= np.einsum("emn,en->em", whitening, data)
     free = len(used) if model.priors is None else np.isinf(widths).any(axis=0).sum()
     from_priors = (inverse[:, 0, len(kept) :] ** 2).sum(axis=1)
-    return Fit(solution, parameters, (residuals**2).sum(axis=1), len(kept), int(free), from_priors)
+    spread = np.zeros((len(values), *parameters.shape[1:] * 2))
+    spread[:, used[:, None], used] = inverse @ inverse.swapaxes(1, 2)
+    chi2 = (residuals**2).sum(axis=1)
+    return Fit(solution, parameters, chi2, len(kept), int(free), from_priors, spread)
 
 
 def average(fits: Sequence[Fit]) -> Average:
@@ -98,3 +103,20 @@ def average(fits: Sequence[Fit]) -> Average:
         spread=np.sqrt((chances * variances).sum(axis=0)),
         p_value=(chances * [own.p_value for own in fits]).sum(axis=0),
     )
+
+
+def model_details(fits: Sequence[Fit], mean: Average, units: Floats) -> dict[str, Floats]:
+    """Every model, as models × energies. `units` divide the parameters."""
+    each = np.array([own.parameters for own in fits]) / units
+    covariances = np.array([own.covariance for own in fits]) / units / units[:, None]
+    apart = each - mean.parameters / units
+    spread = covariances + apart[..., None] * apart[..., None, :]
+    return {
+        "model_parameters": each,
+        "model_errors": np.sqrt(np.einsum("mepp->mep", covariances)),
+        "model_chi2": np.array([own.chi2 for own in fits]),
+        "model_freedom": np.array([own.points - own.unknowns for own in fits]),
+        "model_weight": mean.chances,
+        "mean_parameters": mean.parameters / units,
+        "mean_covariance": np.einsum("me,mepq->epq", mean.chances, spread),
+    }

@@ -6,27 +6,29 @@ from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from hlt.arrays import Floats, Integers
 from hlt.comparing.averaging import POOR_FIT
 from hlt.comparing.kind import Kind
 from hlt.comparing.linear import combination, combined_sources
 from hlt.comparing.members import Member
-from hlt.comparing.spacing_fits import ALIKE, SpacingFits
+from hlt.comparing.spacing_fits import ALIKE, Choice, SpacingFits, can_be_judged
 from hlt.comparing.truth import with_truth
 from hlt.config.comparisons import Names
-from hlt.config.fields import Text, split_quantity
+from hlt.config.fields import Index, Section, Text, show, split_quantity, to_list
 from hlt.config.outlines import Outline, require_alike
 from hlt.config.settings import Powers
-from hlt.errors import HltError, warn
-from hlt.plots.chart import Curve, Panel, as_text
-from hlt.plots.comparisons import exact_limit, limit_panel, some_energies
+from hlt.errors import HltError, suggest, warn
+from hlt.plots.chart import Panel
+from hlt.plots.comparisons import limit_panel
 from hlt.plots.integrals import quoted
-from hlt.plots.spectra import density_label, describe, some_widths
+from hlt.plots.limits import spacing_panel
+from hlt.plots.spectra import some_widths
 from hlt.results.budget import size_of
 from hlt.results.record import Result
 
+_ORDERS = ("constant", "line", "quadratic")
 _FARTHEST = 3.0
 """In errors of the limit: how far it may lie from the nearest result at a finest spacing."""
 _SHORTEST_LEVER = 1.4
@@ -35,6 +37,20 @@ _SHORTEST_LEVER = 1.4
 
 def _shape(value: Any) -> str:
     return "<many>" if isinstance(value, dict) else "<one>"
+
+
+class SpacingModel(Section):
+    order: Annotated[Index, Field(le=6)] = 1
+    drop: Index = 0
+    prior: bool = False
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        if value.lower() not in _ORDERS:
+            raise ValueError(f"{show(value)} is not known. {suggest(value, _ORDERS)}")
+        return {"order": _ORDERS.index(value.lower())}
 
 
 class Continuum(Kind):
@@ -46,9 +62,15 @@ class Continuum(Kind):
     """It may have a list for each regularisation, as in `{tm: [A.tm, B.tm], os: [A.os, B.os]}`."""
     powers: Powers | None = None
     """The powers of a, in place of 2 and 4."""
+    models: Annotated[list[SpacingModel], BeforeValidator(to_list), Field(min_length=1)] | None = (
+        None
+    )
+    """Average these models alone: `constant`, `line` or `quadratic` in a², or as in
+    `{order: 1, drop: 1, prior: true}`. That has one free power, leaves out the coarsest spacing,
+    and adds the next power with its prior."""
 
     COUNT = 1, 100
-    IS_CORRELATED = TAKES_INTEGRALS = True
+    IS_CORRELATED = TAKES_INTEGRALS = TABULATES_MEMBERS = True
 
     @property
     def groups(self) -> dict[str, list[str]]:
@@ -80,23 +102,41 @@ class Continuum(Kind):
                     f"{lead} {needed + 1} spacings of each regularisation, but '{name}' has "
                     f"{len(own)}."
                 )
+        self._choices(*self._places(members))
         return replace(members[0], lattice_spacing=None, volume=None)
 
-    def _places(self, members: list[Member]) -> tuple[Floats, Integers]:
+    def _choices(self, spacings: Floats, groups: Integers) -> list[Choice]:
+        cuts, choices = [*np.unique(spacings)[::-1].tolist(), 0.0], []
+        for own in self.models or ():
+            cut = cuts[min(own.drop, len(cuts) - 1)]
+            choices.append(Choice((own.order,) * len(self.groups), cut, own.prior))
+            if own.order > len(self.powers or [2, 4]):
+                raise HltError(f"A model of order {own.order} needs that many `powers`.")
+            if not can_be_judged(choices[-1], spacings, groups):
+                raise HltError(
+                    f"A model of order {own.order} needs {max(own.order, 1) + 2} spacings besides "
+                    "those that it drops, so that its quality can be judged."
+                )
+        return choices
+
+    def _places(self, members: Sequence[Outline]) -> tuple[Floats, Integers]:
         """Each member's spacing, and the position of its regularisation."""
         groups = [k for k, names in enumerate(self.groups.values()) for _ in names]
-        return np.array(
-            [split_quantity(m.spectra[0].lattice_spacing)[0] for m in members]
-        ), np.array(groups)
+        return np.array([split_quantity(m.lattice_spacing)[0] for m in members]), np.array(groups)
 
     def results(self, members: list[Member]) -> list[Result]:
-        (spacings, groups), powers = self._places(members), np.sort(self.powers or [2.0, 4.0])
+        spacings, groups = self._places([own.outline for own in members])
+        series = (
+            np.sort(self.powers or [2.0, 4.0]),
+            bool(self.powers),
+            self._choices(spacings, groups),
+        )
         source, volume = (
             f"continuum {', '.join(own.key for own in members)}",
             _common_volume(members, spacings),
         )
         limits = [
-            _limit(SpacingFits(results, spacings, groups, powers, bool(self.powers)), source)
+            _limit(SpacingFits(results, spacings, groups, *series), source)
             for results in zip(*(member.spectra for member in members), strict=True)
         ]
         return [with_truth(replace(own, volume=volume), members, self) for own in limits]
@@ -104,51 +144,17 @@ class Continuum(Kind):
     def panels(
         self, members: list[Member], results: list[Result], titles: list[str]
     ) -> list[Panel]:
-        fits = [self._fit_panel(members, results[0], row) for row in some_energies(results[0], 3)]
-        return [
-            *fits,
-            *map(limit_panel, some_widths(results, 4 - len(fits) if len(results) < 3 else 3)),
-        ]
+        rows = self.rows_to_show(results[0], 3)
+        fits = [spacing_panel(results[0], row, titles, list(self.groups)) for row in rows]
+        return [*fits, *map(limit_panel, some_widths(results, 1 if len(results) < 3 else 3))]
 
     def integral_panel(self, members: list[Member], result: Result, titles: list[str]) -> Panel:
-        return replace(self._fit_panel(members, result, 0), ylabel="integral", title=quoted(result))
-
-    def _fit_panel(self, members: list[Member], limit: Result, row: int) -> Panel:
-        """ρ against the leading power of a at the smallest width, with the averaged fits."""
-        (spacings, groups), details = self._places(members), limit.method.details
-        rho, total = np.array([(m.spectra[0].rho[row], m.spectra[0].total[row]) for m in members]).T
-        curves, powers = (
-            [Curve("limit", 0.0, limit.rho[row], limit.total[row], "points", "k", "s")],
-            details["powers"],
-        )
-        for k, group in enumerate(self.groups):
-            grid = np.linspace(0, 1.02 * spacings[own := groups == k].max(), 60)
-            fitted = limit.rho[row] + grid[:, None] ** powers @ details["slopes"][row, k]
-            label, colour = " " + as_text(group or "lattice"), f"C{k + 1}"
-            curves += [
-                Curve(
-                    label,
-                    spacings[own] ** powers[0],
-                    rho[own],
-                    total[own],
-                    "points",
-                    colour,
-                    "oD^v"[k],
-                ),
-                Curve(f"{label}, averaged fit", grid ** powers[0], fitted, colour=colour),
-            ]
-        power = f"^{{{powers[0]:g}}}" * bool(powers[0] != 1)
-        title = rf"$E_*$ = {limit.energy[row]:.4g} MeV, {describe(limit, recipe=False)}"
-        return Panel(
-            rf"$a{power}$ [fm${{}}{power}$]",
-            density_label(limit),
-            curves + exact_limit(limit, row),
-            title,
-        )
+        panel = spacing_panel(result, 0, titles, list(self.groups))
+        return replace(panel, ylabel="integral", title=quoted(result))
 
 
 def _limit(fits: SpacingFits, source: str) -> Result:
-    results, spacings, groups, powers = fits.results, fits.spacings, fits.groups, fits.powers
+    results, spacings, groups = fits.results, fits.spacings, fits.groups
     mean, values = fits.mean, fits.values
     sources = combined_sources(results, mean.weights, ALIKE) | {source: mean.spread[None]}
     limit = replace(
@@ -157,12 +163,11 @@ def _limit(fits: SpacingFits, source: str) -> Result:
     finest = [a == spacings[groups == k].min() for a, k in zip(spacings, groups, strict=True)]
     distance = np.abs(values[:, finest] - limit.rho[:, None]).min(axis=1)
     # An input's error moves the limit together with the data, and so does not count here.
-    unit = np.sqrt(np.maximum(limit.total**2 - size_of(sources, "scale", "normalisation") ** 2, 0))
+    unit = np.sqrt(
+        np.maximum(limit.total**2 - size_of(sources, "scale", "normalisation", "stated") ** 2, 0)
+    )
     is_short = (spacings.max() / spacings.min()) ** 2 < _SHORTEST_LEVER
-    slopes = mean.parameters[:, 1:].reshape(len(values), -1, len(powers)) / spacings.max() ** powers
-    return limit.with_method(
-        p_value=mean.p_value, details={"powers": powers, "slopes": slopes}
-    ).flagged(
+    return limit.with_method(p_value=mean.p_value, details=fits.details).flagged(
         poor_continuum_fit=mean.p_value < POOR_FIT,
         long_extrapolation=(distance > _FARTHEST * unit) | is_short,
     )

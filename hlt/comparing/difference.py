@@ -71,7 +71,8 @@ class Difference(Kind):
     def results(self, members: list[Member]) -> list[Result]:
         """With the settings of the first member."""
         own: dict[str, Any] = {"recipe": members[0].spectra[0].recipe, "positive": False}
-        own |= dict.fromkeys(("bounds", "lattice_spacing_error", "factor_error"))
+        own |= dict.fromkeys(("bounds", "lattice_spacing_error", "factor_error", "factor_parts"))
+        own |= dict.fromkeys(("stated_errors", "variations", "variations_in_budget"))
         own |= {"kernel": members[0].kernel} if members[0].kernel else {}
         settings = AnalysisSettings.pick(members[0].provenance.settings | own)
         first, (change, ground) = _data(members[0]).correlator, self.behind(members)

@@ -3,12 +3,14 @@
 import hashlib
 from dataclasses import replace
 
+import numpy as np
+
 from hlt.comparing.members import Behind, Member, in_mev
 from hlt.comparing.pairing import Streams, paired
 from hlt.config.comparisons import Comparison
 from hlt.errors import HltError, Notice, collect_warnings, listing, warn
 from hlt.plots.chart import Chart, Panel
-from hlt.plots.comparisons import comparison_charts
+from hlt.plots.comparisons import comparison_charts, some_energies
 from hlt.plots.integrals import quoted, values_panel
 from hlt.plots.spectra import some_widths, spectrum_panel
 from hlt.results.record import LIMIT_FLAGS, Result
@@ -25,6 +27,13 @@ class Kind(Comparison):
     ) -> list[Panel]:
         """`titles` stand for the members."""
         return list(map(spectrum_panel, some_widths(results)))
+
+    def rows_to_show(self, result: Result, count: int) -> list[int]:
+        """Those of `journal.energies`, or else this many without a flag."""
+        if not (self.journal and self.journal.energies):
+            return some_energies(result, count).tolist()
+        wanted = (result.in_own_units(own, "journal.energies") for own in self.journal.energies)
+        return list(dict.fromkeys(int(np.abs(result.energy - own).argmin()) for own in wanted))
 
     def integral_panel(self, members: list[Member], result: Result, titles: list[str]) -> Panel:
         each = [own.spectra[0] for own in members]

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from hlt.arrays import as_typed
 from hlt.config.outlines import SUM, Outline, describe_kernel
 from hlt.correlator.record import Correlator
 from hlt.errors import HltError
@@ -115,10 +116,11 @@ def in_mev(result: Result, dimension: float) -> Result:
         values = {name: getattr(record, name) for name in names.split()}
         return {name: own * scale**power for name, own in values.items() if own is not None}
 
+    places = "energy e0" + " sigma" * (not has_unitless_width(result.kernel))
     shifts = {name: rows * scale**dimension for name, rows in errors.shifts.items()}
     return replace(
         result,
-        **scaled(result, "energy e0" + " sigma" * (not has_unitless_width(result.kernel)), 1),
+        **{name: as_typed(own) for name, own in scaled(result, places, 1).items()},
         **scaled(result, "rho true"),
         units="MeV",
         scale_error=0.0,

@@ -1,13 +1,13 @@
 """Results side by side. It makes no new one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from hlt.comparing.kind import Kind
 from hlt.comparing.members import Member
 from hlt.config.outlines import TO_QUOTE, Outline, require_alike
 from hlt.plots.chart import Panel, as_text
-from hlt.plots.spectra import describe, hatchings, overlay_panel
+from hlt.plots.spectra import describe, hatchings, overlay_panel, ratio_panel
 from hlt.results.record import Result
 
 
@@ -26,10 +26,17 @@ class Overlay(Kind):
     def panels(
         self, members: list[Member], results: list[Result], titles: list[str]
     ) -> list[Panel]:
-        return [overlaid(members, titles, k) for k in range(len(members[0].spectra))]
+        kinds = [overlay_panel, ratio_panel][: len(members)]
+        widths = range(len(members[0].spectra))
+        return [overlaid(members, titles, k, kind) for k in widths for kind in kinds]
 
 
-def overlaid(members: list[Member], titles: list[str], position: int) -> Panel:
+def overlaid(
+    members: list[Member],
+    titles: list[str],
+    position: int,
+    kind: Callable[[dict[str, Result], str], Panel] = overlay_panel,
+) -> Panel:
     """At one of the widths."""
     # A legend drops a label that starts with an underscore, and shows equal ones once.
     labels = [
@@ -37,6 +44,6 @@ def overlaid(members: list[Member], titles: list[str], position: int) -> Panel:
         for title, member in zip(titles, members, strict=True)
     ]
     spectra = [member.spectra[position] for member in members]
-    panel = overlay_panel(dict(zip(labels, spectra, strict=True)), describe(spectra[0]))
+    panel = kind(dict(zip(labels, spectra, strict=True)), describe(spectra[0]))
     marked = [h._replace(label=f"{h.label}, in any") for s in spectra for h in hatchings(s)]
     return replace(panel, marked=marked)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hlt.arrays import Flags, Floats, Integers
-from hlt.comparing.averaging import Average, Fit, Model, average, fit
+from hlt.arrays import Floats, Integers
+from hlt.comparing.averaging import Average, Fit, Model, average, fit, model_details
 from hlt.comparing.linear import covariance
 from hlt.results.budget import size_of
 from hlt.results.record import Result
@@ -27,6 +27,16 @@ class Choice(NamedTuple):
     """How many powers each regularisation has free."""
     cut: float
     """The largest spacing that is kept."""
+    with_next: bool = True
+    """Whether the power after the last free one is added, with a prior. The first never is."""
+
+
+def can_be_judged(choice: Choice, spacings: Floats, groups: Integers) -> bool:
+    """Each regularisation fixes its own curve, and some spacing is left over to test them."""
+    kept = spacings <= choice.cut
+    counts = [len(np.unique(spacings[kept & (groups == k)])) for k in range(len(choice.orders))]
+    is_determined = all(n > max(order, 1) for n, order in zip(counts, choice.orders, strict=True))
+    return is_determined and len(np.unique(spacings[kept])) > max(*choice.orders, 1) + 1
 
 
 @dataclass(frozen=True)
@@ -38,6 +48,8 @@ class SpacingFits:
     powers: Floats
     are_stated: bool
     """Whether the user chose them, and so expects their terms at any size."""
+    stated: Sequence[Choice] = ()
+    """The user's own models."""
 
     @cached_property
     def values(self) -> Floats:
@@ -53,27 +65,16 @@ class SpacingFits:
     @cached_property
     def choices(self) -> list[Choice]:
         """Each regularisation with none to all of the powers, and cuts on the coarsest spacings."""
+        if self.stated:
+            return list(self.stated)
         cuts = np.unique(self.spacings)[::-1][: _MOST_CUTS + 1].tolist()
-        each = list(product(range(len(self.powers) + 1), repeat=self.groups.max() + 1))
-        return [c for cut in cuts for own in each if self._can_be_judged(c := Choice(own, cut))]
+        each = product(cuts, product(range(len(self.powers) + 1), repeat=self.groups.max() + 1))
+        choices = (Choice(orders, cut) for cut, orders in each)
+        return [own for own in choices if can_be_judged(own, self.spacings, self.groups)]
 
-    def _can_be_judged(self, choice: Choice) -> bool:
-        """Each regularisation fixes its own curve, and some spacing is left over to test them."""
-        kept = self.spacings <= choice.cut
-
-        def count(chosen: Flags) -> int:
-            return len(np.unique(self.spacings[chosen]))
-
-        is_determined = all(
-            count(kept & (self.groups == k)) > max(order, 1)
-            for k, order in enumerate(choice.orders)
-        )
-        return is_determined and count(kept) > max(*choice.orders, 1) + 1
-
-    def _fit(self, choice: Choice, with_next: bool) -> Fit:
-        """`with_next` adds the power after the last free one, with a prior, but not the first."""
+    def _fit(self, choice: Choice) -> Fit:
         ranks, orders = np.arange(len(self.powers)), np.array(choice.orders)[:, None]
-        is_free, is_next = ranks < orders, (ranks == orders) & (ranks > 0) & with_next
+        is_free, is_next = ranks < orders, (ranks == orders) & (ranks > 0) & choice.with_next
         x = self.spacings[:, None, None] / self.spacings.max()
         terms = (self.groups[:, None] == np.arange(len(orders)))[..., None] * x**self.powers
         design = np.c_[np.ones(len(x)), (terms * (is_free | is_next)).reshape(len(x), -1)]
@@ -91,19 +92,39 @@ class SpacingFits:
     @cached_property
     def _leading(self) -> Floats:
         """The size of each regularisation's first term at the coarsest spacing."""
-        slopes = self._fit(self._line, False).parameters[:, 1 :: len(self.powers)]
+        slopes = self._fit(self._line._replace(with_next=False)).parameters[
+            :, 1 :: len(self.powers)
+        ]
         return np.abs(np.nan_to_num(slopes)) + 1e-100
 
     @cached_property
     def fits(self) -> list[Fit]:
-        return [self._fit(choice, True) for choice in self.choices]
+        return list(map(self._fit, self.choices))
 
     @cached_property
     def mean(self) -> Average:
         """Its p-value is the lower of two, on all spacings: that of the best model with no prior,
         and that of the first two powers with the prior. Either alone can absorb a stray point."""
+        if self.stated:
+            return average(self.fits)
         whole = [own for own in self.choices if own.cut == self.spacings.max()]
-        p_value = np.max([self._fit(own, False).p_value for own in whole], axis=0)
+        p_value = np.max([self._fit(c._replace(with_next=False)).p_value for c in whole], axis=0)
         if not self.are_stated:
-            p_value = np.minimum(p_value, self._fit(self._line, True).p_value)
+            p_value = np.minimum(p_value, self._fit(self._line).p_value)
         return average(self.fits)._replace(p_value=p_value)
+
+    @property
+    def details(self) -> dict[str, Floats]:
+        """The points and the models, for the tables and figures."""
+        count = self.groups.max() + 1
+        units = np.r_[1, np.tile(self.spacings.max() ** self.powers, count)]
+        found = model_details(self.fits, self.mean, units)
+        return found | {
+            "powers": self.powers,
+            "slopes": found["mean_parameters"][:, 1:].reshape(len(self.values), count, -1),
+            "places": self.spacings,
+            "groups": self.groups,
+            "points": np.array([[own.rho, own.total] for own in self.results]),
+            "model_orders": np.array([own.orders for own in self.choices]),
+            "model_cut": np.array([own.cut for own in self.choices]),
+        }

@@ -35,7 +35,7 @@ class InfiniteVolume(Kind):
     volumes: Annotated[list[Annotated[Number, Field(gt=0)]], BeforeValidator(to_list)] | None = None
     """L of each ensemble, in order. Models know their own."""
 
-    TAKES_INTEGRALS = True
+    TAKES_INTEGRALS = TABULATES_MEMBERS = True
 
     def _order(self, members: Sequence[Outline]) -> list[int]:
         """The members' positions, from the smallest volume to the largest."""

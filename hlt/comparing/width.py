@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from hlt.arrays import Flags, Floats, masked
-from hlt.comparing.averaging import POOR_FIT, Fit, Model, average, fit
+from hlt.comparing.averaging import POOR_FIT, Fit, Model, average, fit, model_details
 from hlt.comparing.kind import Kind
 from hlt.comparing.linear import combination, combined_sources, covariance, onsets
 from hlt.comparing.members import Member
@@ -19,10 +19,10 @@ from hlt.config.outlines import Outline
 from hlt.config.settings import Powers
 from hlt.config.units import Units
 from hlt.errors import HltError, warn
-from hlt.inverse.kernels import KERNELS, has_unitless_width, width_in_energy
-from hlt.plots.chart import Curve, Panel
-from hlt.plots.comparisons import exact_limit, limit_panel, some_energies
-from hlt.plots.spectra import density_label
+from hlt.inverse.kernels import KERNELS, width_in_energy
+from hlt.plots.chart import Panel
+from hlt.plots.comparisons import limit_panel
+from hlt.plots.limits import width_panel
 from hlt.results.budget import Sources, entry_of
 from hlt.results.record import Result
 
@@ -101,21 +101,8 @@ class ZeroWidth(Kind):
         self, members: list[Member], results: list[Result], titles: list[str]
     ) -> list[Panel]:
         """The limit, and ρ against σ at a few energies, with the averaged fits."""
-        (limit,), spectra = results, members[0].spectra
-        widths, details = np.array([spectrum.sigma for spectrum in spectra]), limit.method.details
-        sigma, curves = np.linspace(0, 1.03 * widths.max(), 60), []
-        for k, row in enumerate(some_energies(limit, 4)):
-            rho, total = np.array([(s.rho[row], s.total[row]) for s in (limit, *spectra)]).T
-            fitted = sigma[:, None] ** details["powers"] @ details["series"][row]
-            colour, label = f"C{k}", rf"$E_*$ = {limit.energy[row]:.4g}"
-            curves += [
-                Curve(label, np.r_[0, widths], rho, total, "points", colour, "osD^"[k]),
-                Curve("", sigma, fitted, colour=colour),
-                *exact_limit(limit, row),
-            ]
-        xlabel = r"$\sigma$ [MeV]" if limit.units == "MeV" else r"$a\sigma$"
-        xlabel = r"$\sigma$" if has_unitless_width(limit.kernel) else xlabel
-        return [limit_panel(limit), Panel(xlabel, density_label(spectra[0]), curves, "the fits")]
+        (limit,) = results
+        return [limit_panel(limit), width_panel(limit, self.rows_to_show(limit, 4))]
 
 
 def _limit(member: Member, powers: list[float], orders: Sequence[int], reach: Floats) -> Result:
@@ -160,6 +147,13 @@ def _limit(member: Member, powers: list[float], orders: Sequence[int], reach: Fl
         del limit.flags["unresolved"]
     # The widths of one recipe share their slices, so their coefficients combine as ρ does.
     coefficients = [own.method.coefficients for own in spectra]
+    details = model_details(fits, mean, widths[-1] ** series) | {
+        "powers": series,
+        "places": widths,
+        "points": np.array([[own.rho, own.total] for own in spectra]),
+        "model_orders": np.array([[order] for order, _ in choices]),
+        "model_cut": np.array([widths[count - 1] for _, count in choices]),
+    }
     ground = first.ground._replace(share=None, onsets=limit.ground.onsets)
     return (
         replace(limit, sigma=0.0, ground=ground)
@@ -168,7 +162,7 @@ def _limit(member: Member, powers: list[float], orders: Sequence[int], reach: Fl
             **{key: getattr(widest.method, key) for key in ("delta", "mismatch", "times")},
             coefficients=np.einsum("we...,ew->e...", coefficients, mean.weights),
             p_value=mean.p_value,
-            details={"powers": series, "series": mean.parameters / widths[-1] ** series},
+            details=details | {"series": details["mean_parameters"]},
         )
     )
 

@@ -66,6 +66,8 @@ class Comparison(GallerySettings):
     TAKES_CORRELATORS: ClassVar[bool] = False
     """Whether it makes a new correlator of its members' own, and analyses that."""
     TAKES_INTEGRALS: ClassVar[bool] = False
+    TABULATES_MEMBERS: ClassVar[bool] = False
+    """Whether a table sets its members beside its result."""
     FILES: ClassVar[tuple[str, ...]] = ()
     """Its keys that name a file."""
 

@@ -231,3 +231,5 @@ Text = Annotated[
     BeforeValidator(lambda v: str(v) if type(v) in (int, float) or hasattr(v, "__fspath__") else v),
     Field(min_length=1, max_length=4096, pattern=r"^[^\x00-\x1f]*$"),
 ]
+Label = Annotated[Text, Field(pattern=r"^\w[\w.+-]{0,79}$")]
+"""A name that can be that of a file."""

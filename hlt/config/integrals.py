@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
-from hlt.config.fields import Number, Section, Text, show
+from hlt.config.fields import Label, Number, Section, Text, show
 from hlt.errors import suggest
 
 WINDOWS = {
@@ -23,7 +23,7 @@ def _unit(value: Any) -> Any:
 
 
 class IntegralEntry(Section):
-    name: Annotated[str, Field(pattern=r"^\w[\w.+-]{0,79}$")] | None = None
+    name: Label | None = None
     """`g-2`, `g-2-short`, `g-2-intermediate` or `g-2-long`. With a `file` it is any name, by
     default that of the function."""
     file: Text | None = None

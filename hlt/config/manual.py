@@ -20,6 +20,7 @@ _NESTED: dict[str, type[Section]] = {
     "closure": settings.Closure,
     "resolution": settings.Resolution,
     "integrals": IntegralEntry,
+    "journal": settings.Journal,
 }
 _TABLES: dict[str, list[type[Section]]] = {
     "The file": [Layout],
@@ -32,6 +33,7 @@ _TABLES: dict[str, list[type[Section]]] = {
         settings.TradeoffSettings,
         settings.ReconstructSettings,
         settings.InputErrorSettings,
+        settings.VariationSettings,
         settings.BoundsSettings,
         settings.LevelSettings,
         settings.IntegralSettings,

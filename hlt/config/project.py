@@ -16,6 +16,7 @@ from hlt.config.consistency import check_without_data
 from hlt.config.contents import contents_of
 from hlt.config.elements import element_vectors
 from hlt.config.fields import Section, Text, show, to_list
+from hlt.config.merging import merge
 from hlt.config.per_row import files_in
 from hlt.config.settings import (
     GRID_WITHOUT_A_MASS,
@@ -25,14 +26,22 @@ from hlt.config.settings import (
     KernelFile,
 )
 from hlt.config.sheet import read_sheet
-from hlt.config.sources import FileSource, ModelSource, SumSource, Term, taken_by
+from hlt.config.sources import FileSource, ModelSource, SumSource, Term
 from hlt.config.units import Units
+from hlt.config.variations import varied
 from hlt.config.yamlfile import naming_false_spaces, read_yaml
 from hlt.errors import HltError, suggest, within
 
 NAME = r"\w[\w.+-]{0,79}"
-_RESERVED = ("readme.md", "report.html", "summary.csv", "summary.tex", "comparisons")
-_MERGED = ("data", "covariance", "bootstrap", "energies", "closure", "resolution")
+_RESERVED = (
+    "readme.md",
+    "report.html",
+    "summary.csv",
+    "summary.tex",
+    "ensembles.csv",
+    "ensembles.tex",
+    "comparisons",
+)
 
 
 class Layout(Section):
@@ -101,7 +110,7 @@ def build_project(content: Any, folder: Path, _parents: tuple[Path, ...] = ()) -
             ensembles += _channels(name, own, layout.defaults, folder)
     for name, own in layout.comparisons.items():
         with within(f"comparison {show(name)}"):
-            inherited = {key: layout.defaults.get(key) for key in ("style", "figures")}
+            inherited = {key: layout.defaults.get(key) for key in ("style", "figures", "journal")}
             comparison = parse_comparison(inherited | own if isinstance(own, dict) else own)
             files = {key: _absolute(getattr(comparison, key), folder) for key in comparison.FILES}
             comparison = comparison.model_copy(update=_style(comparison, folder) | files)
@@ -119,7 +128,7 @@ def _channels(
     name: str, own: Any, defaults: dict[str, Any], folder: Path
 ) -> list[tuple[str, CorrelatorSettings]]:
     with within(f"ensemble {show(name)}"):
-        shared = _merge(defaults, own)
+        shared = merge(defaults, own)
         channels = shared.pop("channels", None)
         if channels is not None and not (isinstance(channels, dict) and channels):
             raise HltError("`channels` should map each channel's name to its settings.")
@@ -127,33 +136,9 @@ def _channels(
     ensembles = []
     for full_name, settings in named.items():
         with within(f"ensemble {show(full_name)}"):
-            ensemble = CorrelatorSettings.parse(_merge(shared, settings))
+            ensemble = CorrelatorSettings.parse(merge(shared, settings))
             ensembles.append((full_name, complete(full_name, ensemble, folder)))
     return ensembles
-
-
-def _merge(general: dict[str, Any], own: Any) -> dict[str, Any]:
-    if own is not None and not isinstance(own, dict):
-        raise HltError(f"{show(own)} should be a mapping of settings.")
-    merged = dict(general)
-    for key, value in (own or {}).items():
-        before = merged.get(key)
-        if key == "data" and before is not None and value is not None:
-            before, value = FileSource.shorthand(before), FileSource.shorthand(value)
-            origins = [{"path", "url", "model"} & set(side) for side in (before, value)]
-            before = {} if all(origins) and origins[0] != origins[1] else before
-            if "sum" in value:
-                before = {} if "model" in before else taken_by(value["sum"], before)
-            elif (
-                "sum" in before
-                and origins[1]
-                and ("model" in value or not taken_by(before["sum"], {"path": ""}))
-            ):
-                before = {}
-        if key in _MERGED and isinstance(before, dict) and isinstance(value, dict):
-            value = before | value
-        merged[key] = value
-    return merged
 
 
 def seed_from(name: str, purpose: str) -> int:
@@ -204,9 +189,22 @@ def complete(name: str, ensemble: CorrelatorSettings, folder: Path) -> Correlato
         update |= GRID_WITHOUT_A_MASS
     ensemble = ensemble.model_copy(update=update)
     check_without_data(ensemble)
+    ensemble = ensemble.model_copy(update={"variations": _variations(name, ensemble, folder)})
     if ensemble.element and (names := next((own.operators for own in data.files), None)):
         element_vectors(ensemble.element, names)
     return ensemble
+
+
+def _variations(name: str, ensemble: CorrelatorSettings, folder: Path) -> dict[str, Any]:
+    """Checked, and with their paths made absolute."""
+    found = {}
+    for label, changes in ensemble.variations.items():
+        other = varied(ensemble, label)
+        with within(f"variation {show(label)}"):
+            spelt = complete(name, other, folder).model_dump(exclude_none=True, warnings=False)
+        with_paths = changes.keys() & {"data", "weights", "source_time", "kernel"}
+        found[label] = changes | {key: spelt.get(key) for key in with_paths}
+    return found
 
 
 def _may_be_a_matrix(source: FileSource) -> bool:

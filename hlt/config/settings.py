@@ -4,7 +4,6 @@ A step is given its own group and those of the steps before it. That is how a ch
 the steps that it concerns.
 """
 
-import re
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
@@ -22,6 +21,7 @@ from hlt.config.fields import (
     Fraction,
     Index,
     Integer,
+    Label,
     Length,
     Number,
     Section,
@@ -31,23 +31,24 @@ from hlt.config.fields import (
     choice,
     distinct,
     show,
-    split_error,
     split_quantity,
     to_integer,
     to_list,
+    to_number,
 )
 from hlt.config.integrals import IntegralEntry
 from hlt.config.per_row import Direction, PerRow, Sign, SourceTime, files_in
+from hlt.config.quoted import spelt_out
 from hlt.config.sources import FileSource, Source
 from hlt.config.units import Units, is_physical
-from hlt.errors import HltError
+from hlt.errors import HltError, suggest
 from hlt.inverse.kernels import KERNELS
 from hlt.recipe_names import RECIPES
 
 
 class TimeRange(Section):
     start: Count
-    stop: Annotated[Count, Field(le=limits.SLICES)]
+    stop: Annotated[Count, Field(le=limits.SLICES)] | None = None
     step: Count = 1
 
     @classmethod
@@ -56,11 +57,12 @@ class TimeRange(Section):
             return value
         if not isinstance(value, list | tuple) or len(value) not in (2, 3):
             raise ValueError(f"{show(value)} should be [first, last] or [first, last, step].")
-        return dict(zip(("start", "stop", "step"), value, strict=False))
+        ends = [None if str(own).lower() == "end" else own for own in value]
+        return dict(zip(("start", "stop", "step"), ends, strict=False))
 
     @model_validator(mode="after")
     def _at_least_two(self) -> Self:
-        if self.start + self.step > self.stop:
+        if self.stop and self.start + self.step > self.stop:
             raise ValueError("[first, last] or [first, last, step] must give two slices or more.")
         return self
 
@@ -182,6 +184,17 @@ def _words(value: Any) -> Any:
     return value.replace(",", " ").split() if isinstance(value, str) else to_list(value)
 
 
+def _all_or_some(value: Any) -> Any:
+    return _switch(value) == {} if _switch(value) in ({}, None) else _words(value)
+
+
+def _share_or_size(value: Any) -> float | str:
+    is_share = isinstance(value, str) and value.strip().endswith("%")
+    if (number := to_number(value.strip()[:-1] if is_share else value)) < 0:
+        raise ValueError("an error cannot be negative.")
+    return f"{number!r}%" if is_share else number
+
+
 def _integrals(value: Any) -> Any:
     return (
         []
@@ -250,7 +263,8 @@ class PrepareSettings(Section):
     """Reweighting factors, one for each measurement: a list, a file of `w` or `cfg w` lines, or
     one of these for each replica, as in `{r1: a.txt, r2: b.txt}`."""
     factor: Fraction = 1.0
-    """Multiply the correlator by this: a sign or a normalisation, as in `5/9` or `0.9938(17)`."""
+    """Multiply the correlator by this: a sign or a normalisation, as in `5/9` or `0.9938(17)`.
+    A list is a product, as in `[5/9, 0.9938(17)^2]`."""
     resampled: Annotated[str, choice(("bootstrap", "jackknife"))] | None = None
     """`bootstrap` or `jackknife`, where the rows are samples of the mean."""
     configurations: Annotated[Integer, Field(ge=2)] | None = None
@@ -280,7 +294,7 @@ class IngestSettings(DataSettings, PrepareSettings):
 
 class UnitSettings(Section):
     lattice_spacing: Length | None = None
-    """As in `0.086 fm` or `0.0864(11) fm`. It allows energies in MeV and GeV."""
+    """As in `0.0864(11) fm`, or 1/a as in `2.28(3) GeV`. It allows energies in MeV and GeV."""
 
 
 class ErrorSources(Section):
@@ -296,26 +310,7 @@ class SpacingSettings(UnitSettings):
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:
-        """An error gets a key of its own, so that it reruns only the steps that use it."""
-        for key, unit in (("lattice_spacing", " fm"), ("factor", "")):
-            text = value.get(key) if isinstance(value, dict) else None
-            if not isinstance(text, str) or not re.search(r"\(|±|\+/?-", text):
-                continue
-            try:
-                bare = re.sub(r"\s*fm\s*$", "", text, flags=re.IGNORECASE) if unit else text
-                number, error = split_error(bare)
-            except ValueError:
-                raise ValueError(
-                    f"`{key}`: {show(text)} should be as in 0.0864(11){unit}."
-                ) from None
-            if value.get(f"{key}_error") is not None:
-                raise ValueError(f"the error of `{key}` is given twice.")
-            unit *= bare != text
-            value = value | {
-                key: f"{number!r}{unit}",
-                f"{key}_error": f"{error!r}{unit}" if error else None,
-            }
-        return value
+        return spelt_out(value) if isinstance(value, dict) else value
 
     @model_validator(mode="after")
     def _small_error(self) -> Self:
@@ -337,12 +332,55 @@ class SpacingSettings(UnitSettings):
 class InputErrorSettings(SpacingSettings):
     factor_error: Annotated[Number, Field(ge=0)] | None = None
     """The long form of the error in brackets."""
+    factor_parts: list[tuple[Annotated[Number, Field(gt=0)], Number, Number]] = []
+    """The long form of a product's errors: the value, error and power of each uncertain part."""
     error_sources: ErrorSources = Field(default_factory=ErrorSources)
+    stated_errors: dict[Label, Annotated[float | str, BeforeValidator(_share_or_size)]] = {}
+    """Errors of your own for the budget, by name: as in `{isospin: 1.5%}`, or in the units of ρ."""
+
+    @model_validator(mode="after")
+    def _one_name_for_one_error(self) -> Self:
+        if self.error_sources.factor and len(self.factor_parts) > 1:
+            raise ValueError("`error_sources.factor` names one error, but `factor` has several.")
+        return self
+
+    def factor_errors(self, factor: float) -> dict[str, float]:
+        """The relative error from each source, by its name."""
+        parts = [(abs(factor), self.factor_error, 1.0)] if self.factor_error else self.factor_parts
+        return {
+            self.error_sources.factor or f"{value!r} ± {error!r}": power * error / value
+            for value, error, power in parts
+        }
+
+
+class VariationSettings(Section):
+    variations: Annotated[dict[Label, dict[str, Any]], Field(max_length=50)] = {}
+    """Changes of any settings, by name, as in `{late: {times: [3, 20]}}`."""
+    variations_in_budget: Annotated[list[Label] | bool, BeforeValidator(_all_or_some)] = False
+    """`true`, or a list of names: count those shifts as errors."""
+
+    @model_validator(mode="after")
+    def _known_variations(self) -> Self:
+        for name in set(self.budgeted) - set(self.variations):
+            hint = suggest(name, self.variations) if self.variations else ""
+            raise ValueError(f"`variations_in_budget`: there is no variation {show(name)}. {hint}")
+        distinct([name.lower() for name in self.variations])
+        return self
+
+    @property
+    def budgeted(self) -> list[str]:
+        chosen = self.variations_in_budget
+        return chosen if isinstance(chosen, list) else list(self.variations) * chosen
+
+
+class CombineSettings(VariationSettings, InputErrorSettings):
+    pass
 
 
 class SliceSettings(UnitSettings):
     times: TimeRange | None = None
-    """`[first, last]` or `[first, last, step]`, inclusive. By default all usable slices."""
+    """`[first, last]` or `[first, last, step]`, inclusive. The ends may be in fm, and the last may
+    be `end`. By default all usable slices."""
     remove_constant: bool = False
     """Allow for a constant in C(t), by subtracting the last of `times` from the other slices."""
     positive: bool = True
@@ -495,11 +533,29 @@ class LevelSettings(InputErrorSettings, SetupSettings):
     """Also find the energy levels that the data resolve, and their weights."""
 
 
+class Journal(Section):
+    width: Annotated[Number, Field(ge=4, le=40)] = 8.6
+    """In cm."""
+    energies: Annotated[list[Energy], BeforeValidator(to_list), at_most(12)] = []
+    """The fits of a limit, and its table, are shown at the E⋆ nearest to these."""
+    xlabel: Text | None = None
+    """Of the energy axis. Mathematics stands between `$` signs."""
+    ylabel: Text | None = None
+    """Of the density's axis."""
+    xlim: tuple[Number, Number] | None = None
+    """The range of the energy axis, in its units."""
+    ylim: tuple[Number, Number] | None = None
+    """The range of the density, where it is drawn against the energy."""
+
+
 class FigureSettings(Section):
     title: Text | None = None
     """Free text for figures and the report, in place of the ensemble's name."""
     style: Text = "default"
     """`default`, `paper`, or the path of a matplotlib `.mplstyle` file."""
+    journal: Annotated[Journal | None, BeforeValidator(_switch)] = None
+    """`true`, or the keys below: also draw each panel of the results as a figure of its own, at a
+    column's width. `style: paper` does so too."""
 
 
 class GallerySettings(FigureSettings):
@@ -508,7 +564,7 @@ class GallerySettings(FigureSettings):
 
 
 class AnalysisSettings(
-    InputErrorSettings, BoundsSettings, ReconstructSettings, ScaleSettings, PrepareSettings
+    CombineSettings, BoundsSettings, ReconstructSettings, ScaleSettings, PrepareSettings
 ):
     """All that decides a result, besides its data."""
 

@@ -115,7 +115,7 @@ def _errors_fit(trial: Verdict) -> bool:
 def _within(correlator: Correlator, settings: MassSettings) -> Mend:
     """Folding or a later source may leave fewer slices than `times` asks for."""
     last, times = int(correlator.usable_times[-1]), settings.times
-    if times is None or times.stop <= last:
+    if times is None or (times.stop or 0) <= last:
         return Mend()
     return mend("", times=as_times(range(times.start, last + 1, times.step)))
 
@@ -171,7 +171,9 @@ def _both_parities(verdict: Verdict) -> Mend:
         verdict.settings.times,
     )
     return (
-        change | mend("", times=[times.start, times.stop]) if times and times.step > 1 else change
+        change | mend("", times=[times.start, times.stop or "end"])
+        if times and times.step > 1
+        else change
     )
 
 

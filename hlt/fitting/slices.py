@@ -25,7 +25,8 @@ def choose_slices(
     """The slices of `times`. To remove a constant, the last is subtracted from the others."""
     times = usable = tuple(correlator.usable_times.tolist())
     if (given := settings.times) is not None:
-        times = tuple(range(given.start, given.stop + 1, given.step))
+        last = given.stop or max(usable[-1], given.start + given.step)
+        times = tuple(range(given.start, last + 1, given.step))
     if correlator.undefined is not None:
         _require_defined(times, usable, correlator.undefined.tolist())
     if not set(times) <= set(usable):

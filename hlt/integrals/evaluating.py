@@ -38,6 +38,14 @@ def integrate(
         if not recipes:
             raise HltError(text)
         warn("no-integral", text, recipe="backus-gilbert")
+    if settings.budgeted or not all(
+        isinstance(own, str) for own in settings.stated_errors.values()
+    ):
+        warn(
+            "density-alone",
+            "The variations, and stated errors that are not in %, enter the budget of the density "
+            "alone. For an integral, make each variation a channel, and state its shift in %.",
+        )
     # What only the smeared density reads has no part in an integral.
     plain = {"recipe": recipes, "weight": 0.0, "area_constraint": False}
     plain |= {"lambda_": Lambda(value=settings.lambda_.value, scale=settings.lambda_.scale)}

@@ -11,7 +11,7 @@ from hlt.arrays import Flags, Floats
 ENERGY = r"$aE_*$"
 DENSITY = r"$\hat\rho_\sigma(E_*)$ [lattice units]"
 TIME = r"$t/a$"
-Kind = Literal["line", "dashed", "dotted", "points", "star", "band", "dark band", "steps"]
+Kind = Literal["line", "dashed", "dotted", "faint", "points", "star", "band", "dark band", "steps"]
 
 
 class Hatching(NamedTuple):
@@ -31,6 +31,8 @@ class Curve:
     kind: Kind = "line"
     colour: str = "C0"
     marker: str = "o"
+    notes: Sequence[str] = ()
+    """A word beside each point."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class Panel:
     xlim: tuple[float, float] | None = None
     ylim: tuple[float, float] | None = None
     marked: Sequence[Hatching] = ()
+    energy: float | None = None
+    """The E⋆ that it is about, where it is about one."""
 
 
 @dataclass(frozen=True)

@@ -20,10 +20,14 @@ _STYLES = Path(__file__).parent
 _LINES = {"line": "-", "dashed": "--", "dotted": ":", "steps": "-"}
 
 
-def styled(style: str = "default") -> Any:
+def styled(style: str = "default", is_narrow: bool = False) -> Any:
     """A context in which matplotlib's settings are this style's, whatever the user's own are."""
     own = _STYLES / f"{style}.mplstyle" if style in ("default", "paper") else Path(style)
-    return matplotlib.style.context([_STYLES / "default.mplstyle", own], after_reset=True)
+    sheets = [_STYLES / "default.mplstyle", own]
+    if is_narrow:
+        # A user's own sheet keeps the last word.
+        sheets.insert(2 if own.parent == _STYLES else 1, _STYLES / "column.mplstyle")
+    return matplotlib.style.context(sheets, after_reset=True)
 
 
 def _draw_curve(ax: Axes, curve: Curve) -> None:
@@ -34,6 +38,11 @@ def _draw_curve(ax: Axes, curve: Curve) -> None:
         ax.fill_between(x, y - curve.error, y + curve.error, alpha=alpha, linewidth=0, **common)
     elif curve.kind == "points":
         ax.errorbar(x, y, curve.error, fmt=curve.marker, elinewidth=1, **common)
+        for note, *place in zip(curve.notes, x, y, strict=False):
+            style: dict[str, Any] = {"fontsize": "x-small", "color": curve.colour, "ha": "right"}
+            ax.annotate(note, (place[0], place[1]), (-3, 3), textcoords="offset points", **style)
+    elif curve.kind == "faint":
+        ax.plot(x, y, linewidth=0.6, alpha=0.6, **common)
     elif curve.kind == "star":
         size = 11 if curve.marker == "*" else 6
         ax.errorbar(
@@ -118,6 +127,10 @@ def draw(chart: Chart) -> Figure:
         needed = sum(0.065 * _printed_length(label) + 0.62 for label in entries)
         columns = math.ceil(len(entries) / math.ceil(1.12 * needed / width))
         legend = figure.legend(entries.values(), entries, loc="lower center", ncols=columns)
+        while columns > 1 and legend.get_window_extent().width > figure.bbox.width:
+            legend.remove()
+            columns -= 1
+            legend = figure.legend(entries.values(), entries, loc="lower center", ncols=columns)
     if chart.title:
         most = int(12.5 * width)
         fits = _printed_length(chart.title) <= most

@@ -4,21 +4,25 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from hlt.config.settings import FigureSettings
+from hlt.config.settings import FigureSettings, Journal
 from hlt.correlator.record import Correlator
 from hlt.errors import HltError
+from hlt.figure_names import IN_PANELS
 from hlt.fitting.ground_state import GroundState
 from hlt.plots.budget import budget_chart
 from hlt.plots.chart import Chart, as_text
 from hlt.plots.data import autocorrelation_chart, correlator_chart, effective_mass_chart
+from hlt.plots.journal import single_panels
 from hlt.plots.saving import save
 from hlt.plots.spectra import recipes_chart, smearing_chart, spectrum_chart
 from hlt.plots.tradeoffs import tradeoff_chart
+from hlt.plots.variations import variations_chart
 from hlt.results.record import Result
 
 _OF_SPECTRA: dict[str, Callable[[list[Result]], Chart | None]] = {
     "spectrum": spectrum_chart,
     "budget": budget_chart,
+    "variations": variations_chart,
     "recipes": recipes_chart,
     "smearing": smearing_chart,
 }
@@ -52,3 +56,8 @@ def save_charts(
     for stem, chart in charts.items():
         if chart is not None:
             save(replace(chart, title=title), folder / stem, settings.style)
+    journal = settings.journal or (Journal() if settings.style == "paper" else None)
+    for stem, chart in charts.items():
+        if journal and chart and stem in IN_PANELS:
+            for number, own in enumerate(single_panels(chart, journal, label), 1):
+                save(own, folder / "panels" / f"{stem}-{number}", settings.style, is_narrow=True)

@@ -5,26 +5,69 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from hlt.errors import HltError
+from hlt.errors import HltError, suggest
+from hlt.figure_names import figures_of
 from hlt.plots.chart import Chart, limits
-from hlt.plots.drawing import draw, hatch, styled
+from hlt.plots.drawing import draw, draw_panel, hatch, styled
+from hlt.plots.gallery import result_chart
+from hlt.plots.integrals import integrals_chart
+from hlt.plots.limits import spacing_panel, width_panel
 from hlt.plots.saving import as_png
 from hlt.plots.spectra import (
     FEWEST_FOR_A_BAND,
     bound_curves,
     density_limits,
+    describe,
     energy_axis,
+    ratio_panel,
     spectrum_panel,
 )
 from hlt.results.record import Result
 
 
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def _with_legend(ax: Axes) -> Axes:
+    handles, labels = ax.get_legend_handles_labels()
+    if entries := dict(zip(labels, handles, strict=True)):
+        ax.legend(entries.values(), entries)
+    return ax
+
+
+def draw_figure(
+    result: Result, name: str, ax: Axes | None, energy: float | str | None, other: Result | None
+) -> Axes:
+    at = np.median(result.energy) if energy is None else result.in_own_units(energy, "energy")
+    row, details = int(np.abs(result.energy - at).argmin()), result.method.details
+    if name not in (names := ["fit", "ratio", "integrals", *figures_of("combine")]):
+        raise HltError(f"There is no figure {name!r}. {suggest(name, names)}")
+    if name == "fit" and "points" in details:
+        panels = [spacing_panel(result, row) if "groups" in details else width_panel(result, [row])]
+    elif name == "ratio" and other is not None:
+        if energy_axis(other)[0] != energy_axis(result)[0] or other.units != result.units:
+            raise HltError("The two results have other units.")
+        panels = [ratio_panel({"the reference": other, describe(result): result}, "")]
+    elif name == "integrals" and result.is_integral:
+        panels = integrals_chart([result]).panels
+    else:
+        chart = result_chart(name, [result]) if name in figures_of("combine") else None
+        if chart is None:
+            raise HltError(f"The figure `{name}` does not apply to this result.")
+        panels = chart.panels[1:] if name == "calibration" else chart.panels
+    panel = min(panels, key=lambda own: 0 if own.energy is None else abs(own.energy - at))
+    draw_panel(ax := _axes(ax), panel)
+    return _with_legend(ax)
+
+
 def plot_spectrum(spectrum: Result, ax: Axes | None, label: str | None, style: Any) -> Axes:
     """All in one colour, the next of the axes' cycle unless `style` names one."""
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(layout="constrained")[1]
+    ax = _axes(ax)
     panel, (xlabel, x) = spectrum_panel(spectrum), energy_axis(spectrum)
     if {ax.get_xlabel(), xlabel} == {r"$aE_*$", r"$E_*$ [MeV]"}:
         raise HltError(
@@ -53,11 +96,7 @@ def plot_spectrum(spectrum: Result, ax: Axes | None, label: str | None, style: A
         hatch(ax, *hatching)
     ax.set(xlabel=ax.get_xlabel() or xlabel, ylabel=ax.get_ylabel() or panel.ylabel)
     ax.set(ylim=limits(*earlier, density_limits([spectrum]) or [], margin=0))
-    handles, labels = ax.get_legend_handles_labels()
-    entries = dict(zip(labels, handles, strict=True))
-    if entries:
-        ax.legend(entries.values(), entries)
-    return ax
+    return _with_legend(ax)
 
 
 def spectrum_png(spectrum: Result) -> bytes:

@@ -56,9 +56,9 @@ def load_backends() -> None:
         getTableModule(table)
 
 
-def save(chart: Chart, stem: Path, style: str = "default") -> None:
+def save(chart: Chart, stem: Path, style: str = "default", is_narrow: bool = False) -> None:
     """Write stem.csv, stem.pdf and stem.png."""
-    with styled(style), warnings.catch_warnings():
+    with styled(style, is_narrow), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         figure = draw(chart)
         png, pdf = as_png(figure), as_pdf(figure)

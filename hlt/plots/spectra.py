@@ -112,8 +112,10 @@ def density_label(spectrum: Result) -> str:
 
 def hatchings(spectrum: Result) -> list[Hatching]:
     x, is_prior = energy_axis(spectrum)[1], spectrum.recipe == "calibrated"
-    patterns = dict(zip(LIMIT_FLAGS, ("||", "--", "xx", "++", "\\" * 3, ".."), strict=True))
-    poor = Hatching(PRIOR if is_prior else POOR, x, spectrum.poor_match)
+    patterns = dict(zip(LIMIT_FLAGS, ("||", "--", "xx", "++", "oo", ".."), strict=True))
+    poor = Hatching(
+        PRIOR if is_prior else POOR, x, spectrum.poor_match, ("\\" if is_prior else "/") * 3
+    )
     return [
         poor,
         *(Hatching(LIMIT_FLAGS[n], x, own, patterns[n]) for n, own in spectrum.limit_flags.items()),
@@ -153,6 +155,25 @@ def overlay_panel(labelled: dict[str, Result], title: str) -> Panel:
         own = energy_axis(spectrum)[1]
         curves += result_curves(spectrum, own, label, f"C{k % 7}", "osD^v<>"[k % 7])
     return Panel(xlabel, density_label(spectra[0]), curves, title, ylim=density_limits(spectra))
+
+
+def ratio_panel(labelled: dict[str, Result], title: str) -> Panel:
+    """Each with its own error, over the central value of the first."""
+    first, curves, sizes = next(iter(labelled.values())), [], []
+    xlabel, x = energy_axis(first)
+    order = np.argsort(x)
+    clear = np.where(np.abs(first.rho) > 2 * first.total, first.rho, np.nan)[order]
+    for k, (label, own) in enumerate(labelled.items()):
+        places = energy_axis(own)[1]
+        unit = np.interp(
+            places, x[order] * (1 + 1e-9 * np.linspace(-1, 1, len(x))), clear, np.nan, np.nan
+        )
+        ratio = replace(own, rho=own.rho / unit)
+        vars(ratio).update(total=own.total / np.abs(unit), stat=own.stat / np.abs(unit))
+        curves += result_curves(ratio, places, label, f"C{k % 7}", "osD^v<>"[k % 7])
+        sizes += [ratio.rho + sign * np.minimum(ratio.total, 0.5) for sign in (-1, 1)]
+    ylabel = f"ratio to {next(iter(labelled)).strip()}"
+    return Panel(xlabel, ylabel, curves, title, ylim=limits(*sizes))
 
 
 def recipes_chart(spectra: list[Result]) -> Chart | None:

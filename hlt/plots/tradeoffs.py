@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import chdtrc
 
 from hlt.plots.chart import DENSITY, TIME, Chart, Curve, Panel, grid, limits
 from hlt.plots.spectra import density_limits, describe, energy_axis, hatchings
@@ -50,7 +51,9 @@ def stability_panels(spectrum: Result) -> list[Panel]:
         reach = 2.5 * max(total, errors[1], abs(values[1] - rho))
         title = rf"$aE_*$ = {energy:.3g}, {describe(spectrum, recipe=False)}"
         ylim = limits([rho - reach, rho + reach])
-        panels.append(Panel(r"$d(g)=\sqrt{A/A_0}$", DENSITY, curves, title, "log", ylim=ylim))
+        panels.append(
+            Panel(r"$d(g)=\sqrt{A/A_0}$", DENSITY, curves, title, "log", ylim=ylim, energy=energy)
+        )
     return panels
 
 
@@ -99,8 +102,9 @@ def posterior_panels(spectrum: Result) -> list[Panel]:
     ]
     title = describe(spectrum, recipe=False)
     chi2 = rf"$\chi^2$ = {whitened @ whitened:.1f} for {len(t)} slices"
+    chi2 += f", $p$ = {chdtrc(len(t), whitened @ whitened):.2g}"
     return [
-        Panel(TIME, "(data − fit)/error", fit, "residuals, which are correlated"),
+        Panel(TIME, "(data − fit)/error", fit, "correlated, so they may all lie to one side"),
         Panel(TIME, "decorrelated residual", decorrelated, chi2),
         Panel(xlabel, DENSITY, density, title, ylim=density_limits([spectrum]), marked=hatched),
         Panel(xlabel, r"error/size of $\hat\rho$", shares, title, yscale="log", marked=hatched),

@@ -18,6 +18,8 @@ CAPTIONS = {
     "error is left to the prior.",
     "integrals": "The integrals. Those of g − 2 are drawn against the last slice that is summed, "
     "without the errors of the spacing and of the normalisation.",
+    "variations": "How far each variation of the settings moves the result, in units of its error "
+    "without them. The bars are the noise of the shift itself.",
     "closure": "The closure test: how the errors hold on known spectra with this ensemble's noise.",
     "resolution": "The smallest width at which the built function meets the kernel's peak.",
     "correlator": "The correlator after folding and binning, and its relative error.",

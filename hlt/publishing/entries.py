@@ -13,6 +13,7 @@ from hlt.errors import Notice
 from hlt.figure_names import FIGURES, STUDIES, is_drawn
 from hlt.inverse.kernels import has_unitless_width
 from hlt.publishing import latex
+from hlt.publishing.overview import excerpt, lattice_of
 from hlt.storage.records import Provenance, notices_in, read_fields, read_provenance
 
 _FLAGS = ("poor_match", "disagrees", "below_ground_state", "poor_fit")
@@ -37,6 +38,14 @@ class Entry:
     """The one to quote, or else the first."""
     unflagged: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     """For each of its widths: how many energies have a result and no flag, and of how many."""
+    folder: str = ""
+    """Within results/."""
+    tables: list[str] = field(default_factory=list)
+    """Its CSV files."""
+    excerpt: list[list[str]] = field(default_factory=list)
+    """A header, and a few energies of the result."""
+    lattice: dict[str, Any] = field(default_factory=dict)
+    """What the table of the ensembles says of its data."""
     splitting: str = ""
     """For a difference: that of its members' masses."""
 
@@ -48,6 +57,10 @@ class Entry:
     def label(self) -> str:
         data = self.settings.get("data", {})
         return "synthetic stand-in" if data.get("stand_in") else "synthetic" * ("model" in data)
+
+    @property
+    def shown(self) -> str:
+        return (self.title or self.name) + (f" ({self.label})" if self.label else "")
 
     def quoted_mass(self, as_latex: bool = False) -> str:
         if self.mass.get("mass") is None:
@@ -169,6 +182,14 @@ def read_entry(folder: Path, item: Mapping[str, Any], failure: str, is_kept: boo
         ],
         integrals=_integrals(folder / "integrals.csv") if "integrals" in studies else [],
         outcome="" if is_ensemble or not has_result else _outcome(table),
+        folder=item["folder"],
+        tables=[
+            path.name
+            for name in (table.stem, "budget", "variations", "models", *studies)
+            if (path := folder / f"{name}.csv").exists()
+        ],
+        excerpt=excerpt(_rows(table), recipe, _FLAGS) if has_result else [],
+        lattice=lattice_of(folder) if is_ensemble else {},
         recipe=recipe,
         unflagged=unflagged,
         splitting="" if is_ensemble or not has_result else _splitting(folder / "spectrum.h5"),

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from hlt.publishing.latex import MARKS, budget_columns, marks, tabular, value_error
+from hlt.publishing.latex import MARKS, budget_columns, marks, tabular, value_error, with_aliases
 from hlt.publishing.tex_text import escape, macro_name
 from hlt.results.record import Result
 from hlt.storage.files import write_csv, write_file
@@ -50,4 +50,4 @@ def _macros(name: str, results: list[Result]) -> str:
             value_error(own.rho[0], own.total[0]),
         )
         lines.append(rf"\expandafter\def\csname {prefix}:{key}\endcsname{{{value}}}")
-    return "\n".join(lines) + "\n"
+    return with_aliases(name, lines)

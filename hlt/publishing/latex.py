@@ -1,6 +1,7 @@
 """LaTeX tables and macros in the value(error) form. They need no package."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from itertools import product
 
@@ -16,6 +17,7 @@ _SHORT = {
     "reconstruction": "rec.",
     "normalisation": "norm.",
     "volume": "vol.",
+    "variations": "var.",
     "continuum": "cont.",
 }
 
@@ -40,7 +42,9 @@ def value_error(value: float, *errors: float, latex: bool = True) -> str:
     return rf"{text}\times10^{{{exponent}}}" if latex else f"{text}e{exponent}"
 
 
-def tabular(caption: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+def tabular(
+    caption: str, header: Sequence[str], rows: Sequence[Sequence[str]], note: str = ""
+) -> str:
     """In pieces that fit on a page. The cells are LaTeX already."""
     pieces = []
     for start in range(0, len(rows), _ROWS_PER_TABLE):
@@ -51,6 +55,7 @@ def tabular(caption: str, header: Sequence[str], rows: Sequence[Sequence[str]]) 
             " & ".join(header) + r" \\ \hline",
             *body,
             r"\hline",
+            *[rf"\multicolumn{{{len(header)}}}{{l}}{{{note}}} \\"] * bool(note),
             r"\end{tabular}",
             "",
         ]
@@ -72,7 +77,9 @@ def marks(result: Result) -> list[str]:
     return [r"$^\dagger$" * bool(poor) + r"$^\ddagger$" * bool(flag) for poor, flag in pairs]
 
 
-def _table(name: str, s: Result, physical: bool, columns: Mapping[str, Sequence[str]]) -> str:
+def _table(
+    name: str, s: Result, physical: bool, columns: Mapping[str, Sequence[str]], note: str = ""
+) -> str:
     """`physical` gives σ and E⋆ in MeV, though ρ stays in lattice units."""
     in_mev, (per_width, per_energy) = s.units == "MeV" or physical, _scales(s, physical)
     width = f"\\sigma = {_key(s.sigma * per_width)}$"
@@ -86,17 +93,34 @@ def _table(name: str, s: Result, physical: bool, columns: Mapping[str, Sequence[
         f"${_key(e * per_energy)}${mark}" for e, mark in zip(s.energy, marks(s), strict=True)
     ]
     header = [r"$E_\star$ [MeV]" if in_mev else r"$aE_\star$", *columns]
-    return tabular(caption, header, list(zip(energies, *columns.values(), strict=True)))
+    return tabular(caption, header, list(zip(energies, *columns.values(), strict=True)), note)
+
+
+def _common_power(result: Result) -> tuple[float, str]:
+    """What multiplies a table's numbers, and how its heading says so."""
+    size = max((abs(own) for own in result.rho if math.isfinite(own)), default=0.0)
+    if not size or 1e-2 <= size < 1e4:
+        return 1.0, ""
+    power = -math.floor(math.log10(size))
+    return 10.0**power, rf"10^{{{power}}}\,"
 
 
 def spectrum_tables(name: str, spectra: list[Result], physical: bool = False) -> str:
-    def columns(s: Result) -> dict[str, list[str]]:
-        return {
-            r"$\hat\rho$(total)": [f"${text}$" for text in map(value_error, s.rho, s.total)],
-            r"$\hat\rho$(stat)(syst)": [f"${x}$" for x in map(value_error, s.rho, s.stat, s.syst)],
+    def table(s: Result) -> str:
+        (unit, power), weight = _common_power(s), s.errors.weight
+        rho, stat, syst, total = (unit * own for own in (s.rho, s.stat, s.syst, s.total))
+        columns = {
+            rf"${power}\hat\rho$(total)": map(value_error, rho, total),
+            rf"${power}\hat\rho$(stat)(syst)": map(value_error, rho, stat, syst),
         }
+        note = ""
+        if isinstance(weight, float) and weight != 1:
+            note = rf"total$^2$ = stat$^2$ + $({weight:g}\,$syst$)^2$"
+        return _table(
+            name, s, physical, {k: [f"${x}$" for x in v] for k, v in columns.items()}, note
+        )
 
-    return MARKS + "\n".join(_table(name, s, physical, columns(s)) for s in spectra)
+    return MARKS + "\n".join(map(table, spectra))
 
 
 def budget_columns(s: Result) -> dict[str, list[str]]:
@@ -114,8 +138,9 @@ def budget_columns(s: Result) -> dict[str, list[str]]:
 
 def budget_tables(name: str, spectra: list[Result], physical: bool = False) -> str:
     def columns(s: Result) -> dict[str, list[str]]:
-        values = [f"${text}$" for text in map(value_error, s.rho, s.total)]
-        return {r"$\hat\rho$": values} | budget_columns(s)
+        unit, power = _common_power(s)
+        values = [f"${text}$" for text in map(value_error, unit * s.rho, unit * s.total)]
+        return {rf"${power}\hat\rho$": values} | budget_columns(s)
 
     return MARKS + "\n".join(_table(name, s, physical, columns(s)) for s in spectra)
 
@@ -147,4 +172,17 @@ def macros(name: str, spectra: list[Result]) -> str:
         for energy, rho, total in zip(s.energy, s.rho, s.total, strict=True):
             key = f"{prefix}:{s.recipe}:{_key(s.sigma * per_width)}:{_key(energy * per_energy)}"
             lines.append(rf"\expandafter\def\csname {key}\endcsname{{{value_error(rho, total)}}}")
-    return "\n".join(lines) + "\n"
+    return with_aliases(name, lines)
+
+
+def with_aliases(name: str, lines: list[str]) -> str:
+    """`gi_fund` has \\hltGiUnderfundRho, and also \\hltGiFundRho if that is free."""
+    prefix, words = macro_name(name), re.split(r"[_.+-]", name)
+    short = macro_name("".join(word[:1].upper() + word[1:] for word in words) or name)
+    endings = re.findall(rf"newcommand{{\\{prefix}(\w+)}}", "".join(lines)) * (short != prefix)
+    # Only at the start of the document is it known whether another ensemble has that name itself.
+    later = r"\ifx\@onlypreamble\@notprerr\expandafter\@firstofone"
+    later += r"\else\expandafter\AtBeginDocument\fi"
+    body = "".join(rf"\providecommand{{\{short}{own}}}{{\{prefix}{own}}}" for own in endings)
+    aliases = [rf"\makeatletter{later}{{{body}}}\makeatother"] * bool(body)
+    return "\n".join([*lines, *aliases]) + "\n"

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from hlt.errors import texts
-from hlt.publishing import integrals, latex
+from hlt.publishing import integrals, latex, limits
 from hlt.results.record import Result
 from hlt.storage.files import write_file
 from hlt.storage.records import Provenance, warning_fields
@@ -27,7 +27,7 @@ def write_tables(folder: Path, name: str, spectra: list[Result], provenance: Pro
 
 def remove_result(folder: Path) -> None:
     density = "spectrum.h5", "spectrum.tex", "macros.tex", "budget.csv", "budget.tex"
-    for name in (*density, *integrals.FILES):
+    for name in (*density, *integrals.FILES, *limits.FILES):
         (folder / name).unlink(missing_ok=True)
 
 

@@ -13,6 +13,7 @@ from hlt.figure_names import MAIN
 from hlt.publishing import latex, tex_text
 from hlt.publishing.captions import CAPTIONS
 from hlt.publishing.entries import alike_warnings, read_entry
+from hlt.publishing.overview import write_ensembles
 from hlt.publishing.previews import embed
 from hlt.storage.files import write_csv, write_file
 from hlt.version import __version__
@@ -66,9 +67,7 @@ def write_report(
     ]
     masses = [
         [
-            tex_text.escape(
-                (entry.title or entry.name) + (f" ({entry.label})" if entry.label else "")
-            ),
+            tex_text.escape(entry.shown),
             f"${entry.quoted_mass(as_latex=True) or '-'}$",
             f"${latex.value_error(entry.mass['e0'])}$",
         ]
@@ -80,4 +79,5 @@ def write_report(
         results / "summary.tex",
         latex.tabular("Ground states", ["Ensemble", "$am_0$", "$aE_0$"], masses),
     )
+    write_ensembles(results, {(e.name, e.shown): e.lattice for e in entries if e.lattice})
     write_file(results / "report.html", page)

@@ -21,6 +21,8 @@ ENTRIES = (
     "continuum",
     "width",
     "momenta",
+    "variations",
+    "stated",
 )
 IN_THE_DATA = "normalisation in the covariance of"
 Sources = dict[str, Floats]

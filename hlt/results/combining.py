@@ -16,6 +16,7 @@ from hlt.results.crosschecks import cross_check
 from hlt.results.input_errors import ScaleShift, with_input_errors
 from hlt.results.reconstruction import Reconstruction
 from hlt.results.record import Result
+from hlt.results.variations import Shift, with_variations
 
 
 def combine(
@@ -24,6 +25,7 @@ def combine(
     reconstruction: Reconstruction,
     bounds: list[Bounds],
     shifts: list[ScaleShift],
+    varied: list[Shift],
     settings: AnalysisSettings,
 ) -> list[Result]:
     results = [
@@ -44,7 +46,7 @@ def combine(
             "`covariance`, the levels and any comparison: scale the data up with `factor`.",
         )
     return [
-        with_input_errors(own, correlator, settings, shifts)
+        with_variations(with_input_errors(own, correlator, settings, shifts), varied, settings)
         for own in cross_check(results, correlator, ground)
     ]
 

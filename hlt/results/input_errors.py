@@ -1,4 +1,4 @@
-"""The errors of the lattice spacing and of `factor`, as sources of a result's error."""
+"""The errors of the lattice spacing, of `factor` and those that are stated, as sources of error."""
 
 from dataclasses import dataclass, replace
 from statistics import NormalDist
@@ -69,16 +69,19 @@ def with_input_errors(
         )
         shift = next((own.shift for own in shifts if (own.recipe, own.sigma) == key), missing)
         sources[f"scale {name}"] = masked(shift, result.rho)[None]
-    if settings.factor_error:
-        name = names.factor or f"{abs(settings.factor)!r} ± {settings.factor_error!r}"
-        sources[f"normalisation {name}"] = (
-            settings.factor_error / abs(settings.factor) * result.rho[None]
-        )
+    for name, relative in settings.factor_errors(settings.factor).items():
+        sources[f"normalisation {name}"] = relative * result.rho[None]
+    for name, own in settings.stated_errors.items():
+        # A plain number is in the units of the density, which are not those of an integral.
+        if isinstance(own, str):
+            sources[f"stated {name}"] = float(own[:-1]) / 100 * result.rho[None]
+        elif not result.is_integral:
+            sources[f"stated {name}"] = masked(own, result.rho)[None]
     if share := correlator.element.factor_error:
         sources[f"{IN_THE_DATA} {correlator.identity}"] = share * result.rho[None]
     if not sources:
         return result
-    result = _widened(result, size_of(sources, "scale", "normalisation"))
+    result = _widened(result, size_of(sources, "scale", "normalisation", "stated"))
     result = replace(result, scale_error=settings.relative_scale_error)
     return result.with_sources(result.errors.systematic | sources)
 

@@ -9,13 +9,16 @@ import numpy as np
 
 from hlt.arrays import Flags, Floats, lengths, masked
 from hlt.bounds.element import Bounds
-from hlt.config.units import inverse_spacing
+from hlt.config.fields import HBAR_C_MEV_FM
+from hlt.config.units import Units, inverse_spacing
 from hlt.errors import Notice
 from hlt.recipes.contract import Method
 from hlt.results.budget import ENTRIES, Errors, Sources, definite, entry_of, size_of
 
 POOR_MATCH = 0.2
 """A built function is a poor match where √(A/A₀) or |δ| is above this."""
+VARIATION = "variation "
+"""Leads the name of each variation among the details."""
 LIMIT_FLAGS = {
     "volumes_disagree": "the two largest volumes disagree",
     "poor_continuum_fit": "the fit in a is poor",
@@ -113,6 +116,17 @@ class Result(Quantity):
         """Where no structure should be read from ρ. Unless a flag says so, the match decides."""
         distance = np.fmax(self.method.mismatch, np.abs(self.method.delta))
         return self.flags.get("unresolved", masked(distance, self.rho) > POOR_MATCH)
+
+    def in_own_units(self, energy: float | str, key: str) -> float:
+        """An energy as a config spells it. A plain number is in those units already."""
+        spacing = f"{HBAR_C_MEV_FM} fm" if self.units == "MeV" else self.lattice_spacing
+        return Units(self.ground.mass, spacing, "this result has none.")(energy, key)
+
+    @property
+    def variations(self) -> dict[str, Floats]:
+        """For each: the shift and its error, as two rows."""
+        details = self.method.details
+        return {n.removeprefix(VARIATION): details[n] for n in details if n.startswith(VARIATION)}
 
     @property
     def limit_flags(self) -> dict[str, Flags]:

@@ -17,6 +17,7 @@ from pathlib import Path
 
 from hlt.config.project import load_project
 from hlt.errors import HltError
+from hlt.runner.changes import describe_changes
 from hlt.runner.events import WATCHED
 from hlt.runner.plan import CHECKED_BY_HLT_RUN, ROOT, Plan
 from hlt.runner.slurm import has_accounting, refusal, tracked
@@ -77,7 +78,10 @@ def launch(config: Path, flags: list[str], slurm: bool, resources: dict[str, str
         os.chdir(own.directory)
         STATE.mkdir(parents=True, exist_ok=True)
         if _has(flags, _QUERIES):
-            return subprocess.call([*command, *_of_this_run(plan, placement), *flags])
+            status = subprocess.call([*command, *_of_this_run(plan, placement), *flags])
+            if not status and _has(flags, ("-n", "--dry-run", "--dryrun")):
+                print(describe_changes(plan))
+            return status
         partial = _has(flags, _PARTIAL) or any(flag.startswith("results/") for flag in flags)
         watcher = Watcher(loud=_has(flags, _LOUD), partial=partial)
         is_local = not profiles and not _has(flags, ("-e", "--executor"))

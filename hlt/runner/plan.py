@@ -17,6 +17,7 @@ from hlt.config import settings as groups
 from hlt.config.contents import contents_of
 from hlt.config.project import NAME, Project, build_project, load_project
 from hlt.config.streams import Stream, streams
+from hlt.config.variations import varied
 from hlt.config.yamlfile import read_yaml
 from hlt.errors import HltError
 from hlt.figure_names import STUDIES, is_drawn
@@ -95,6 +96,18 @@ def fingerprint(files: Sequence[Path]) -> str:
     return digest.hexdigest()[:16]
 
 
+def _files_of(ensemble: groups.CorrelatorSettings, keys: set[str]) -> Iterator[str]:
+    """As patterns, for a step that reads these keys."""
+    plain = [
+        getattr(ensemble.kernel, "file", None) if "kernel" in keys else None,
+        *(own.file for own in ensemble.integrals if "integrals" in keys),
+        *ensemble.per_row_files(),
+        *(own.covariance for own in ensemble.data.files),
+    ]
+    yield from filter(None, plain)
+    yield from (path for data in ensemble.data.files for path in paths_of(data))
+
+
 @dataclass(frozen=True)
 class Plan:
     project: Project
@@ -140,6 +153,25 @@ class Plan:
             "code": code_hash(step),
         }
 
+    def variation_step(self) -> dict[str, Any]:
+        """As `step`. A variation is told of no other, so each is cached on its own."""
+
+        def settings(wildcards: Any) -> str:
+            ensemble, name = self.project.ensembles[wildcards.name], wildcards.variation
+            own = ensemble.model_copy(update={"variations": {name: ensemble.variations[name]}})
+            keys = keys_of("reconstruct") | {"variations"}
+            return own.model_dump_json(include=keys, exclude_none=True)
+
+        def files(wildcards: Any) -> str:
+            own = varied(self.project.ensembles[wildcards.name], wildcards.variation)
+            return self._fingerprint(tuple(_files_of(own, keys_of("reconstruct"))))
+
+        return {"settings": settings, "files": files, "code": code_hash("variation")}
+
+    def variation_files(self, wildcards: Any) -> list[str]:
+        names = self.project.ensembles[wildcards.name].variations
+        return [f"results/{wildcards.name}/variations/{name}.h5" for name in names]
+
     def inputs(self, *steps: str) -> Callable[[Any], list[str]]:
         """The files of these steps, as far as the ensemble wants them."""
         return lambda wildcards: [
@@ -155,7 +187,7 @@ class Plan:
         if step in STEPS:
             return keys_of(step)
         if name in self.project.ensembles:
-            return {"data"} if step == "download" else {"title", "style"}
+            return {"data"} if step == "download" else {"title", "style", "journal"}
         unread = {"figures", "title", "style"} if step == "compare" else {"figures"}
         return type(self.item(name)).model_fields.keys() - unread
 
@@ -169,16 +201,11 @@ class Plan:
             yield item.style
         if step == "compare":
             yield from (getattr(item, key) for key in self.project.comparisons[name].FILES)
-        if step in STEPS and (ensemble := self.project.ensembles[name]):
-            kernel = [getattr(ensemble.kernel, "file", None)] * ("kernel" in keys)
-            plain = [
-                *kernel,
-                *(own.file for own in ensemble.integrals if "integrals" in keys),
-                *ensemble.per_row_files(),
-                *(f.covariance for f in ensemble.data.files),
-            ]
-            yield from filter(None, plain)
-            yield from (path for data in ensemble.data.files for path in paths_of(data))
+        if step in STEPS:
+            ensemble = self.project.ensembles[name]
+            yield from _files_of(ensemble, keys)
+            for own in ensemble.variations if "variations" in keys else ():
+                yield from _files_of(varied(ensemble, own), keys)
 
     @cached_property
     def _fingerprint(self) -> Callable[[tuple[str, ...]], str]:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from hlt.config.settings import CorrelatorSettings
@@ -17,13 +17,14 @@ TURN = "hlt_turn"
 _PER_CORE = "mem_mb_per_cpu"
 
 
-def requests(step: str, plan: "Plan", workflow: Any) -> dict[str, Any]:
+def requests(steps: Sequence[str], plan: "Plan", workflow: Any) -> dict[str, Any]:
     """A rule's `resources`. Each retry doubles the memory and the minutes."""
 
     def scaled(key: str, least: int = 0) -> Callable[..., int]:
         def amount(wildcards: Any, attempt: int, threads: int = 1) -> int:
             ensemble, size = plan.project.ensembles[wildcards.name], plan.data_size(wildcards.name)
-            needed = estimate(step, ensemble, size)[key] * 2 ** (attempt - 1)
+            each = [estimate(step, ensemble, size)[key] for step in steps]
+            needed = (max(each) if key == "mem_mb" else sum(each)) * 2 ** (attempt - 1)
             return max(math.ceil(needed / threads), least) if least else int(needed)
 
         return amount
@@ -45,7 +46,7 @@ def data_size(ensemble: CorrelatorSettings) -> Size:
 
 def estimate(step: str, ensemble: CorrelatorSettings, size: Size) -> dict[str, float]:
     """Megabytes and minutes, from the selected data and the size of the problem."""
-    slices = ensemble.times.stop if ensemble.times else (ensemble.time_extent or 128) / 2
+    slices = (ensemble.times and ensemble.times.stop) or (ensemble.time_extent or 128) / 2
     grid = ensemble.energies
     energies = len(grid) if isinstance(grid, list) else grid.points
     results = energies * len(ensemble.sigma) * len(ensemble.recipe)

@@ -19,7 +19,7 @@ from hlt.config.settings import CorrelatorSettings
 from hlt.correlator.given import input_hash, read_given
 from hlt.errors import HltError, collect_warnings, texts
 from hlt.figure_names import SUFFIXES, figures_of
-from hlt.pipeline import STEPS, Run, keys_of, lineage, stored_inputs
+from hlt.pipeline import STEPS, Run, lineage, recorded_for, stored_inputs
 from hlt.storage import outdated
 from hlt.storage.files import describe_failure, recording_writes
 from hlt.storage.products import read_product, write_product
@@ -52,26 +52,31 @@ class Task(Generic[Settings]):
         return read_product(path) if path in self.inputs else []
 
 
+def run_from_files(task: Task[CorrelatorSettings], steps: list[str]) -> Run:
+    """With the products of these steps, and the warnings of all inputs."""
+    varied = [path for path in task.inputs if path.parent == task.folder / "variations"]
+    return Run(
+        task.settings,
+        [notice for path in task.inputs for notice in read_provenance(path).warnings],
+        rows=partial(read_given, task.settings, task.downloads),
+        threads=int(task.extra[0]) if task.extra and task.extra[0].isdecimal() else 1,
+        variations=[shift for path in varied for shift in read_product(path, "variation")],
+        **{step: task.read(step) for step in steps},
+    )
+
+
 def run_step(
     name: str, publish: Callable[[Task[CorrelatorSettings], Run, Provenance], None] | None = None
 ) -> None:
     """Run one row of the pipeline, from the files of its inputs into its own."""
 
     def work(task: Task[CorrelatorSettings]) -> None:
-        settings, earlier = task.settings, list(map(read_provenance, task.inputs))
-        run = Run(
-            settings,
-            [notice for own in earlier for notice in own.warnings],
-            rows=partial(read_given, settings, task.downloads),
-            threads=int(next(iter(task.extra), 1)),
-            **{step: task.read(step) for step in stored_inputs(name)},
-        )
+        run = run_from_files(task, stored_inputs(name))
         with collect_warnings() as own:
             product = run.make(name)
-        data = earlier[0].input_hash if earlier else input_hash(settings, task.downloads)
-        keys = {key.rstrip("_") for key in keys_of(name)}
-        recorded = {key: value for key, value in settings.recorded().items() if key in keys}
-        provenance = Provenance(data, recorded, run.warnings)
+        first = task.inputs and read_provenance(task.inputs[0])
+        data = first.input_hash if first else input_hash(task.settings, task.downloads)
+        provenance = Provenance(data, recorded_for(name, task.settings), run.warnings)
         write_product(task.folder / STEPS[name].output, product, provenance, own)
         if publish:
             publish(task, run, provenance)
@@ -138,6 +143,8 @@ def _remove_figures(folder: Path, step: str) -> None:
         [*figures_of(step), *["budget", "integrals"] * (step == "compare")], SUFFIXES
     ):
         (folder / "figures" / f"{name}.{suffix}").unlink(missing_ok=True)
+        for panel in (folder / "figures" / "panels").glob(f"{name}-*.{suffix}"):
+            panel.unlink()
 
 
 def _start_log(path: Path, name: str) -> None:

@@ -54,6 +54,9 @@ SCHEMAS = {
     "reconstruction": Schema("hlt-reconstruction", "storage.results"),
     "bounds": Schema("hlt-bounds", "bounds.element:Bounds", "sigma confidence lower upper"),
     "scale": Schema("hlt-scale-shift", "results.input_errors:ScaleShift", "recipe sigma shift"),
+    "variation": Schema(
+        "hlt-shift", "results.variations:Shift", "variation recipe sigma shift error"
+    ),
     "spectrum": Schema("hlt-spectrum", "storage.results"),
     "integrals": Schema("hlt-spectrum", "storage.results"),
     "levels": Schema(
@@ -73,11 +76,14 @@ SCHEMAS = {
 
 
 def write_product(
-    path: Path, product: Any, provenance: Provenance, own: Sequence[Notice] = ()
+    path: Path, product: Any, provenance: Provenance, own: Sequence[Notice] = (), kind: str = ""
 ) -> None:
-    """Each record also gets those of the step's `own` warnings that concern it."""
-    schema = SCHEMAS[path.stem]
-    if path.stem == "reconstruction":
+    """Each record also gets those of the step's `own` warnings that concern it.
+
+    The name of the file says its `kind`, unless that is given.
+    """
+    schema = SCHEMAS[kind := kind or path.stem]
+    if kind == "reconstruction":
         records, groups = product.results, schema.home.without_samples(product)
     else:
         records = [product] if schema.is_single else product
@@ -87,9 +93,9 @@ def write_product(
     write_fields(path, schema.kind, groups, provenance)
 
 
-def read_product(path: Path) -> Any:
-    schema = SCHEMAS[path.stem]
+def read_product(path: Path, kind: str = "") -> Any:
+    schema = SCHEMAS[kind := kind or path.stem]
     groups = read_fields(path, schema.kind)
-    if path.stem == "reconstruction":
+    if kind == "reconstruction":
         return schema.home.reconstruction_in(groups)
     return schema.nested(groups[0]) if schema.is_single else list(map(schema.nested, groups))

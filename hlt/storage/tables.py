@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hlt.arrays import as_typed
 from hlt.inverse.kernels import has_unitless_width
 from hlt.results.budget import ENTRIES
 from hlt.results.record import Result
@@ -36,8 +37,8 @@ def spectrum_columns(spectra: list[Result]) -> list[dict[str, object]]:
             **{name: no_bound if own is None else own for name, own in bounds.items()},
             "sigma_mev": None
             if has_unitless_width(result.kernel)
-            else scale and result.sigma * scale,
-            "energy_mev": scale and result.energy * scale,
+            else scale and as_typed(result.sigma * scale),
+            "energy_mev": scale and as_typed(result.energy * scale),
             **{name: result.flags.get(name) for name in ("disagrees", "below_ground_state")},
             "poor_fit": result.poor_fit if result.limit_flags else None,
             **dict(zip(_INTERVALS, intervals, strict=True)),
@@ -72,7 +73,7 @@ def integral_columns(result: Result) -> dict[str, Any]:
     columns = {
         "value": result.rho,
         **{name: getattr(result, name) for name in ("stat", "syst", "total", "poor_match")},
-        **{name: result.budget.get(name, np.zeros(1)) for name in ENTRIES[1:6]},
+        **{name: result.budget.get(name, np.zeros(1)) for name in (*ENTRIES[1:6], "stated")},
         "lower": lower,
         "upper": upper,
         "true": result.true,

@@ -1,5 +1,6 @@
 """The energy levels that the data resolve: from the GEVP, or from one correlator's posterior."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -68,7 +69,7 @@ def resolved_levels(setup: Setup, drawn: list[Posterior], settings: AnalysisSett
     if posterior and (posterior.vectors is not None or not setup.correlator.is_off_diagonal):
         doubtful = doubtful_ranks(posterior, found.energy, found.error, found.window[:, 1])
     found = replace(found, doubtful_rank=doubtful)
-    share = np.hypot((settings.factor_error or 0) / settings.factor, setup.data.factor_error)
+    share = math.hypot(*settings.factor_errors(settings.factor).values(), setup.data.factor_error)
     found = replace(found, weight_error=np.hypot(found.weight_error, share * found.weight))
     if found.overlaps is not None and found.overlap_errors is not None:
         errors = np.hypot(found.overlap_errors, share / 2 * np.abs(found.overlaps))

@@ -43,6 +43,8 @@ rule html_report:
         "results/report.html",
         "results/summary.csv",
         "results/summary.tex",
+        "results/ensembles.csv",
+        "results/ensembles.tex",
     log:
         "results/.logs/report.log",
     localrule: True

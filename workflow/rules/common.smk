@@ -11,8 +11,8 @@ resource_scopes:
     **{TURN: "local"},
 
 
-def resources_of(step):
-    return requests(step, plan, workflow)
+def resources_of(*steps):
+    return requests(steps, plan, workflow)
 
 
 def figure(name, folder="results/{name}"):

@@ -88,10 +88,29 @@ rule scale:
         command("scale")
 
 
+rule variation:
+    """Analyse again with one variation of the settings, from the steps that it leaves alone."""
+    input:
+        plan.inputs("ingest", "mass", "tradeoff", "posterior", "reconstruct"),
+    output:
+        "results/{name}/variations/{variation}.h5",
+    log:
+        "results/{name}/logs/variation-{variation}.log",
+    group:
+        "ensemble"
+    resources:
+        **resources_of("ingest", "posterior", "reconstruct"),
+    params:
+        **plan.variation_step(),
+    shell:
+        command("variation")
+
+
 rule combine:
     """Add the bounds and the cross-checks, and write the tables."""
     input:
         plan.inputs_of("combine"),
+        plan.variation_files,
     output:
         "results/{name}/spectrum.csv",
         "results/{name}/spectrum.h5",

@@ -3,6 +3,7 @@
 from hlt.config.settings import CorrelatorSettings
 from hlt.pipeline import Run
 from hlt.publishing.outputs import keep_last, write_tables, write_warnings
+from hlt.publishing.variations import write_variations
 from hlt.runner.script import Task, run_step
 from hlt.storage.files import write_columns
 from hlt.storage.records import Provenance
@@ -13,6 +14,7 @@ def publish(task: Task[CorrelatorSettings], run: Run, provenance: Provenance) ->
     write_tables(task.folder, task.folder.name, run["combine"], provenance)
     write_warnings(task.folder, provenance)
     write_columns(task.folder / "spectrum.csv", spectrum_columns(run["combine"]))
+    write_variations(task.folder, run["combine"], task.settings.variations)
     keep_last(task.folder)
 
 

@@ -9,6 +9,7 @@ from hlt.comparing.members import Member
 from hlt.config.comparisons import parse_comparison
 from hlt.config.contents import DENSITY
 from hlt.publishing.integrals import write_integrals
+from hlt.publishing.limits import write_members, write_models
 from hlt.publishing.outputs import remove_result, write_tables, write_warnings
 from hlt.runner.script import Task, run_script
 from hlt.storage.files import write_columns
@@ -39,6 +40,12 @@ def main(task: Task[Kind]) -> None:
     if density and density.spectra:
         write_product(folder / "spectrum.h5", density.spectra, density.provenance)
         write_tables(folder, density.name, density.spectra, density.provenance)
+    if density and comparison.TABULATES_MEMBERS:
+        columns = {own.name: own.spectra for own in comparison.select(members[DENSITY])}
+        energies = comparison.rows_to_show(density.spectra[0], 3)
+        write_members(folder, columns | {folder.name: density.spectra}, energies)
+    everything = [*(density.spectra if density else ()), *integrals]
+    write_models(folder, everything, list(getattr(comparison, "groups", ())))
     if density and density.data:
         # For a later comparison to pair it with others on these configurations.
         write_product(folder / "correlator.h5", density.data.correlator, density.provenance)

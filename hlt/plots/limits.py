@@ -1,0 +1,93 @@
+"""The fits of a limit, from what the result itself keeps of them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hlt.arrays import Floats
+from hlt.inverse.kernels import has_unitless_width
+from hlt.plots.chart import Curve, Panel, as_text, limits
+from hlt.plots.comparisons import exact_limit
+from hlt.plots.spectra import density_label, describe
+from hlt.results.record import Result
+
+_SHOWN = 0.05
+"""A model with this weight is drawn."""
+
+
+def _band(limit: Result, row: int, design: Floats) -> tuple[Floats, Floats]:
+    """The averaged fit and its error. That is the limit's own at 0, with all its sources."""
+    details = limit.method.details
+    covariance = details["mean_covariance"][row]
+    variances = np.einsum("xp,pq,xq->x", design, covariance, design)
+    rest = max(limit.total[row] ** 2 - covariance[0, 0], 0)
+    return design @ details["mean_parameters"][row], np.sqrt(np.abs(variances) + rest)
+
+
+def spacing_panel(
+    limit: Result, row: int, names: Sequence[str] = (), groups: Sequence[str] = ()
+) -> Panel:
+    """ρ against the leading power of a."""
+    details = limit.method.details
+    (rho, total), powers, spacings = (
+        details["points"][..., row].T,
+        details["powers"],
+        details["places"],
+    )
+    count, notes = details["groups"].max() + 1, np.array(list(map(as_text, names)))
+    curves = [Curve("limit", 0.0, limit.rho[row], limit.total[row], "points", "k", "s")]
+    for k in range(count):
+        own, colour = details["groups"] == k, f"C{k + 1}"
+        grid, label = (
+            np.linspace(0, 1.02 * spacings[own].max(), 60),
+            " " + as_text(groups[k] if groups else ""),
+        )
+        terms = np.kron(np.arange(count) == k, grid[:, None] ** powers)
+        x, design = grid ** powers[0], np.c_[np.ones(len(grid)), terms]
+        fitted, error = _band(limit, row, design)
+        models = zip(
+            *(details[f"model_{key}"] for key in ("parameters", "weight", "cut")), strict=True
+        )
+        curves += [
+            Curve("averaged fit" + label.rstrip(), x, fitted, error, "band", colour),
+            Curve("", x, fitted, colour=colour),
+            *(
+                Curve("single models", x[inside], design[inside] @ p[row], None, "faint", "0.3")
+                for p, weight, cut in models
+                if _SHOWN < weight[row] < 0.99 and (inside := grid <= 1.02 * cut).any()
+            ),
+        ]
+        points = spacings[own] ** powers[0], rho[own], total[own]
+        words = notes[own].tolist() if len(notes) else ()
+        curves.append(
+            Curve(label.rstrip() or "ensembles", *points, "points", colour, "oD^v"[k], words)
+        )
+    power = f"^{{{powers[0]:g}}}" * bool(powers[0] != 1)
+    return Panel(
+        rf"$a{power}$ [fm${{}}{power}$]",
+        density_label(limit),
+        curves + exact_limit(limit, row),
+        rf"$E_*$ = {limit.energy[row]:.4g} MeV, {describe(limit, recipe=False).partition(', ')[2]}",
+        xlim=limits(0, spacings.max() ** powers[0], margin=0.04),
+        energy=limit.energy[row],
+    )
+
+
+def width_panel(limit: Result, rows: Sequence[int]) -> Panel:
+    """ρ against σ, at a few energies."""
+    details, curves = limit.method.details, []
+    sigma = np.linspace(0, 1.03 * details["places"].max(), 60)
+    for k, row in enumerate(rows):
+        rho, total = np.vstack([[limit.rho[row], limit.total[row]], details["points"][..., row]]).T
+        fitted, error = _band(limit, row, sigma[:, None] ** details["powers"])
+        colour, label = f"C{k % 7}", rf"$E_*$ = {limit.energy[row]:.4g}"
+        curves += [
+            Curve("", sigma, fitted, error, "band", colour),
+            Curve("", sigma, fitted, colour=colour),
+            Curve(label, np.r_[0, details["places"]], rho, total, "points", colour, "osD^"[k % 4]),
+            *exact_limit(limit, row),
+        ]
+    xlabel = r"$\sigma$ [MeV]" if limit.units == "MeV" else r"$a\sigma$"
+    xlabel = r"$\sigma$" if has_unitless_width(limit.kernel) else xlabel
+    return Panel(xlabel, density_label(replace(limit, sigma=1.0)), curves, "the averaged fits")

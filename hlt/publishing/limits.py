@@ -1,0 +1,79 @@
+"""The tables of a limit: every model that it averages, and its members beside it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hlt.publishing.latex import MARKS, marks, tabular, value_error
+from hlt.publishing.tex_text import escape
+from hlt.results.record import Result
+from hlt.storage.files import write_columns, write_file
+
+FILES = ("models.csv", "members.tex")
+
+
+def model_columns(result: Result, groups: Sequence[str] = ()) -> Iterator[dict[str, Any]]:
+    """A block for each model. A coefficient that it lacks is 0, with the error 0."""
+    from scipy.special import chdtrc
+
+    details = result.method.details
+    if "model_chi2" not in details:
+        return
+    symbol, powers = (
+        "a" if "groups" in details else "sigma",
+        details["powers"][details["powers"] > 0],
+    )
+    names = list(groups) or [str(k) * (k > 0) for k in range(details["model_orders"].shape[1])]
+    terms = [f"{name} {symbol}^{power:g}".strip() for name in names for power in powers]
+    for m, orders in enumerate(details["model_orders"]):
+        values, errors = details["model_parameters"][m].T, details["model_errors"][m].T
+        is_free = (np.arange(len(powers)) < orders[:, None]).ravel()
+        parts = [
+            term + " (prior)" * (not free)
+            for term, free, error in zip(terms, is_free, errors[1:], strict=True)
+            if free or error.any()
+        ]
+        yield {
+            **{key: getattr(result, key) for key in ("kernel", "sigma", "energy")},
+            "model": " + ".join(["constant", *parts]),
+            "largest": details["model_cut"][m],
+            "chi2": details["model_chi2"][m],
+            "freedom": int(details["model_freedom"][m]),
+            "p_value": chdtrc(details["model_freedom"][m], details["model_chi2"][m]),
+            "weight": details["model_weight"][m],
+        } | {
+            key: own
+            for term, value, error in zip(["limit", *terms], values, errors, strict=True)
+            for key, own in ((term, value), (f"{term} error", error))
+        }
+
+
+def write_models(folder: Path, results: list[Result], groups: Sequence[str]) -> None:
+    if blocks := [block for own in results for block in model_columns(own, groups)]:
+        write_columns(folder / "models.csv", blocks)
+
+
+def write_members(folder: Path, columns: Mapping[str, list[Result]], rows: Sequence[int]) -> None:
+    """A line for each of these energies at each width. The columns are members, and the limit."""
+    first = next(iter(columns.values()))
+    lines = [
+        [
+            f"${first[0].energy[row]:.6g}$" * (k == 0),
+            f"${own.sigma:.6g}$",
+            *(
+                f"${value_error(r[k].rho[row], r[k].total[row])}${marks(r[k])[row]}"
+                for r in columns.values()
+            ),
+        ]
+        for row in rows
+        for k, own in enumerate(first)
+    ]
+    in_mev = [r"$E_\star$ [MeV]", r"$\sigma$ [MeV]"]
+    header = in_mev if first[0].units == "MeV" else [r"$aE_\star$", r"$a\sigma$"]
+    caption = ", ".join(
+        map(escape, filter(None, [first[0].label, first[0].recipe, first[0].kernel]))
+    )
+    table = tabular(caption, [*header, *map(escape, columns)], lines)
+    write_file(folder / "members.tex", MARKS + table)
