@@ -22,7 +22,7 @@ from tables import print_table
 
 import hlt
 
-METHODS = ["`calibrated`", "`bayes`", "bounding method", "its whole band"]
+METHODS = ["`calibrated`", "`bayes`", "bounding method"]
 
 
 def trial(task: tuple[int, int, int]) -> np.ndarray:
@@ -32,11 +32,7 @@ def trial(task: tuple[int, int, int]) -> np.ndarray:
         hlt.integrate(case.rows, "g-2-long", **case.settings, recipe=recipe)
         for recipe in ("calibrated", "bayes")
     ]
-    details = found[0]._spectrum.details
-    low, high = np.subtract(*details["bounding_lower"]), np.add(*details["bounding_upper"])
-    best = np.argmin(np.where(high > low, high - low, np.inf))
-    band = (high + low)[best] / 2, (high - low)[best] / 2
-    table = np.array([*((own.value, own.total) for own in found), found[0].bounding, band])
+    table = np.array([*((own.value, own.total) for own in found), found[0].bounding])
     return table / case.truth(1.0) - [1, 0]
 
 

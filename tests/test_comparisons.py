@@ -57,7 +57,8 @@ def test_an_overlay_shows_the_recipe_to_quote_with_its_hatching_and_titles():
     assert run("overlay", [paper, bayes], [paper])[0][0].recipe == "paper"
     comparison = parse_comparison({"kind": "overlay", "of": ["a", "b"]})
     members = [_member([paper, bayes], name) for name in "ab"]
-    (panel,) = comparison.charts(members, [], ["24³", "b"])["comparison"].panels
+    panel, ratio = comparison.charts(members, [], ["24³", "b"])["comparison"].panels
+    assert (ratio.ylabel, ratio.curves[1].y[0]) == ("ratio to 24³", pytest.approx(1))
     assert panel.title.startswith("bayes")
     assert [curve.label.strip() for curve in panel.curves] == ["24³", "b"]
     assert [list(own.flags) for own in panel.marked] == [[False, True]] * 2

@@ -116,9 +116,10 @@ def test_a_matrix_that_is_not_positive_leaves_the_element():
         found = hlt.reconstruct(rows, **CALIBRATED, bounds=True)
     np.testing.assert_allclose(found.rho, alone().rho, atol=0.5 * alone().total.max())
     np.testing.assert_allclose(found.upper, alone().upper, rtol=1e-3)
-    with pytest.raises(hlt.HltError, match=r"not positive.*use `bayes`"):
-        hlt.reconstruct(rows, **CALIBRATED, element=[0, 1])
-    assert np.isfinite(hlt.reconstruct(rows, **BASE, element=[0, 1], recipe="bayes").rho).all()
+    signed = hlt.reconstruct(rows, **CALIBRATED, element=[0, 1])
+    assert "from the element alone" in signed.warnings[0]
+    truth = 2 * KNOWN.smeared(signed.energy, signed.sigma, (0, 1))
+    assert (np.abs(signed.rho - truth) < 3 * signed.total).all()
 
 
 @pytest.mark.parametrize("mixing", [[[1, 0, 1], [0, 1, 1]], [[1, 2]]])

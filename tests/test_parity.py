@@ -70,7 +70,11 @@ def ensembles(folder):
         "uncounted": {"data": mean},
         "exact": {"data": {"path": str(folder / "exact.txt"), "exact": True}, "boundary": "open"},
         "matrix": {"data": saved("matrix", matrix), "element": [0, 1], "times": [1, 12]},
-        "complex": {"data": saved("complex", matrix * [[1, 1j], [-1j, 1]]), "times": [1, 12]},
+        "complex": {
+            "data": saved("complex", matrix * [[1, 1j], [-1j, 1]]),
+            "element": [0, 0],
+            "times": [1, 12],
+        },
         "staggered": {"data": saved("staggered", both), "staggered": "partner"},
         "terms": {"data": {"sum": [saved("plain", rows), saved("slow", slow)]}, "bin": 4},
         "misfit": {"data": saved("moved", np.roll(rows, 2, axis=1)), "on_misfit": "warn"},

@@ -112,14 +112,14 @@ def test_the_latex_compiles(results):
     assert f"RHO={value_error(result.rho[10], result.total[10])}" in done.stdout
 
 
-def test_the_report_holds_everything_and_links_to_nothing(results):
+def test_the_report_holds_everything_and_links_only_to_its_tables(results):
     page = (results / "report.html").read_text()
     assert (
         page.count('src="data:image/png')
         == len(list((results / NAME / "figures").glob("*.png")))
         == 12
     )
-    assert not re.search(r'(src|href)="(?!data:|#)', page)
+    assert not re.search(r'(src|href)="(?!data:|#|[^":]*[.]csv")', page)
     assert "<script" not in page
     assert "`" not in page
     first = re.findall(r'alt="[^"]*: (\w+)"', page.partition("<summary>Diagnostics")[0])

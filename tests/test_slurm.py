@@ -221,7 +221,7 @@ def test_memory_follows_the_selected_dataset_and_not_its_file(tmp_path):
     plan = Plan(build_project({"ensembles": ensembles}, tmp_path))
 
     def memory(step, name):
-        return requests(step, plan, WORKFLOW)["mem_mb"](SimpleNamespace(name=name), 1)
+        return requests([step], plan, WORKFLOW)["mem_mb"](SimpleNamespace(name=name), 1)
 
     assert memory("ingest", "small") < 700
     assert 4 * 512 < memory("ingest", "large") < 8 * 512
@@ -235,7 +235,7 @@ def test_memory_and_time_follow_the_size_and_double_on_a_retry(tmp_path):
         "bootstrap": {"samples": 50_000},
     }
     plan = Plan(build_project({"ensembles": {"small": small, "large": large}}, tmp_path))
-    for estimate in map(requests("reconstruct", plan, WORKFLOW).get, ("mem_mb", "runtime")):
+    for estimate in map(requests(["reconstruct"], plan, WORKFLOW).get, ("mem_mb", "runtime")):
         first, retry = (estimate(SimpleNamespace(name="large"), attempt) for attempt in (1, 2))
         assert first > 2 * estimate(SimpleNamespace(name="small"), 1)
         assert retry == pytest.approx(2 * first, abs=1)

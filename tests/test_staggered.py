@@ -96,7 +96,7 @@ def test_e0_lies_below_a_lighter_partner():
     found = hlt.reconstruct(data, **KEYS | {"e0": None}, recipe="bayes")
     assert found.e0 == pytest.approx(0.18, abs=0.005)
     assert (np.abs(found.rho - smeared(PEAKS, ENERGIES, 0.15)) < 3 * found.total).all()
-    with pytest.raises(hlt.HltError, match="above the other parity's mass"):
+    with pytest.raises(hlt.HltError, match=r"above the fitted mass, 0\.(199|200)"):
         hlt.reconstruct(data, **KEYS)
 
 

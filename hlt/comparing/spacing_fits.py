@@ -17,7 +17,7 @@ from hlt.results.record import Result
 ALIKE = 0.9
 """The correlation between the errors of reconstruction on two lattices. They see nearly the same
 spectrum through nearly the same window, and so miss it in the same way."""
-_NEXT = 0.45
+_NEXT = 1 / 3
 """The likely size of a power's term against the one before, at the coarsest spacing."""
 _MOST_CUTS = 2
 
@@ -64,11 +64,14 @@ class SpacingFits:
 
     @cached_property
     def choices(self) -> list[Choice]:
-        """Each regularisation with none to all of the powers, and cuts on the coarsest spacings."""
+        """Each regularisation with one to all of the powers, and cuts on the coarsest spacings.
+
+        A constant is not among them: it would win where a² and a⁴ cancel, with too small an error.
+        """
         if self.stated:
             return list(self.stated)
         cuts = np.unique(self.spacings)[::-1][: _MOST_CUTS + 1].tolist()
-        each = product(cuts, product(range(len(self.powers) + 1), repeat=self.groups.max() + 1))
+        each = product(cuts, product(range(1, len(self.powers) + 1), repeat=self.groups.max() + 1))
         choices = (Choice(orders, cut) for cut, orders in each)
         return [own for own in choices if can_be_judged(own, self.spacings, self.groups)]
 
@@ -91,11 +94,13 @@ class SpacingFits:
 
     @cached_property
     def _leading(self) -> Floats:
-        """The size of each regularisation's first term at the coarsest spacing."""
-        slopes = self._fit(self._line._replace(with_next=False)).parameters[
-            :, 1 :: len(self.powers)
-        ]
-        return np.abs(np.nan_to_num(slopes)) + 1e-100
+        """The size of each regularisation's first term at the coarsest spacing, with its error."""
+        line, first = (
+            self._fit(self._line._replace(with_next=False)),
+            slice(1, None, len(self.powers)),
+        )
+        errors = np.sqrt(np.einsum("epp->ep", line.covariance))
+        return np.nan_to_num(np.hypot(line.parameters, errors)[:, first]) + 1e-100
 
     @cached_property
     def fits(self) -> list[Fit]:

@@ -34,7 +34,7 @@ _BEYOND_NOISE = 1.25
 """In errors."""
 _NEARBY = 1.5
 """In smallest widths."""
-_LONGEST = 0.15
+_LONGEST = 0.11
 """The largest change from the smallest width to the limit, as a share of ρ."""
 
 

@@ -19,8 +19,11 @@ def spelt_out(keys: dict[str, Any]) -> dict[str, Any]:
 def _number_and_error(key: str, text: Any, example: str) -> tuple[float, float]:
     try:
         return split_error(text)
-    except ValueError:
-        raise ValueError(f"`{key}`: {show(text)} should be as in {example}.") from None
+    except ValueError as error:
+        reason = str(error) if re.fullmatch(r"[-\d.,/ ]*", str(text)) else ""
+        raise ValueError(
+            f"`{key}`: {reason or f'{show(text)} should be as in {example}.'}"
+        ) from None
 
 
 def _errors(keys: dict[str, Any], key: str, **found: Any) -> dict[str, Any]:

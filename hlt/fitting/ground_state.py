@@ -200,7 +200,8 @@ def find_ground_state(
         warn("poor-window", f"The fit in `mass.window` is poor (p = {p:.1g}). Move the window.")
     e0, lightest, floor = fit.e0(settings), fit.lightest, None
     _check_e0(e0, correlator, fit)
-    if settings.positive:
+    # A model's own states have just been checked, so it needs no plateau for that.
+    if settings.positive and (plateau or correlator.states is None):
         _check_against_masses(e0, fit)
     if lightest and (settings.e0 is None or e0 > lightest.mass):
         floor = FLOOR * lightest.mass

@@ -29,7 +29,9 @@ def _panel(spectrum: Result) -> Panel:
     for entry, errors in spectrum.budget.items():
         k, shown = ENTRIES.index(entry), np.where(errors > 0, errors, np.nan)[order]
         if (errors > 0).any():
-            curves.append(Curve(entry, x[order], shown, None, kind, f"C{k}", "osD^v<>pPX"[k]))
+            # There are seven colours.
+            own: Kind = "dotted" if kind == "line" and k > 6 else kind
+            curves.append(Curve(entry, x[order], shown, None, own, f"C{k}", "osD^v<>pPX"[k]))
     curves.append(
         Curve(
             "total",

@@ -153,7 +153,7 @@ def macros(name: str, spectra: list[Result]) -> str:
     prefix, first = macro_name(name), spectra[0]
     lines = [rf"\newcommand{{\{prefix}Name}}{{{escape(name)}}}"]
     scale = None if first.units == "MeV" else inverse_spacing(first.lattice_spacing)
-    e0 = value_error(max(s.e0 for s in spectra))
+    e0 = f"{max(s.e0 for s in spectra):.6g}"
     if first.ground.mass is not None:
         mass = value_error(first.ground.mass, first.ground.error or 0.0)
         lines.append(rf"\newcommand{{\{prefix}Mass}}{{\ensuremath{{{mass}}}}}")

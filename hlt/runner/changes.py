@@ -18,6 +18,7 @@ def _shown(value: Any) -> str:
     if value is None:
         return "unset"
     text = yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=999).strip()
+    text = text.replace("'", "")
     return text[1:-1] if len(text) < 60 else f"{text[1:56]}…"
 
 
