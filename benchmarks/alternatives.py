@@ -3,7 +3,7 @@
     .venv/bin/python benchmarks/alternatives.py [--spectra 6] [--seed 2026]
 
 It installs ana-cont and fredipy from PyPI into a temporary environment. The spectra are the first
-of each family of error_coverage.py. Prints a table of docs/coverage.md.
+of each family of error_coverage.py. Prints a table of docs/validation.md.
 """
 
 import argparse
@@ -72,7 +72,7 @@ def main() -> None:
         nearer = ", ".join(itertools.compress(families, by_family < 1))
         medians = (f"{np.nanmedian(own):.2f}" for own in ratios)
         rows.append([method, " / ".join(shares), *medians, (~solved).sum(), nearer])
-    header = ["Method", "Within 1 / 2 / 3σ, in %", "Miss", "Error", "No result"]
+    header = ["Method", "Within 1 / 2 / 3 errors, in %", "Miss", "Error", "No result"]
     print_table([*header, "Nearer to the truth for"], rows)
 
 

@@ -3,7 +3,7 @@
     .venv/bin/python benchmarks/continuum.py [--spectra 120] [--seed 2026]
 
 Each spectrum is reconstructed on four lattices. The artefacts are a factor on the correlator, and
-so the same factor on the result. Prints tables of docs/coverage.md.
+so the same factor on the result. Prints tables of docs/validation.md.
 """
 
 import argparse
@@ -74,7 +74,7 @@ def print_tables(draws: list[Draw], seed: int) -> None:
         flagged = np.mean([own.flags["poor_continuum_fit"] for own in found])
         sizes = f"{np.median(total / truth):.1%}", f"{flagged:.1%}"
         rows.append([count, "a² and a⁴" if is_curved else "a²", " / ".join(shares), *sizes])
-    header = ["Spacings", "Artefacts", "Within 1 / 2 / 3σ, in %", "Median error"]
+    header = ["Spacings", "Artefacts", "Within 1 / 2 / 3 errors, in %", "Median error"]
     print_table([*header, "`poor_continuum_fit`"], rows)
     for count in (3, 4):
         shares = []
@@ -90,7 +90,9 @@ def print_tables(draws: list[Draw], seed: int) -> None:
                 flags.append(limit(moved, factors).flags["poor_continuum_fit"])
             shares.append(f"{np.mean(flags):.0%}")
         outliers.append([count, ", ".join(shares)])
-    print_table(["Spacings", "Flagged with one 10σ off, from the coarsest to the finest"], outliers)
+    print_table(
+        ["Spacings", "Flagged with one 10 errors off, from the coarsest to the finest"], outliers
+    )
 
 
 def main() -> None:

@@ -3,7 +3,7 @@
     .venv/bin/python benchmarks/diagnosis.py [PART ...] [--seed 2026]
 
 All data are synthetic, from tests/damage.py and tests/newcomer.py. Prints the tables of
-docs/preparing.md.
+docs/validation.md.
 """
 
 import argparse
@@ -127,7 +127,7 @@ def advice(pool: Executor, seed: int, count: int = 30) -> None:
 
 
 def weights(pool: Executor, seed: int, count: int = 200) -> None:
-    print_header(f"{count} ensembles", "Within 1σ", "2σ", "3σ")
+    print_header(f"{count} ensembles", "Within 1 error", "2", "3")
     for name, is_weighted in (("50 reweighted measurements", True), ("23 plain ones", False)):
         streams = [np.random.default_rng([seed, number]) for number in range(count)]
         trial = partial(newcomer.reweighted_pulls, is_weighted=is_weighted)

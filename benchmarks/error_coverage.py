@@ -3,7 +3,7 @@
     .venv/bin/python benchmarks/error_coverage.py [--spectra 60] [--seed 2026]
 
 Each family is spread evenly over T = 48, 64, 96, N = 100, 1000, and constant or growing noise.
-The covariance is estimated from the N measurements. Prints tables of docs/coverage.md.
+The covariance is estimated from the N measurements. Prints tables of docs/validation.md.
 """
 
 import argparse
@@ -160,7 +160,12 @@ def coverage(table: np.ndarray, recipe: str) -> list[str]:
 
 
 def print_tables(groups: dict[str, np.ndarray]) -> None:
-    header = ["Within 1 / 2 / 3σ, in %", "Worst pull", "Largest mean pull", "Error / `stability`"]
+    header = [
+        "Within 1 / 2 / 3 errors, in %",
+        "Worst pull",
+        "Largest mean pull",
+        "Error / `stability`",
+    ]
     print_table(["Recipe", *header], [[f"`{r}`", *coverage(groups["all"], r)] for r in RECIPES])
     rows = [[name, *coverage(table, "calibrated")] for name, table in groups.items()]
     print_table(["Spectra", *header], rows[:-1])

@@ -1,4 +1,4 @@
-"""How often the limits a → 0 and σ → 0 hold the exact answer. Prints the tables of docs/limits.md.
+"""How often the limits a → 0 and σ → 0 hold the exact answer, for docs/validation.md.
 
     .venv/bin/python benchmarks/limits.py [continuum] [width]
 
@@ -82,7 +82,7 @@ def continuum_table(by_recipe: dict[str, list[dict[str, hlt.Spectrum]]]) -> None
                     f"{alone:.1f}",
                 ]
             )
-    header = ["Recipe", "Regularisations", "Draws", "Within 1σ", "2σ", "3σ", "Median error"]
+    header = ["Recipe", "Regularisations", "Draws", "Within 1 error", "2", "3", "Median error"]
     print_table([*header, "Flagged", "Median pull of the finest `cosh` lattice"], rows)
 
 
@@ -180,8 +180,8 @@ def width_table(draws: list[Draw]) -> None:
                     f"{np.mean(pulls[~sound] > 3):.0%}" if not sound.all() else "",
                 ]
             )
-    header = ["Input", "Model", "Unflagged", "Of those, within 1σ", "3σ", "Worst pull"]
-    print_table([*header, "Median error", "Flagged, and over 3σ off"], rows)
+    header = ["Input", "Model", "Unflagged", "Of those, within 1 error", "3", "Worst pull"]
+    print_table([*header, "Median error", "Flagged, and over 3 errors off"], rows)
 
 
 def main() -> None:

@@ -4,7 +4,7 @@
 
 Each family is spread evenly over 2 to 6 operators, N = 100 and 1000, and constant or growing noise.
 Half of the matrices also vary in their overall size. All settings but the energies and the width
-are the defaults. Prints the tables of docs/matrices.md.
+are the defaults. Prints the tables of docs/validation.md.
 """
 
 import argparse
@@ -147,7 +147,7 @@ def level_table(trials: list[dict], key: str) -> None:
         shares = [f"{np.mean(x[x >= 0] < 2):.0%}" if (x >= 0).any() else "" for x in pulls[:3]]
         rows.append([name, f"{pulls.shape[1] / len(own):.1f}", *shares])
     lead = "Levels from the matrix" if key == "levels" else "Levels from one correlator"
-    print_table(["Spectra", lead, "Energies within 2σ", "Weights", "Overlaps"], rows)
+    print_table(["Spectra", lead, "Energies within 2 errors", "Weights", "Overlaps"], rows)
 
 
 def density_table(trials: list[dict]) -> None:
@@ -171,7 +171,7 @@ def density_table(trials: list[dict]) -> None:
     rows = [row(name, own) for name, own in groups(trials).items()]
     rows.append(row("off the diagonal", [own for own in trials if "off" in own], "off"))
     rows.append(row("the element alone", trials, "alone"))
-    header = ["Spectra", "Within 1σ", "2σ", "3σ", "Worst pull", "Gain"]
+    header = ["Spectra", "Within 1 error", "2", "3", "Worst pull", "Gain"]
     print_table([*header, "Bounds hold at all energies", "Their gain"], rows)
 
 

@@ -2,7 +2,7 @@
 
     .venv/bin/python benchmarks/muon.py [--correlators 60] [--seed 2026]
 
-Their signal fades near 2.5 fm, and E₀ is 2m_π. Prints the table of docs/g-2.md.
+Their signal fades near 2.5 fm, and E₀ is 2m_π. Prints the table of docs/validation.md.
 """
 
 import argparse
@@ -52,7 +52,7 @@ def main() -> None:
         rows.append(
             [name * (k == 0), method, shares, f"{pulls.mean():+.2f}".replace("-", "−"), *sizes]
         )
-    header = ["Spectra", "Method", "Within 1 / 2 / 3σ, in %", "Mean pull", "Median error"]
+    header = ["Spectra", "Method", "Within 1 / 2 / 3 errors, in %", "Mean pull", "Median error"]
     print_table([*header, "That of `calibrated`, over it"], rows)
 
 

@@ -17,6 +17,7 @@ from scipy.special import gammaln
 from tables import as_table
 
 import hlt
+from hlt.config.fields import split_error
 from hlt.publishing.latex import value_error
 
 HERE = Path(__file__).resolve().parent
@@ -35,8 +36,8 @@ SP4_LEVELS = {
 # From corrfitter's examples/etas-Ds.out.
 D_S_LEVELS = {True: ["1.20165(16)", "1.703(21)", "2.24(22)"], "partner": ["1.445(13)"]}
 D_S_AMPLITUDES = {True: "0.21467(20)", "partner": "0.105(25)"}
-# From g2tools' examples/amu-example.py and .out: Z, 1/a in GeV, and the size of each Π_j.
-Z_VECTOR, INVERSE_SPACING = 0.9938, 1.6280
+# From g2tools' examples/amu-example.py and .out: Z, 1/a, a_μ, and the size of each Π_j.
+Z_VECTOR, INVERSE_SPACING, MUON = "0.9938(17)", "1.6280(86) GeV", "5.412(57)"
 TAYLOR = ["0.06629(74)", "0.0527(11)", "0.0473(15)", "0.0436(19)"]
 
 
@@ -113,18 +114,29 @@ def d_s_levels(path: Path) -> str:
 
 
 def strange_vector(path: Path) -> str:
-    """|Π_j| = 2Z²·Σ t^n·C(t)/n!, with n = 2j + 2, as an integral over the plain states alone."""
-    t = np.arange(1, 200.0)
+    """|Π_j| = 2·Σ t^n·C(t)/n!, with n = 2j + 2, is an integral over the plain states alone."""
+    keys = {"boundary": "periodic", "staggered": True, "lattice_spacing": INVERSE_SPACING}
+    data, t = hlt.read(path), np.arange(1, 200.0)
+    muon = hlt.integrate(data, "g-2", **keys, factor=["1/9", f"{Z_VECTOR}^2"])
+    rows = [["10⁹·a_μ", *beside([1e9 * muon.value], [1e9 * muon.total], 0, MUON)]]
+    for j, published in enumerate(TAYLOR, 1):
 
-    def moment(energy: np.ndarray, j: np.ndarray, sigma: float) -> np.ndarray:
-        n = 2 * np.asarray(j)[..., None] + 2
-        terms = np.exp(n * np.log(t) - gammaln(n + 1) - np.asarray(energy)[..., None] * t)
-        return 2 * Z_VECTOR**2 * terms.sum(axis=-1) / INVERSE_SPACING ** (2 * j)
+        def moment(energy: np.ndarray, n: int = 2 * j + 2) -> np.ndarray:
+            return 2 * np.exp(n * np.log(t) - gammaln(n + 1) - energy[:, None] * t).sum(axis=1)
 
-    keys = {"boundary": "periodic", "staggered": True, "recipe": "calibrated", "sigma": 1}
-    found = hlt.reconstruct(hlt.read(path), **keys, kernel=moment, e_max=8, energies=[1, 2, 3, 4])
-    rows = [[n + 1, *beside(found.rho, found.total, n, own)] for n, own in enumerate(TAYLOR)]
-    return as_table(["j", "Published size of Π_j, in GeV^(−2j)", "`hlt`", "Difference"], rows)
+        found = hlt.integrate(data, moment, **keys, factor=f"{Z_VECTOR}^2")
+        scale, error = split_error(INVERSE_SPACING.removesuffix("GeV"))
+        value, relative = (
+            found.value / scale ** (2 * j),
+            math.hypot(found.total / found.value, 2 * j * error / scale),
+        )
+        rows.append(
+            [
+                f"Size of Π_{j}, in GeV^(−{2 * j})",
+                *beside([value], [value * relative], 0, published),
+            ]
+        )
+    return as_table(["", "Published", "`hlt`", "Difference"], rows)
 
 
 def main() -> None:

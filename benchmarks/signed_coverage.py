@@ -2,7 +2,7 @@
 
     .venv/bin/python benchmarks/signed_coverage.py [--spectra 200] [--seed 2026]
 
-All data are synthetic. Prints a table of docs/coverage.md.
+All data are synthetic. Prints a table of docs/validation.md.
 """
 
 import argparse
@@ -56,8 +56,8 @@ def main() -> None:
             ]
             sizes = f"{np.nanmedian(errors):.1%}", f"{np.nanmedian(errors / wider):.2f}"
             rows.append([family, shares[0], f"{np.nanmax(pulls):.1f}", *sizes, shares[1]])
-    header = ["Spectra", "Within 1 / 2 / 3σ, in %", "Worst pull", "Median error"]
-    print_table([*header, "Over that of `bayes`", "`bayes` within 1 / 2 / 3σ"], rows)
+    header = ["Spectra", "Within 1 / 2 / 3 errors, in %", "Worst pull", "Median error"]
+    print_table([*header, "Over that of `bayes`", "`bayes` within 1 / 2 / 3 errors"], rows)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Speed and memory, as ratios within one run. Prints the table of docs/performance.md.
+"""Speed and memory, as ratios within one run. Prints the table of docs/validation.md.
 
     .venv/bin/python benchmarks/speed.py [--data etas.data] [solver peer recipes kernels ...]
 

@@ -2,7 +2,7 @@
 
     .venv/bin/python benchmarks/staggered_coverage.py [--spectra 120] [--seed 2026]
 
-Half of the spectra have each sign. Prints the table of docs/staggered.md.
+Half of the spectra have each sign. Prints the table of docs/validation.md.
 """
 
 import argparse
@@ -67,9 +67,9 @@ def main() -> None:
         table = np.array([own.get(name, np.full(7, np.nan)) for own in trials])
         shares = [f"{np.mean(np.abs(table[:, 1:]) < k):.1%}" for k in (1, 2, 3)]
         rows.append([name, *shares, f"{np.nanmedian(table[:, 0]):.1%}"])
-    print_table(["Recipe", "Within 1σ", "2σ", "3σ", "Median error at the ground state"], rows)
+    print_table(["Recipe", "Within 1 error", "2", "3", "Median error at the ground state"], rows)
     holds, signs = np.array([own["other"] for own in trials if "other" in own]).T
-    print(f"Of {len(trials)}, the bounds hold at all energies in {holds.sum():.0f},", end=" ")
+    print(f"\nOf {len(trials)}, the bounds hold at all energies in {holds.sum():.0f},", end=" ")
     print(f"and the sign is found in {signs.sum():.0f}.")
 
 

@@ -200,7 +200,7 @@ def _spectra(measurements: Any, run: Run, step: str = "combine") -> list[Spectru
 def compare(kind: str, results: Any, **keys: Any) -> Any:
     """Add or subtract results, or take a limit in the volume, the spacing or the width.
 
-    `kind` and the keys are those of a config's comparisons (docs/comparisons.md). `results` has a
+    `kind` and the keys are those of a config's comparisons (docs/limits.md). `results` has a
     `Spectrum` for each member, or a list of them for its several widths. For `continuum` it may be
     a dict, with such members for each regularisation. `zero-width` takes the widths of one member.
 

@@ -95,7 +95,7 @@ def test_signed_spectra_are_reconstructed(recipe):
     result = hlt.reconstruct(rows, **BASE | {"energies": [0.3, 0.6]}, recipe=recipe)
     assert result.rho[1] < -2 * result.total[1]
     true = smeared(SIGNED, result.energy, 0.15)
-    # For isolated peaks the errors of `stability` are known to be too small: see docs/recipes.md.
+    # For isolated peaks the errors of `stability` are too small: see docs/validation.md.
     allowed = 3 * result.total if recipe == "bayes" else 0.2 * np.abs(true)
     assert (np.abs(result.rho - true) < allowed).all()
 
