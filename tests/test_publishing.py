@@ -125,7 +125,7 @@ def test_the_report_holds_everything_and_links_only_to_its_tables(results):
     first = re.findall(r'alt="[^"]*: (\w+)"', page.partition("<summary>Diagnostics")[0])
     assert first == ["effective_mass", "spectrum"]
     assert "Quote <code>calibrated</code>" in page
-    for text in ("synthetic stand-in", "SHA-256", "Within 1σ", "boundary: periodic"):
+    for text in ("synthetic stand-in", "SHA-256", "Within 1 error", "boundary: periodic"):
         assert text in page
 
 

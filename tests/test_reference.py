@@ -10,6 +10,7 @@ from support import ROOT, hlt_command, measurements, table
 
 import hlt
 from hlt.inverse.kernels import KERNELS
+from hlt.reading.curves import read_curve
 
 ENERGY = np.array([0.25, 0.3, 0.5, 0.501, 0.502, 0.9, 1.3, 4.0, 60.0])
 VALUES = np.array([0.0, 1.0, 1.5, 40.0, 1.5, 0.8, 2.0, 0.0, 0.0])
@@ -87,6 +88,26 @@ def test_a_table_that_cannot_serve_is_refused(tmp_path, text, keys, message):
             table=str(tmp_path / "r.dat"),
             **keys,
         )
+
+
+@pytest.mark.parametrize(
+    ("header", "order"),
+    [
+        ("E,R,error", "012"),
+        ("error,R,E", "210"),
+        ("E/GeV,dR,R", "021"),
+        ("R,sqrt(s),R_err", "102"),
+        ("R,energy", "10"),
+        ("q0,W,sigma", "012"),
+        ("x,e+e-,density", "012"),
+    ],
+)
+def test_a_header_orders_the_columns_of_a_table(tmp_path, header, order):
+    columns = np.array([ENERGY, VALUES, VALUES / 50 * (len(order) == 3)])
+    np.savetxt(
+        tmp_path / "r.csv", columns[[*map(int, order)]].T, "%s", ",", header=header, comments=""
+    )
+    np.testing.assert_array_equal(read_curve(tmp_path / "r.csv"), columns)
 
 
 @pytest.mark.slow

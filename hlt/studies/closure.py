@@ -164,7 +164,7 @@ def run_closure(jobs: list[Job], threads: int, settings: ClosureSettings) -> lis
                 "closure-fails",
                 f"In the closure test, the errors of `{trial.recipe}` at σ = {trial.sigma:.3g} are "
                 f"too small: they hold the truth {summary['within_1_sigma']:.0%} of the time "
-                f"within 1σ, and {summary['within_3_sigma']:.0%} within 3σ.",
+                f"within 1 error, and {summary['within_3_sigma']:.0%} within 3.",
             )
     return trials
 
