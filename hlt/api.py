@@ -175,11 +175,9 @@ def _reader(measurements: Any, settings: Any) -> Callable[[], Given]:
 
 
 def _spectra(measurements: Any, run: Run, step: str = "combine") -> list[Spectrum]:
-    names, reader = (
-        run.settings.variations if step == "combine" else (),
-        partial(_reader, measurements),
-    )
-    run.give("variations", [shift for name in names for shift in run.vary(name, reader)])
+    steps = ["reconstruct" if step == "combine" else step]
+    names, reader = run.settings.variations, partial(_reader, measurements)
+    run.give("variations", [shift for name in names for shift in run.vary(name, reader, steps)])
     results, correlator, settings = run[step], run["ingest"], run.settings
     function = settings.kernel if callable(settings.kernel) else None
     named = settings.model_copy(update={"kernel": results[0].kernel} if function else {})

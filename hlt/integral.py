@@ -23,6 +23,7 @@ class Integral:
     syst: float
     total: float
     budget: dict[str, float]
+    variations: dict[str, tuple[float, float]]
     samples: Floats
     lower: float | None
     upper: float | None
@@ -52,6 +53,9 @@ class Integral:
             **{name: row[name] for name in names},
             name=spectrum.kernel,
             budget={name: own.item() for name, own in spectrum.budget.items()},
+            variations={
+                n: (own[0].item(), own[1].item()) for n, own in spectrum.variations.items()
+            },
             samples=spectrum.samples[:, 0],
             flags={name: bool(own.item()) for name, own in spectrum.flags.items()},
             warnings=spectrum.warnings,

@@ -73,7 +73,7 @@ STEPS = {
     ),
     "integrals": Step(
         "integrals.evaluating:integrate", groups.IntegralSettings,
-        ("setup", "posterior", "warnings"), "integrals.h5",
+        ("setup", "posterior", "warnings", "variations"), "integrals.h5",
         lambda own: own.integrals, lambda own: len(own.integrals) * (1 + 5 * bool(own.bounds)),
     ),
     "closure": Step(
@@ -143,32 +143,45 @@ class Run:
     def give(self, name: str, product: Any) -> None:
         self._products[name] = product
 
-    def vary(self, name: str, rows: Callable[[Any], Callable[[], Any]]) -> list[Any]:
-        """The shifts of one variation. `rows` gives the reader of the data for some settings.
+    def vary(
+        self, name: str, rows: Callable[[Any], Callable[[], Any]], steps: Sequence[str]
+    ) -> list[Any]:
+        """The shifts of one variation in `reconstruct` or `integrals`, or in both.
 
-        It shares every step whose settings it leaves alone. If it is refused, that is a warning.
+        `rows` gives the reader of the data for some settings. It shares every step whose settings
+        it leaves alone. If it is refused, that is a warning.
         """
         from hlt.results.variations import shifts_between
 
-        plain, settings = (self["ingest"], self["reconstruct"].results), self._varied(name)
-        changed = {
-            key
-            for key in keys_of("reconstruct")
-            if getattr(settings, key, None) != getattr(self.settings, key, None)
-        }
-        steps = [own for own in lineage("reconstruct") if not keys_of(own) & changed]
-        shared = {own: self[own] for own in steps if self._products.get(own)}
+        ours = {step: self._bare(step) for step in steps}
+        settings, keys = self._varied(name), keys_of("reconstruct")
+        changed = {k for k in keys if getattr(settings, k, None) != getattr(self.settings, k, None)}
+        same = [own for own in lineage("reconstruct") if not keys_of(own) & changed]
+        shared = {own: self[own] for own in same if self._products.get(own)}
         run, shifts = Run(settings, rows=rows(settings), **shared), []
         with collect_warnings(pass_on=False) as notices:
-            try:
-                other = run["ingest"], run["reconstruct"].results
-                shifts = shifts_between(name, plain, other, "recipe" in changed)
-            except HltError as error:
-                warn("variation-refused", f"It gives no result. {error}")
-        for notice in (own for own in notices if own not in self.warnings):
+            for step in steps:
+                try:
+                    plain, other = (self["ingest"], ours[step]), (run["ingest"], run._bare(step))
+                    shifts += shifts_between(name, plain, other, "recipe" in changed)
+                except HltError as error:
+                    warn("variation-refused", f"It gives no result. {error}")
+        for notice in dict.fromkeys(own for own in notices if own not in self.warnings):
             self.warnings.append(Notice(f"Variation `{name}`: {notice}", notice.code))
             self.warnings[-1].issue()
         return shifts
+
+    def _bare(self, step: str) -> list[Any]:
+        """The results that a variation is measured on: with no bounds, and no shifts in them."""
+        if step == "reconstruct":
+            return self[step].results
+        if "bare integrals" not in self._products:
+            keys = {"bounds": False, "variations_in_budget": False}
+            given = {own: self[own] for own in ("setup", "posterior")}
+            run = Run(self.settings.model_copy(update=keys), self.warnings, **given)
+            self.give("bare integrals", run[step])
+            self.warnings += run.warnings[len(self.warnings) :]
+        return self["bare integrals"]
 
     def _varied(self, name: str) -> groups.AnalysisSettings:
         """A variation may move m0, but multiples of it keep their place."""

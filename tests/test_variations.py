@@ -36,6 +36,31 @@ def test_the_error_of_a_shift_is_its_scatter_over_seeds(changes):
     np.testing.assert_allclose(shifts.std(axis=0, ddof=1), errors.mean(axis=0), rtol=0.2)
 
 
+@pytest.mark.parametrize("recipe", ["bayes", "calibrated"])
+def test_an_integral_is_varied_as_in_two_runs_and_the_workflow_agrees(tmp_path, recipe):
+    np.save(tmp_path / "c.npy", rows := measurements())
+    changes = LATE | {"same": {}, "low": {"e0": 0.1}, "z": {"factor": 1.02}}
+    plain = KEYS | {"lattice_spacing": "0.09 fm", "recipe": recipe}
+    keys = plain | {"variations": changes, "variations_in_budget": ["low", "z"]}
+    found = hlt.integrate(rows, "g-2-long", **keys)
+    for name, own in changes.items():
+        shift = hlt.integrate(rows, "g-2-long", **plain | own).value - found.value
+        assert found.variations[name][0] == pytest.approx(shift, rel=1e-9, abs=0)
+    assert found.variations["z"][1] == pytest.approx(0.02 * found.stat, rel=0.1, abs=0)
+    size = np.hypot(found.variations["low"][0], found.variations["z"][0])
+    assert found.budget["variations"] == pytest.approx(size, abs=0, rel=1e-9)
+    assert found.warnings == []
+
+    keys |= {"data": "c.npy", "figures": "none", "integrals": ["g-2", "g-2-long"]}
+    run_config(tmp_path, ensembles={"a": keys})
+    stored = table(tmp_path / "results/a/integrals.csv")
+    np.testing.assert_allclose(
+        [stored[name][1] for name in ("shift_late", "shift_error_late", "variations")],
+        [*found.variations["late"], size],
+        rtol=1e-6,
+    )
+
+
 def test_multiples_of_m0_keep_their_place():
     keys = KEYS | {"energies": ["1 m0", "2 m0"], "sigma": "0.5 m0"}
     found = hlt.reconstruct(

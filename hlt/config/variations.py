@@ -24,7 +24,7 @@ def varied(settings: Settings, name: str) -> Settings:
         if idle := [key for key in changes if key in _WITHOUT_EFFECT]:
             raise HltError(f"`{idle[0]}` does not change the density.")
         dropped = {
-            *_WITHOUT_EFFECT,
+            *(key for key in _WITHOUT_EFFECT if key != "integrals"),
             *(own for key in changes for own in _REPLACED_WITH.get(key, ())),
         }
         plain: dict[str, Any] = settings.model_dump(

@@ -23,6 +23,7 @@ from hlt.results.combining import with_samples
 from hlt.results.input_errors import ScaleShift, with_input_errors
 from hlt.results.reconstruction import estimate_all
 from hlt.results.record import Ground, Result
+from hlt.results.variations import Shift, with_variations
 
 _CLEAR = 20
 """The slices are summed as long as C is this many times its error. To take the cut of the least
@@ -30,7 +31,11 @@ error instead would favour the data's low fluctuations."""
 
 
 def integrate(
-    setup: Setup, posteriors: list[Posterior], earlier: list[Notice], settings: IntegralSettings
+    setup: Setup,
+    posteriors: list[Posterior],
+    earlier: list[Notice],
+    varied: list[Shift],
+    settings: IntegralSettings,
 ) -> list[Result]:
     recipes = [name for name in settings.recipe if recipe_named(name).has_target]
     if len(recipes) < len(settings.recipe):
@@ -38,13 +43,11 @@ def integrate(
         if not recipes:
             raise HltError(text)
         warn("no-integral", text, recipe="backus-gilbert")
-    if settings.budgeted or not all(
-        isinstance(own, str) for own in settings.stated_errors.values()
-    ):
+    if not all(isinstance(own, str) for own in settings.stated_errors.values()):
         warn(
             "density-alone",
-            "The variations, and stated errors that are not in %, enter the budget of the density "
-            "alone. For an integral, make each variation a channel, and state its shift in %.",
+            "A stated error in the units of ρ enters the budget of the density alone. For the "
+            "integrals, state it in %.",
         )
     # What only the smeared density reads has no part in an integral.
     plain = {"recipe": recipes, "weight": 0.0, "area_constraint": False}
@@ -53,7 +56,7 @@ def integrate(
     results = []
     for entry in settings.integrals:
         with collect_warnings(pass_on=False) as notices:
-            results += work.results(entry)
+            results += [with_variations(own, varied, settings) for own in work.results(entry)]
         for notice in notices:
             scope = {key: value for key, value in notice.scope.items() if key != "sigma"}
             Notice(notice, notice.code, scope).issue(f"`{entry.label}`: ", kernel=entry.label)

@@ -13,8 +13,9 @@ FILES = ("integrals.csv", "integrals.h5", "integrals.tex", "integral-macros.tex"
 
 def write_integrals(folder: Path, results: list[Result]) -> None:
     rows = list(map(integral_columns, results))
-    header = [key for key in rows[0] if any(row[key] is not None for row in rows)]
-    write_csv(folder / "integrals.csv", header, ([row[key] for key in header] for row in rows))
+    keys = dict.fromkeys(key for row in rows for key in row)
+    header = [key for key in keys if any(row.get(key) is not None for row in rows)]
+    write_csv(folder / "integrals.csv", header, ([row.get(key) for key in header] for row in rows))
     write_file(folder / "integrals.tex", _table(folder.name, results))
     write_file(folder / "integral-macros.tex", _macros(folder.name, results))
 

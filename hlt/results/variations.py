@@ -23,6 +23,12 @@ class Shift:
     sigma: float
     shift: Floats
     error: Floats
+    integral: str = ""
+    """Its name, if the result is no density."""
+
+
+def _name(result: Result) -> tuple[str, str]:
+    return result.recipe, result.kernel * result.is_integral
 
 
 def shifts_between(
@@ -30,10 +36,12 @@ def shifts_between(
 ) -> list[Shift]:
     """Widths are paired in their order. A replaced recipe goes with the variation's first."""
     noise, shifts = _joint_noise(plain[0], varied[0]), []
-    for recipe in dict.fromkeys(own.recipe for own in plain[1]):
-        ours, theirs = ([r for r in own[1] if r.recipe == recipe] for own in (plain, varied))
+    for recipe, integral in dict.fromkeys(map(_name, plain[1])):
+        ours, theirs = (
+            [r for r in own[1] if _name(r) == (recipe, integral)] for own in (plain, varied)
+        )
         if not theirs and is_other_recipe:
-            theirs = [own for own in varied[1] if own.recipe == varied[1][0].recipe]
+            theirs = [own for own in varied[1] if _name(own) == (varied[1][0].recipe, integral)]
         if theirs and (len(ours), len(ours[0].rho)) != (len(theirs), len(theirs[0].rho)):
             raise HltError("It must keep the number of widths and of energies.")
         for one, two in zip(ours, theirs, strict=False):
@@ -44,7 +52,7 @@ def shifts_between(
                     for (c, _), rows, own in zip((plain, varied), noise, (one, two), strict=True)
                 )
                 error = (after - before).std(axis=0, ddof=1)
-            shifts.append(Shift(name, recipe, one.sigma, change, error))
+            shifts.append(Shift(name, recipe, one.sigma, change, error, integral))
     return shifts
 
 
@@ -59,8 +67,10 @@ def _joint_noise(one: Correlator, two: Correlator) -> list[Floats] | None:
 
 def with_variations(result: Result, shifts: list[Shift], settings: AnalysisSettings) -> Result:
     """A variation of one name is one source in every ensemble, so a limit gets its own shift."""
-    key = result.recipe, np.nan_to_num(result.sigma)
-    found = {s.variation: s for s in shifts if (s.recipe, np.nan_to_num(s.sigma)) == key}
+    key = *_name(result), np.nan_to_num(result.sigma)
+    found = {
+        s.variation: s for s in shifts if (s.recipe, s.integral, np.nan_to_num(s.sigma)) == key
+    }
     curves = {VARIATION + name: np.array([own.shift, own.error]) for name, own in found.items()}
     result, sources = result.with_method(details=result.method.details | curves), {}
     for name in settings.budgeted:

@@ -155,18 +155,19 @@ class Plan:
 
     def variation_step(self) -> dict[str, Any]:
         """As `step`. A variation is told of no other, so each is cached on its own."""
+        keys = keys_of("reconstruct") | {"variations", "integrals"}
 
         def settings(wildcards: Any) -> str:
             ensemble, name = self.project.ensembles[wildcards.name], wildcards.variation
             own = ensemble.model_copy(update={"variations": {name: ensemble.variations[name]}})
-            keys = keys_of("reconstruct") | {"variations"}
             return own.model_dump_json(include=keys, exclude_none=True)
 
         def files(wildcards: Any) -> str:
             own = varied(self.project.ensembles[wildcards.name], wildcards.variation)
-            return self._fingerprint(tuple(_files_of(own, keys_of("reconstruct"))))
+            return self._fingerprint(tuple(_files_of(own, keys)))
 
-        return {"settings": settings, "files": files, "code": code_hash("variation")}
+        code = code_hash("variation") + code_hash("integrals")
+        return {"settings": settings, "files": files, "code": code}
 
     def variation_files(self, wildcards: Any) -> list[str]:
         names = self.project.ensembles[wildcards.name].variations

@@ -55,7 +55,7 @@ SCHEMAS = {
     "bounds": Schema("hlt-bounds", "bounds.element:Bounds", "sigma confidence lower upper"),
     "scale": Schema("hlt-scale-shift", "results.input_errors:ScaleShift", "recipe sigma shift"),
     "variation": Schema(
-        "hlt-shift", "results.variations:Shift", "variation recipe sigma shift error"
+        "hlt-shift", "results.variations:Shift", "variation recipe sigma shift error integral"
     ),
     "spectrum": Schema("hlt-spectrum", "storage.results"),
     "integrals": Schema("hlt-spectrum", "storage.results"),

@@ -73,7 +73,10 @@ def integral_columns(result: Result) -> dict[str, Any]:
     columns = {
         "value": result.rho,
         **{name: getattr(result, name) for name in ("stat", "syst", "total", "poor_match")},
-        **{name: result.budget.get(name, np.zeros(1)) for name in (*ENTRIES[1:6], "stated")},
+        **{
+            name: result.budget.get(name, np.zeros(1))
+            for name in (*ENTRIES[1:6], "variations", "stated")
+        },
         "lower": lower,
         "upper": upper,
         "true": result.true,
@@ -88,6 +91,8 @@ def integral_columns(result: Result) -> dict[str, Any]:
         others = [*details["plain_sum"][:, -1], *details["bounding"][:, best]]
         others.append(details["cuts"][best].astype(int))
     columns |= dict(zip(names, others, strict=True))
+    for name, (shift, error) in result.variations.items():
+        columns |= {f"shift_{name}": shift, f"shift_error_{name}": error}
     units = "physical" if result.units == "MeV" else "lattice"
     return {"integral": result.kernel, "recipe": result.recipe, "units": units} | {
         name: None if own is None else own.item() for name, own in columns.items()

@@ -155,6 +155,7 @@ rule integrals:
     """Integrate the density against each function of `integrals`."""
     input:
         plan.inputs_of("integrals"),
+        plan.variation_files,
     output:
         "results/{name}/integrals.csv",
         "results/{name}/integrals.h5",

@@ -15,7 +15,10 @@ from hlt.storage.records import read_provenance
 def main(task: Task[CorrelatorSettings]) -> None:
     (name,) = task.settings.variations
     run = run_from_files(task, [step for step in lineage("reconstruct") if STEPS[step].output])
-    shifts: list[Shift] = run.vary(name, lambda own: partial(read_given, own, task.downloads))
+    steps = ["reconstruct", *["integrals"] * bool(task.settings.integrals)]
+    shifts: list[Shift] = run.vary(
+        name, lambda own: partial(read_given, own, task.downloads), steps
+    )
     provenance = replace(read_provenance(task.inputs[-1]), settings=task.settings.recorded())
     path = task.folder / "variations" / f"{name}.h5"
     write_product(path, shifts, replace(provenance, warnings=run.warnings), kind="variation")
