@@ -24,7 +24,7 @@ from hlt.correlator.given import Given, read_given
 from hlt.correlator.sums import is_rearranged, read_terms, summed
 from hlt.errors import HltError, HltWarning, Notice, collect_warnings, listing, texts
 from hlt.exchange.inputs import FileData, as_given
-from hlt.exchange.origins import origin_of
+from hlt.exchange.origins import Compared, Origin, origin_of
 from hlt.figure_names import STUDIES
 from hlt.integral import Integral
 from hlt.inverse.balls import precision
@@ -226,13 +226,14 @@ def compare(kind: str, results: Any, **keys: Any) -> Any:
         found = compare_in_memory(comparison, members)
     if not comparison.HAS_RESULT:
         return [own for member in comparison.select(members) for own in _public(member)]
-    spectra = _public(found)
+    each = (item for own in given for item in (own if isinstance(own, list | tuple) else [own]))
+    spectra = _public(found, Compared() if any(own._input for own in each) else None)
     is_single = len(spectra) == 1 if is_one else all(isinstance(own, Spectrum) for own in given)
     return spectra[0] if is_single else spectra
 
 
-def _public(member: Member) -> list[Any]:
-    return [Integral._of(own) if own.is_integral else own for own in Spectrum._of(member)]
+def _public(member: Member, origin: Origin = None) -> list[Any]:
+    return [Integral._of(own) if own.is_integral else own for own in Spectrum._of(member, origin)]
 
 
 def _member(given: Any, name: str) -> Member:

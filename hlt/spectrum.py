@@ -152,7 +152,7 @@ class Spectrum:
     @property
     def models(self) -> list[dict[str, Any]]:
         """Of a limit in a or σ: each model that it averages, with the columns of models.csv."""
-        return list(model_columns(self._result))
+        return list(model_columns(self._result, self._member.groups))
 
     def draw(
         self,
@@ -170,7 +170,10 @@ class Spectrum:
         """
         from hlt.plots.notebook import draw_figure
 
-        return draw_figure(self._result, figure, ax, energy, to and to._result)
+        if not isinstance(to, Spectrum | None):
+            raise HltError("`to` takes one other result.")
+        other = None if to is None else to._result
+        return draw_figure(self._result, figure, ax, energy, other, self._member.groups)
 
     def smear(self, energy: Any, density: Any) -> Floats:
         """A tabulated curve, smeared with this result's kernel, at its energies.

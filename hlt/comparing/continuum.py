@@ -112,6 +112,11 @@ class Continuum(Kind):
             choices.append(Choice((own.order,) * len(self.groups), cut, own.prior))
             if own.order > len(self.powers or [2, 4]):
                 raise HltError(f"A model of order {own.order} needs that many `powers`.")
+            if own.prior and not 0 < own.order < len(self.powers or [2, 4]):
+                raise HltError(
+                    "`prior` adds the power after the free ones, so `order` must be at least 1, "
+                    "and below the number of `powers`."
+                )
             if not can_be_judged(choices[-1], spacings, groups):
                 raise HltError(
                     f"A model of order {own.order} needs {max(own.order, 1) + 2} spacings besides "
@@ -163,9 +168,8 @@ def _limit(fits: SpacingFits, source: str) -> Result:
     finest = [a == spacings[groups == k].min() for a, k in zip(spacings, groups, strict=True)]
     distance = np.abs(values[:, finest] - limit.rho[:, None]).min(axis=1)
     # An input's error moves the limit together with the data, and so does not count here.
-    unit = np.sqrt(
-        np.maximum(limit.total**2 - size_of(sources, "scale", "normalisation", "stated") ** 2, 0)
-    )
+    inputs = size_of(sources, "scale", "normalisation", "variations", "stated")
+    unit = np.sqrt(np.maximum(limit.total**2 - inputs**2, 0))
     is_short = (spacings.max() / spacings.min()) ** 2 < _SHORTEST_LEVER
     return limit.with_method(p_value=mean.p_value, details=fits.details).flagged(
         poor_continuum_fit=mean.p_value < POOR_FIT,

@@ -138,5 +138,6 @@ def _with_input_errors(result: Result, one: Result, two: Result) -> Result:
         inputs := {name: rows for name, rows in both.items() if entry_of(name) != "reconstruction"}
     ):
         return result
-    result = replace(result, scale_error=common_scale_error([one, two]))
+    ground = result.ground._replace(error=one.ground.error)
+    result = replace(result, ground=ground, scale_error=common_scale_error([one, two]))
     return result.with_sources(result.errors.systematic | inputs)

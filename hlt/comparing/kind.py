@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hlt.comparing.members import Behind, Member, in_mev
-from hlt.comparing.pairing import Streams, paired
+from hlt.comparing.pairing import Streams, paired, warn_of_unpaired
 from hlt.config.comparisons import Comparison
 from hlt.errors import HltError, Notice, collect_warnings, listing, warn
 from hlt.plots.chart import Chart, Panel
@@ -74,11 +74,15 @@ class Kind(Comparison):
 
     def compare(self, name: str, members: list[Member], streams: Streams) -> Member:
         """Its results have the warnings of all members, and the settings of the first."""
-        members = paired(self.select(members), streams)
         with collect_warnings() as notices:
-            for member in members:
+            members = paired(self.select(members), streams)
+            for member, dimension in zip(members, self.dimensions, strict=True):
+                if self.units == "physical":
+                    _check_dimension(member, dimension)
                 for notice in (n for own in member.spectra for n in own.warnings):
                     _inherit(notice, member)
+            if self.IS_CORRELATED:
+                warn_of_unpaired(members, streams)
             results = self.results(members)
             _warn_of_flags(results)
         hashes, first = (
@@ -91,6 +95,18 @@ class Kind(Comparison):
         results = [replace(own, label=label, warnings=notices) for own in results]
         provenance = Provenance(whole, first | {"comparisons": history}, notices)
         return Member(name, results, provenance, self.behind(members))
+
+
+def _check_dimension(member: Member, dimension: float) -> None:
+    """A result that is in MeV already cannot get another."""
+    history = member.provenance.settings.get("comparisons", [])
+    own = next((own["dimension"] for own in history if own["units"] == "physical"), None)
+    if isinstance(own, float) and own != dimension and not member.spectra[0].is_integral:
+        warn(
+            "dimension-kept",
+            f"'{member.name}' is in MeV already, and keeps its `dimension: {own:g}`. For "
+            f"{dimension:g}, change the comparison that made it.",
+        )
 
 
 def _inherit(notice: Notice, member: Member) -> None:

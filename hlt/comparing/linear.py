@@ -27,10 +27,20 @@ def _samples(results: Sequence[Result]) -> Floats:
     return np.stack(rows, axis=-1)
 
 
+def _moves_the_curve(name: str, having: int, count: int) -> bool:
+    """Whether this source, which `having` of the points have, shifts them onto another curve."""
+    fewest = {"variations": 1, "stated": 2, "scale": count, "normalisation": count}
+    return having >= fewest.get(entry_of(name), count + 1)
+
+
 def covariance(
     results: Sequence[Result], apart: Sequence[str] = (), omit: Sequence[str] = ()
 ) -> Floats:
-    """As energies × results × results. Entries of the budget may count `apart`, as independent."""
+    """For a fit, as energies × results × results. Entries may count `apart`, as independent.
+
+    It lacks the sources that move the whole curve. A fit would use the points' scatter to fix
+    them, which shrinks their error and pulls the limit down.
+    """
     samples, sources = _samples(results), [result.errors.systematic for result in results]
     scatter = np.moveaxis(samples - samples.mean(axis=0), 0, -1) if len(samples) else None
     total = np.zeros((len(results[0].rho), len(results), len(results)))
@@ -38,6 +48,8 @@ def covariance(
         total += scatter @ scatter.transpose(0, 2, 1) / (len(samples) - 1)
     for name in dict.fromkeys(n for own in sources for n in own if entry_of(n) not in omit):
         having = np.array([k for k, own in enumerate(sources) if name in own])
+        if _moves_the_curve(name, len(having), len(results)):
+            continue
         rows = np.stack([sources[k][name].T for k in having], axis=1)
         block = rows @ rows.transpose(0, 2, 1)
         total[:, having[:, None], having] += (
@@ -82,6 +94,17 @@ def onsets(result: Result) -> Floats:
     return np.array([ground.mass or result.e0]) if ground.onsets is None else ground.onsets
 
 
+def _noise(results: Sequence[Result], weights: Floats) -> Errors:
+    """The samples, and the same along the modes of each origin, for other tools."""
+    errors, each = Errors((_samples(results) * weights).sum(axis=-1), {}), Sources()
+    for result, weight in zip(results, weights.T, strict=True):
+        if len(result.errors.samples) and result.errors.modes is None:
+            return errors
+        for name, rows in result.errors.statistical.items():
+            each[name] = each.get(name, 0) + weight * rows
+    return errors.along(each)
+
+
 def combination(results: Sequence[Result], weights: Floats, sources: Sources) -> Result:
     """With these sources, and the flags of the results that matter to it."""
 
@@ -98,7 +121,7 @@ def combination(results: Sequence[Result], weights: Floats, sources: Sources) ->
     return replace(
         results[0],
         rho=(stacked(own.rho for own in results) * weights).sum(axis=-1),
-        errors=Errors((_samples(results) * weights).sum(axis=-1), {}),
+        errors=_noise(results, weights),
         method=Method(
             times=np.empty(0, int),
             coefficients=np.empty((len(weights), 0)),

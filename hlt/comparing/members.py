@@ -51,6 +51,16 @@ class Member:
     def key(self) -> str:
         return self.identity or self.name
 
+    @property
+    def groups(self) -> list[str]:
+        """Of a continuum limit: the names of its regularisations, if it has several."""
+        last = (self.provenance.settings.get("comparisons") or [{}])[-1]
+        return (
+            list(last["of"])
+            if last.get("kind") == "continuum" and isinstance(last["of"], dict)
+            else []
+        )
+
     @classmethod
     def read(cls, folder: Path, integral: str = "") -> Self:
         """Its density, or else this integral."""

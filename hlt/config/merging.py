@@ -7,6 +7,7 @@ from hlt.config.sources import FileSource, taken_by
 from hlt.errors import HltError
 
 _MERGED = ("data", "covariance", "bootstrap", "energies", "closure", "resolution", "journal")
+_BY_NAME = ("variations", "stated_errors")
 
 
 def merge(general: dict[str, Any], own: Any) -> dict[str, Any]:
@@ -29,5 +30,7 @@ def merge(general: dict[str, Any], own: Any) -> dict[str, Any]:
                 before = {}
         if key in _MERGED and isinstance(before, dict) and isinstance(value, dict):
             value = before | value
+        if key in _BY_NAME and isinstance(before, dict) and isinstance(value, dict):
+            value = {name: own for name, own in (before | value).items() if own is not None}
         merged[key] = value
     return merged

@@ -39,6 +39,8 @@ def _spacing(keys: dict[str, Any]) -> dict[str, Any]:
         return {}
     number, error = _number_and_error("lattice_spacing", match[1], "0.0864(11) fm or 2.28(3) GeV")
     if number > 0 and (unit := match[2].lower()) != "fm":
+        if "/" in match[1]:
+            raise ValueError(f"`lattice_spacing`: in {match[2]}, give 1/a itself, as in 2.28 GeV.")
         spacing = HBAR_C_MEV_FM / number / (1000 if unit == "gev" else 1)
         number, error = spacing, spacing * error / number
     stated = _errors(keys, "lattice_spacing", lattice_spacing_error=error and f"{error!r} fm")
@@ -56,7 +58,7 @@ def _factor(keys: dict[str, Any]) -> dict[str, Any]:
         number, error = _number_and_error("factor", text, "5/9, 0.9938(17) or 0.9938(17)^2")
         if not number:
             raise ValueError("`factor` must not be 0.")
-        product *= number**power
+        product *= math.copysign(abs(number) ** power, number)  # −x² is negative.
         if error:
             powers[abs(number), error] = powers.get((abs(number), error), 0) + power
     parts = [[*own, power] for own, power in powers.items()]

@@ -23,6 +23,11 @@ def varied(settings: Settings, name: str) -> Settings:
     with within(f"variation {show(name)}"):
         if idle := [key for key in changes if key in _WITHOUT_EFFECT]:
             raise HltError(f"`{idle[0]}` does not change the density.")
+        if "lattice_spacing" in changes and name in settings.budgeted:
+            raise HltError(
+                "Another `lattice_spacing` changes the units too, so its shift cannot enter the "
+                "budget. State the change as the spacing's error, as in `0.100(2) fm`."
+            )
         dropped = {
             *(key for key in _WITHOUT_EFFECT if key != "integrals"),
             *(own for key in changes for own in _REPLACED_WITH.get(key, ())),

@@ -17,7 +17,7 @@ from hlt.correlator.record import Correlator
 from hlt.errors import HltError
 from hlt.montecarlo.samples import Samples
 
-_SAMPLES = 1000
+SAMPLES = 1000
 _MOST_BLOCKS = 5000
 
 
@@ -48,11 +48,11 @@ def paired_deviations(
     spans = [own.bin * max(int(np.median(np.diff(places[n]))), 1) for n, own in chains.items()]
     size = max(*spans, math.ceil(len(everything) / _MOST_BLOCKS))
     weights = np.random.default_rng(seed_from(stream, "pairing")).standard_normal(
-        (_SAMPLES, math.ceil(len(everything) / size))
+        (SAMPLES, math.ceil(len(everything) / size))
     )
-    if weights.shape[1] < _SAMPLES:
+    if weights.shape[1] < SAMPLES:
         # The samples then have exactly the covariance of the blocks.
-        weights = np.linalg.qr(weights - weights.mean(axis=0))[0] * math.sqrt(_SAMPLES - 1)
+        weights = np.linalg.qr(weights - weights.mean(axis=0))[0] * math.sqrt(SAMPLES - 1)
     deviations = {}
     for name, own in sampled.items():
         rows, whole = own.finest, correlators[name]

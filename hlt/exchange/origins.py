@@ -39,7 +39,11 @@ class Gvars:
     """The correlator, as gvars."""
 
 
-Origin = MarkovChain | Gvars | None
+class Compared:
+    """A comparison of results that had either of those. It does not keep them."""
+
+
+Origin = MarkovChain | Gvars | Compared | None
 
 
 def origin_of(

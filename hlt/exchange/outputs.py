@@ -1,14 +1,15 @@
 """A result as objects of pyerrors, gvar or pandas. None of these is a dependency."""
 
 import importlib
+import warnings
 from collections.abc import MutableMapping
 from typing import Any
 
 import numpy as np
 
 from hlt.arrays import Floats
-from hlt.errors import HltError
-from hlt.exchange.origins import Gvars, MarkovChain, Origin
+from hlt.errors import HltError, HltWarning
+from hlt.exchange.origins import Compared, Gvars, MarkovChain, Origin
 from hlt.results.budget import IN_THE_DATA
 from hlt.results.record import Result
 from hlt.storage.tables import integral_columns, spectrum_columns
@@ -17,7 +18,13 @@ _primaries: dict[tuple[Any, str], Any] = {}
 """The gvars of each source, so that results which share it stay correlated."""
 
 
-def _package(name: str) -> Any:
+def _package(name: str, origin: Origin = None) -> Any:
+    if isinstance(origin, Compared):
+        text = (
+            f"In {name}, the noise of a comparison is not correlated with your own objects, nor "
+            "with its members. Where that matters, convert the members, and combine those."
+        )
+        warnings.warn(text, HltWarning, stacklevel=4)
     try:
         return importlib.import_module(name)
     except ImportError as error:
@@ -35,7 +42,7 @@ def _sources(result: Result, statistical: bool, systematic: bool) -> dict[str, F
 
 
 def to_pyerrors(result: Result, origin: Origin, systematic: bool) -> list[Any]:
-    pyerrors = _package("pyerrors")
+    pyerrors = _package("pyerrors", origin)
     sources = _sources(result, not isinstance(origin, MarkovChain), systematic)
     if isinstance(origin, MarkovChain):
         found = _on_configurations(pyerrors, result, origin)
@@ -80,7 +87,7 @@ def _on_configurations(pyerrors: Any, result: Result, chain: MarkovChain) -> lis
 def to_gvar(
     result: Result, origin: Origin, systematic: bool, inputs: MutableMapping[str, Any] | None
 ) -> Any:
-    gvar = _package("gvar")
+    gvar = _package("gvar", origin)
     values = gvar.gvar(result.rho, np.zeros(len(result.rho)))
     if isinstance(origin, Gvars):
         slices = origin.folded[result.method.times - origin.first_time]

@@ -1,5 +1,6 @@
 """How a result draws itself in a notebook."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from matplotlib.axes import Axes
 
 from hlt.errors import HltError, suggest
 from hlt.figure_names import figures_of
-from hlt.plots.chart import Chart, limits
+from hlt.plots.chart import DENSITY, Chart, limits
 from hlt.plots.drawing import draw, draw_panel, hatch, styled
 from hlt.plots.gallery import result_chart
 from hlt.plots.integrals import integrals_chart
@@ -41,14 +42,26 @@ def _with_legend(ax: Axes) -> Axes:
 
 
 def draw_figure(
-    result: Result, name: str, ax: Axes | None, energy: float | str | None, other: Result | None
+    result: Result,
+    name: str,
+    ax: Axes | None,
+    energy: float | str | None,
+    other: Result | None,
+    groups: Sequence[str],
 ) -> Axes:
-    at = np.median(result.energy) if energy is None else result.in_own_units(energy, "energy")
+    try:
+        at = np.median(result.energy) if energy is None else result.in_own_units(energy, "energy")
+    except ValueError as error:
+        raise HltError(f"`energy`: {error}".replace("`energy`: `energy`", "`energy`")) from None
     row, details = int(np.abs(result.energy - at).argmin()), result.method.details
     if name not in (names := ["fit", "ratio", "integrals", *figures_of("combine")]):
         raise HltError(f"There is no figure {name!r}. {suggest(name, names)}")
     if name == "fit" and "points" in details:
-        panels = [spacing_panel(result, row) if "groups" in details else width_panel(result, [row])]
+        panels = [
+            spacing_panel(result, row, (), groups)
+            if "groups" in details
+            else width_panel(result, [row])
+        ]
     elif name == "ratio" and other is not None:
         if energy_axis(other)[0] != energy_axis(result)[0] or other.units != result.units:
             raise HltError("The two results have other units.")
@@ -73,6 +86,8 @@ def plot_spectrum(spectrum: Result, ax: Axes | None, label: str | None, style: A
         raise HltError(
             "These axes have other units. Give both results a `lattice_spacing`, or none."
         )
+    if {ax.get_ylabel(), panel.ylabel} == {DENSITY, DENSITY.replace("lattice", "physical")}:
+        raise HltError("These axes have other units of ρ. An `overlay` puts both in the same.")
     earlier = [ax.get_ylim()] if ax.has_data() else []
     order, is_sparse = np.argsort(x), len(x) < FEWEST_FOR_A_BAND
     x, rho = x[order], spectrum.rho[order]

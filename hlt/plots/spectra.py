@@ -233,5 +233,7 @@ def smearing_panel(spectrum: Result) -> Panel:
     return Panel("$aE$", r"$\bar\Delta(E_*,E)$ [lattice units]", curves, describe(spectrum))
 
 
-def smearing_chart(spectra: list[Result]) -> Chart:
+def smearing_chart(spectra: list[Result]) -> Chart | None:
+    if not all("smearing_grid" in own.method.details for own in spectra):
+        return None
     return grid(list(map(smearing_panel, spectra)), spectrum_chart(spectra).columns)

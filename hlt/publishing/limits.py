@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hlt.inverse.kernels import has_unitless_width
 from hlt.publishing.latex import MARKS, marks, tabular, value_error
 from hlt.publishing.tex_text import escape
 from hlt.results.record import Result
@@ -72,6 +73,8 @@ def write_members(folder: Path, columns: Mapping[str, list[Result]], rows: Seque
     ]
     in_mev = [r"$E_\star$ [MeV]", r"$\sigma$ [MeV]"]
     header = in_mev if first[0].units == "MeV" else [r"$aE_\star$", r"$a\sigma$"]
+    if has_unitless_width(first[0].kernel):
+        header[1] = r"$\sigma$"
     caption = ", ".join(
         map(escape, filter(None, [first[0].label, first[0].recipe, first[0].kernel]))
     )

@@ -2,14 +2,17 @@
 
 import os
 import shutil
+from collections.abc import Container
 from contextlib import suppress
 from pathlib import Path
 
 from hlt.errors import texts
+from hlt.figure_names import STUDIES
+from hlt.pipeline import keys_of
 from hlt.publishing import integrals, latex, limits
 from hlt.results.record import Result
 from hlt.storage.files import write_file
-from hlt.storage.records import Provenance, warning_fields
+from hlt.storage.records import Provenance, read_provenance, warning_fields
 from hlt.storage.tables import write_budget_table
 
 
@@ -29,6 +32,21 @@ def remove_result(folder: Path) -> None:
     density = "spectrum.h5", "spectrum.tex", "macros.tex", "budget.csv", "budget.tex"
     for name in (*density, *integrals.FILES, *limits.FILES):
         (folder / name).unlink(missing_ok=True)
+
+
+def set_aside_stale_studies(folder: Path, wanted: Container[str]) -> None:
+    """A study that is off is not redone. Once the result has changed, it goes to outdated/."""
+    for study in STUDIES:
+        files = [folder / name for name in (f"{study}.h5", "spectrum.h5")]
+        if study in wanted or not all(own.exists() for own in files):
+            continue
+        keys = [key.rstrip("_") for key in keys_of(study) & keys_of("combine")]
+        old, new = ((p.input_hash, *map(p.settings.get, keys)) for p in map(read_provenance, files))
+        own = [f"{study}.{suffix}" for suffix in ("csv", "h5", "tex")]
+        names = integrals.FILES if study == "integrals" else own
+        for path in filter(Path.exists, (folder / name for name in names if old != new)):
+            (folder / "outdated").mkdir(exist_ok=True)
+            path.replace(folder / "outdated" / path.name)
 
 
 def write_warnings(folder: Path, provenance: Provenance) -> None:

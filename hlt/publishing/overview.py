@@ -64,6 +64,7 @@ def lattice_of(folder: Path) -> dict[str, Any]:
         "bin": int(own["bin"]),
         "first_slice": settings.get("times", {}).get("start", 1),
         "last_slice": mass["last_slice"],
+        "slice_step": settings.get("times", {}).get("step", 1),
         **{key: mass[key] for key in ("mass", "error", "e0")},
     }
 
@@ -92,7 +93,8 @@ def write_ensembles(results: Path, lattices: Mapping[tuple[str, str], dict[str, 
             escape(shown),
             *[number(own["spacing_fm"], own["spacing_error_fm"])] * has_spacing,
             *(str(own[key] or "--") for key in ("time_extent", "bins", "bin")),
-            f"{own['first_slice']}--{own['last_slice']}",
+            f"{own['first_slice']}--{own['last_slice']}"
+            + f", by {own['slice_step']}" * (own["slice_step"] > 1),
             number(own["mass"], own["error"]),
             number(own["e0"], None),
         ]

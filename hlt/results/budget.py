@@ -5,8 +5,9 @@ correlated through it.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -39,6 +40,7 @@ class Errors:
     modes: Floats | None = None
     """The scatter of `samples` along the few directions that all results of its `origin` share."""
     origin: str = ""
+    """Of a combination: each of its origins with its number of `modes`, as in "a:24 b:32"."""
 
     @cached_property
     def scatter(self) -> Floats:
@@ -59,11 +61,24 @@ class Errors:
     @property
     def statistical(self) -> Sources:
         if self.modes is not None:
-            return {f"statistics {self.origin}": self.modes}
+            parts = [own.partition(":") for own in self.origin.split(" ")]
+            blocks = np.split(self.modes, np.cumsum([int(n) for *_, n in parts[:-1]], dtype=int))
+            return {f"statistics {own[0]}": rows for own, rows in zip(parts, blocks, strict=True)}
         if not len(self.samples):
             return {}
         rows = np.linalg.qr(np.nan_to_num(self.scatter), mode="r")
         return {f"statistics {digest(self.samples)}": np.asarray(rows)}
+
+    def along(self, statistical: Sources) -> Self:
+        """With these as its modes. Independent origins' samples are slightly correlated by chance,
+        so the modes are scaled to the size of `scatter`."""
+        if not statistical:
+            return self
+        modes = np.vstack(list(statistical.values()))
+        origins = (f"{name.partition(' ')[2]}:{len(rows)}" for name, rows in statistical.items())
+        sizes = lengths(modes)
+        modes = modes * (lengths(self.scatter) / np.where(sizes > 0, sizes, 1))
+        return replace(self, modes=modes, origin=" ".join(origins))
 
 
 def entry_of(name: str) -> str:

@@ -68,7 +68,7 @@ def with_samples(
 
     noises, completed = [scatter(result.method) for result in results], []
     further = [(r, own) for r, own in zip(results, noises, strict=True) if r.method.uses_matrix]
-    modes = _sample_modes(deviations, *(own for _, own in further))
+    modes = sample_modes(deviations, *(own for _, own in further))
     names = [(*r.errors.shifts, r.kernel, r.weight, r.sigma, r.energy.tolist()) for r, _ in further]
     origin = digest(results[0].errors.origin, names)
     for result, own in zip(results, noises, strict=True):
@@ -82,7 +82,7 @@ def with_samples(
     return completed
 
 
-def _sample_modes(deviations: Floats, *further: Floats) -> Floats:
+def sample_modes(deviations: Floats, *further: Floats) -> Floats:
     """Orthonormal columns whose span holds the samples of every linear result, and `further`."""
 
     def scaled(samples: Floats) -> Floats:
