@@ -29,7 +29,8 @@ class Integral:
     upper: float | None
     true: float | None
     poor_match: bool
-    """Whether the data leave more than a tenth of it open, or its kernel is poorly met."""
+    """Whether the data leave more than a tenth of it open, or its kernel is poorly met. For
+    g − 2 it is always set, except with `calibrated` and `bayes`."""
     flags: dict[str, bool]
     """Why a limit may be wrong."""
     warnings: list[str]
@@ -38,7 +39,7 @@ class Integral:
     plain_sum: tuple[float, float] | None
     """For g − 2: the sum over all slices, and its statistical error."""
     bounding: tuple[float, float] | None
-    """For g − 2: the bounding method at its best cut, and its error without those of the inputs."""
+    """For g − 2 and ρ ≥ 0: the bounding method at its best cut, and its own error."""
     _spectrum: Spectrum = field(compare=False)
 
     @classmethod

@@ -179,10 +179,11 @@ class Spectrum:
         """A tabulated curve, smeared with this result's kernel, at its energies.
 
         Give both in this result's units. The curve is the quantity that `rho` smears, with any
-        `weight` and `factor` in it. It is linear between its points, and 0 below the first.
+        `weight` and `factor` in it. It is linear between its points, jumps where an energy is
+        repeated, and is 0 below the first.
         """
         energy, density = as_curve(energy, density)
-        return smearing_matrix(self._member, self._result, energy) @ density
+        return smearing_matrix(self._member, self._result, energy, density) @ density
 
     def plot(self, ax: "Axes | None" = None, *, label: str | None = None, **style: Any) -> "Axes":
         """Draw ρ with its total and statistical errors, on new pyplot axes unless some are given.

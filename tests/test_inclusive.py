@@ -81,3 +81,26 @@ def test_the_example_goes_from_the_tensor_to_both_numbers_at_zero_width(tmp_path
     for name, exact in (("rate", RATE), ("lepton-energy", LEPTON_ENERGY[1])):
         found = table(tmp_path / "results/comparisons" / name / "comparison.csv")
         assert abs(found["rho"][0] - exact) < 2 * found["total"][0] < 0.04 * exact
+
+
+@pytest.mark.parametrize("in_mev", [False, True])
+def test_the_error_of_the_spacing_is_the_change_on_another_spacing(in_mev):
+    """Momenta in lattice units go as 1/a, and those in MeV stay."""
+    t, unit = np.arange(14), 1973.269804
+
+    def rate(spacing, moves=1.0):
+        found, rng = {name: [] for name in TERMS[:3]}, np.random.default_rng(0)
+        for k in MOMENTA:
+            (energy, weights), scatter = tensors(k), 0.002 * noise(rng, 200, len(t))
+            keys = {"energies": MASS - k, "sigma": 0.02, "lattice_spacing": spacing, "e0": 0.55}
+            keys |= {"energies": f"{(MASS - k) * unit} MeV"} if in_mev else {}
+            for name, own in found.items():
+                keys |= {"kernel": f"semileptonic-{name[-1]}", "recipe": "bayes"}
+                rows = np.exp(-energy * t) * (weights[name[:-2]] + scatter)
+                own.append(hlt.reconstruct(rows, boundary="open", **keys))
+        masses = {key: f"{unit * own / moves} MeV" for key, own in KEYS.items()}
+        return hlt.compare("inclusive", found, **masses, units="physical")
+
+    above, below = (rate(f"{0.1 * x} fm", 1.0 if in_mev else x).rho for x in (1.01, 0.99))
+    found = rate("0.100(1) fm").budget["scale"]
+    assert found == pytest.approx(np.abs(above - below) / 2, rel=0.03)

@@ -207,3 +207,12 @@ def test_the_example_has_its_limit(tmp_path):
         table(tmp_path / "results" / own / "integrals.csv") for own in ("fine", "comparisons/limit")
     )
     assert (np.abs(limit["value"] - fine["true"] / (1 - 0.04 * 0.6**2)) < 3 * limit["total"]).all()
+
+
+def test_g_2_says_where_a_recipe_or_the_bounding_method_does_not_hold():
+    keys = RING | {"lattice_spacing": "0.1 fm"}
+    found = hlt.integrate(measurements(), "g-2", **keys, recipe="paper")
+    assert found.poor_match and "quote `calibrated`" in " ".join(found.warnings)
+    signed = hlt.integrate(measurements(), "g-2", **keys, positive=False)
+    assert signed.bounding is None and signed.plain_sum == found.plain_sum
+    assert not any("bounding" in own.get_text() for own in signed.plot().get_legend().texts)

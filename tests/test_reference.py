@@ -75,6 +75,8 @@ def test_chi2_passes_the_true_curve_and_fails_one_that_is_five_percent_off(tmp_p
         ("300 1\n8000 1\n", {}, "starts at 300"),
         ("0.3 1\n8 1\n", {"table_units": "GeV"}, "needs `units: physical`"),
         ("0.3 1 -1\n8 1 1\n", {}, "negative or missing"),
+        ("E delta R\n0.3 0.1 1\n8 0.1 1\n", {}, "Name the columns"),
+        ("0.0003 1\n0.008 0\n", {}, "far below all"),
         ("0.3 1 1 1\n8 1 1 1\n", {}, "has 4 columns"),
         ("0.3 nan\n8 1\n9 1\n", {}, "finite|NaN|nan"),
     ],
@@ -98,6 +100,7 @@ def test_a_table_that_cannot_serve_is_refused(tmp_path, text, keys, message):
         ("E/GeV,dR,R", "021"),
         ("R,sqrt(s),R_err", "102"),
         ("R,energy", "10"),
+        ("R,Ecm,err", "102"),
         ("q0,W,sigma", "012"),
         ("x,e+e-,density", "012"),
     ],
@@ -108,6 +111,38 @@ def test_a_header_orders_the_columns_of_a_table(tmp_path, header, order):
         tmp_path / "r.csv", columns[[*map(int, order)]].T, "%s", ",", header=header, comments=""
     )
     np.testing.assert_array_equal(read_curve(tmp_path / "r.csv"), columns)
+
+
+def test_a_repeated_energy_is_a_jump_and_the_advice_ends_a_table():
+    from scipy.stats import norm
+
+    found = hlt.reconstruct(measurements(), **KEYS, kernel="gaussian-full")
+    with pytest.raises(hlt.HltError, match="the last energy and the value 0"):
+        found.smear([0.3, 0.5, 0.5, 0.8], [1, 1, 3, 3])
+    below = norm.cdf([[0.3], [0.5], [0.8]], found.energy, 0.12)
+    energy, values = [0.3, 0.5, 0.5, 0.8, 0.8], [1, 1, 3, 3, 0]
+    for way in (1, -1):
+        np.testing.assert_allclose(found.smear(energy[::way], values[::way]), [-1, -2, 3] @ below)
+    with pytest.raises(hlt.HltError, match="rise and fall"):
+        found.smear([0.3, 9, 0.5, 10], [1, 1, 3, 0])
+
+
+def test_the_spacing_moves_a_result_along_the_table_in_whatever_units_it_was_asked_for(tmp_path):
+    np.savetxt(path := tmp_path / "r.dat", np.c_[2000 * ENERGY, VALUES])
+    keys = KEYS | {"lattice_spacing": "2.000(20) GeV", "recipe": "bayes"}
+    in_mev = {"energies": [f"{2000 * own} MeV" for own in KEYS["energies"]], "sigma": "240 MeV"}
+    units = {"table": str(path), "units": "physical", "dimension": 0}
+    lattice, physical = (
+        hlt.compare("reference", hlt.reconstruct(measurements(), **keys | own), **units)
+        for own in ({}, in_mev)
+    )
+    above, below = (
+        hlt.reconstruct(measurements(), **keys | {"lattice_spacing": f"{x} GeV"})
+        for x in (2.02, 1.98)
+    )
+    change = above.smear(ENERGY / 1.01, VALUES) - below.smear(ENERGY / 0.99, VALUES)
+    np.testing.assert_allclose(lattice.budget["scale"], np.abs(change) / 2, rtol=0.01)
+    np.testing.assert_allclose(lattice.details["reference"], physical.details["reference"])
 
 
 @pytest.mark.slow

@@ -150,3 +150,22 @@ def test_the_example_gives_both_densities(tmp_path):
     for name in ("phi.vector", "phi.partner"):
         own = table(tmp_path / "results" / name / "spectrum.csv")
         assert (np.abs(own["rho"] - own["true"]) < 3.5 * own["total"]).all()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_partners_of_both_signs_follow_one_convention(sign):
+    keys = KEYS | {"staggered": "partner", "positive": False, "recipe": "calibrated"}
+    found = hlt.reconstruct(rows(sign), **keys)
+    truth = -sign * smeared(PARTNERS, ENERGIES, 0.15)
+    assert (np.abs(found.rho - truth) < 3 * found.total).all()
+    assert -sign * found.rho[1] > 5 * found.total[1]
+
+
+@pytest.mark.parametrize("last", [6, 7, 24])
+def test_a_window_allows_for_the_partners_beyond_its_cut(last):
+    keys = {"boundary": "periodic", "staggered": True, "e0": 0.27, "lattice_spacing": "0.12 fm"}
+    data = rows()
+    found = hlt.integrate(data, "g-2-short", **keys, times=[1, last], bounds=True)
+    whole = hlt.integrate(data, "g-2-short", **keys).plain_sum[0]
+    assert abs(found.value - whole) < 3 * np.hypot(found.syst, 0.2 * found.stat)
+    assert found.lower < whole < found.upper

@@ -28,6 +28,7 @@ from hlt.config.units import Units
 from hlt.errors import HltError, listing, warn
 from hlt.plots.chart import Curve, Panel
 from hlt.plots.spectra import density_label
+from hlt.results.budget import with_scale_shift
 from hlt.results.record import Ground, Result
 
 _RATE = {"Z0-0": (1.0, 2), "Z1-1": (1.0, 1), "Z2-2": (1.0, 0)}
@@ -143,18 +144,29 @@ class Inclusive(Kind):
             )
         source = f"momenta {', '.join(own.key for own in members)}"
         by_width = zip(*(own.spectra for own in members), strict=True)
-        return [self._at_one_width(own, momenta, mass, largest, source) for own in by_width]
+        drift = members[0].drift("energies")
+        return [self._at_one_width(own, momenta, mass, largest, source, drift) for own in by_width]
 
     def _at_one_width(
-        self, results: Sequence[Result], momenta: Floats, mass: float, largest: float, source: str
+        self,
+        results: Sequence[Result],
+        momenta: Floats,
+        mass: float,
+        largest: float,
+        source: str,
+        drift: float,
     ) -> Result:
-        """The error `momenta` is the change when the polynomial in k² loses a degree."""
-        values = np.reshape([own.rho[0] for own in results], (len(self.of), -1))
-        factors, rate = (self._factors(own, momenta) for own in (_TERMS[self.quantity], _RATE))
+        """The error `momenta` is the change when the polynomial in k² loses a degree.
 
-        def integral(degree: int) -> tuple[float, Floats]:
+        The momenta move with the spacing by the share `drift`, and their powers with them.
+        """
+        values = np.reshape([own.rho[0] for own in results], (len(self.of), -1))
+
+        def integral(degree: int, stretch: float = 1.0) -> tuple[float, Floats]:
             """Its value, and how that responds to each member."""
-            rule = _rule(momenta, largest, degree) / (24 * math.pi**3)
+            k = stretch * momenta
+            factors, rate = (self._factors(own, k) for own in (_TERMS[self.quantity], _RATE))
+            rule = _rule(k, stretch * largest, degree) / (24 * math.pi**3)
             top, bottom = ((own * values).sum(axis=0) @ rule for own in (factors, rate))
             if self.quantity == "rate":
                 return top, (factors * rule).reshape(1, -1)
@@ -163,7 +175,8 @@ class Inclusive(Kind):
         degree = min(len(momenta) - 1, _HIGHEST_DEGREE)
         (value, weights), (coarser, _) = integral(degree), integral(degree - 1)
         sources = combined_sources(results, weights) | {source: np.array([[value - coarser]])}
-        found = combination(results, weights, sources)
+        shift = (integral(degree, 1 + drift)[0] - integral(degree, 1 - drift)[0]) / 2
+        found = combination(results, weights, with_scale_shift(sources, np.array([shift])))
         # σ → 0 needs every end point to lie well above that momentum's lowest state.
         nearest = min(abs(own.energy[0] - onsets(own)).min() for own in results)
         return replace(

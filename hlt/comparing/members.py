@@ -10,12 +10,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from hlt.arrays import as_typed
+from hlt.config.fields import split_quantity
 from hlt.config.outlines import SUM, Outline, describe_kernel
 from hlt.correlator.record import Correlator
 from hlt.errors import HltError
 from hlt.fitting.ground_state import GroundState
 from hlt.inverse.kernels import SUM_NAMES, has_unitless_width
-from hlt.results.budget import entry_of
+from hlt.results.budget import with_scale_shift
 from hlt.results.record import Ground, Result
 from hlt.storage.products import SCHEMAS, read_product
 from hlt.storage.records import Provenance, read_further, read_provenance
@@ -60,6 +61,17 @@ class Member:
             if last.get("kind") == "continuum" and isinstance(last["of"], dict)
             else []
         )
+
+    def drift(self, key: str) -> float:
+        """The relative change of `energies` or `sigma`, in the results' units, when the spacing
+        grows by its error. They stay fixed only in the units in which they were given."""
+        first, settings = self.spectra[0], self.provenance.settings
+        if not (first.lattice_spacing and (error := settings.get("lattice_spacing_error"))):
+            return 0.0
+        if key == "sigma" and has_unitless_width(first.kernel):
+            return 0.0
+        share = split_quantity(error)[0] / split_quantity(first.lattice_spacing)[0]
+        return share * (("eV" in str(settings.get(key))) - (first.units == "MeV"))
 
     @classmethod
     def read(cls, folder: Path, integral: str = "") -> Self:
@@ -113,10 +125,8 @@ def in_mev(result: Result, dimension: float) -> Result:
             "errors of the lattice spacing. Give that earlier comparison `units: physical`."
         )
     if result.scale_error:
-        sources = dict(result.errors.systematic)
-        (name,) = (name for name in sources if entry_of(name) == "scale")
-        sources[name] = sources[name] - dimension * result.scale_error * result.rho
-        result = result.with_sources(sources)
+        shift = -dimension * result.scale_error * result.rho
+        result = result.with_sources(with_scale_shift(result.errors.systematic, shift))
         if (ground := result.ground).mass and ground.error is not None:
             error = math.hypot(ground.error, result.scale_error * ground.mass)
             result = replace(result, ground=ground._replace(error=error))

@@ -17,6 +17,7 @@ from hlt.errors import HltError, within
 from hlt.plots.chart import Curve, Panel, as_text, limits
 from hlt.plots.spectra import FEWEST_FOR_A_BAND, energy_axis, some_widths, spectrum_panel
 from hlt.reading.curves import read_curve
+from hlt.results.budget import with_scale_shift
 from hlt.results.record import Result
 from hlt.text import require_file
 
@@ -55,15 +56,35 @@ class Reference(Kind):
             f"{self.table}, with `table_units: {self.table_units or members[0].spectra[0].units}`"
         ):
             energy, values = as_curve(energy * (1000 if self.table_units == "GeV" else 1), values)
-            matrices = [smearing_matrix(members[0], own, energy) for own in members[0].spectra]
-        pairs = zip(members[0].spectra, matrices, strict=True)
-        return [_beside(own, matrix @ values, matrix * errors) for own, matrix in pairs]
+            return [
+                _compared(members[0], own, energy, values, errors) for own in members[0].spectra
+            ]
 
     def panels(
         self, members: list[Member], results: list[Result], titles: list[str]
     ) -> list[Panel]:
         name = " " + as_text(Path(self.table).name)
         return [panel for own in some_widths(results) for panel in _panels(own, name)]
+
+
+def _compared(
+    member: Member, result: Result, energy: Floats, values: Floats, errors: Floats
+) -> Result:
+    """Where E⋆ and σ move along the table with the spacing, that joins the error of the scale."""
+    matrix = smearing_matrix(member, result, energy, values)
+    if any(drifts := [member.drift(key) for key in ("energies", "sigma")]):
+        above, below = (
+            smearing_matrix(
+                member,
+                replace(result, energy=result.energy * along, sigma=result.sigma * wider),
+                energy,
+                0 * values,
+            )
+            for along, wider in 1 + np.outer([1, -1], drifts)
+        )
+        shift = (below - above) @ values / 2
+        result = result.with_sources(with_scale_shift(result.errors.systematic, shift))
+    return _beside(result, matrix @ values, matrix * errors)
 
 
 def _beside(result: Result, smeared: Floats, shifts: Floats) -> Result:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hlt.arrays import Floats
+from hlt.arrays import Flags, Floats
 from hlt.comparing.members import Member
 from hlt.config.settings import KernelFile
 from hlt.errors import HltError
@@ -18,6 +18,11 @@ _BEYOND = 2e-3
 
 
 def _kernel(member: Member, result: Result) -> Kernel:
+    if result.kernel.startswith("amplitude-") and result.units == "MeV":
+        raise HltError(
+            f"The kernel `{result.kernel}` is a function of aE, so it smears a table only in "
+            "lattice units."
+        )
     if result.kernel in KERNELS:
         return KERNELS[result.kernel]
     stated, is_own = member.provenance.settings.get("kernel"), result.kernel.startswith("user")
@@ -44,37 +49,40 @@ def as_curve(energy: Any, density: Any) -> tuple[Floats, Floats]:
         raise HltError("The curve needs two lists of the same length: energies, and values.")
     if not np.isfinite([energy, density]).all() or energy.min() < 0 or not np.ptp(energy):
         raise HltError("The curve needs finite values, at different energies of 0 or more.")
+    if np.ptp(np.sign(np.diff(energy))) > 1:
+        raise HltError(
+            "The curve's energies rise and fall. Put its points in order, with the energies first."
+        )
     return energy, density
 
 
-def smearing_matrix(member: Member, result: Result, energy: Floats) -> Floats:
+def smearing_matrix(member: Member, result: Result, energy: Floats, values: Floats) -> Floats:
     """Takes the values at `energy` to the result's energies.
 
-    The curve is linear between its points, and 0 below the first. Equal energies are averaged.
+    The curve is linear between its points, and jumps where an energy is repeated. It is 0 below
+    the first point, and beyond the last if it ends at 0.
     """
-    kernel, (knots, owners, counts) = (
-        _kernel(member, result),
-        np.unique(energy, return_inverse=True, return_counts=True),
-    )
+    order = np.arange(len(energy))[:: 1 if energy[0] < energy[-1] else -1]
+    kernel, knots = _kernel(member, result), energy[order]
     if result.sigma:
-        nodes, weights = _weighted_kernel(kernel, result, knots)
+        nodes, weights, is_beyond = _weighted_kernel(kernel, result, knots)
     elif kernel.is_peak:
-        _require_reach(result, knots, result.energy > knots[-1])
-        nodes, weights = result.energy, np.diag(result.energy >= knots[0]).astype(float)
+        nodes, is_beyond = result.energy, result.energy > knots[-1]
+        weights = np.diag((nodes >= knots[0]) & ~is_beyond).astype(float)
     else:
         raise HltError(f"At σ = 0, a table can stand beside a density, but not a `{kernel.name}`.")
+    _require_reach(result, knots, is_beyond & (values[order[-1]] != 0))
     left = np.clip(np.searchsorted(knots, nodes) - 1, 0, len(knots) - 2)
-    share, matrix = (
-        (nodes - knots[left]) / np.diff(knots)[left],
-        np.zeros((len(knots), len(weights))),
-    )
+    steps, matrix = np.diff(knots)[left], np.zeros((len(knots), len(weights)))
+    share = (nodes - knots[left]) / np.where(steps > 0, steps, np.inf)
     np.add.at(matrix, left, (weights * (1 - share)).T)
     np.add.at(matrix, left + 1, (weights * share).T)
-    return (matrix[owners] / counts[owners, None]).T
+    return matrix[order].T
 
 
-def _weighted_kernel(kernel: Kernel, result: Result, knots: Floats) -> tuple[Floats, Floats]:
-    """Nodes within the table, and the kernel times the rule's weight, a row for each centre."""
+def _weighted_kernel(kernel: Kernel, result: Result, knots: Floats) -> tuple[Floats, Floats, Flags]:
+    """Nodes within the table, the kernel times the rule's weight with a row for each centre, and
+    whether each reaches beyond the table."""
     width = float(width_in_energy(kernel.name, result.energy, result.sigma).min())
     top = result.energy.max() + 12 * width
     near = np.linspace(0, top, min(int(2 * top / width), 4000) + 2)
@@ -82,20 +90,24 @@ def _weighted_kernel(kernel: Kernel, result: Result, knots: Floats) -> tuple[Flo
     nodes, weights = gauss_rule(edges[edges >= knots[0]], 6)
     weights = np.nan_to_num(kernel(nodes, result.energy, result.sigma)) * weights
     inside, sizes = nodes < knots[-1], np.abs(weights)
-    _require_reach(result, knots, sizes[:, ~inside].sum(axis=1) >= _BEYOND * sizes.sum(axis=1))
-    return nodes[inside], weights[:, inside]
+    is_beyond = sizes[:, ~inside].sum(axis=1) >= _BEYOND * sizes.sum(axis=1)
+    return nodes[inside], weights[:, inside], is_beyond
 
 
-def _require_reach(result: Result, knots: Floats, is_beyond: Any) -> None:
+def _require_reach(result: Result, knots: Floats, is_beyond: Flags) -> None:
     """A table in other units is the usual cause."""
     unit = "MeV" if result.units == "MeV" else "lattice units"
     if knots[0] > result.energy.max() + 6 * result.sigma:
         raise HltError(
             f"In {unit}, the table starts at {knots[0]:.4g}, above all E⋆. Check its units."
         )
+    if knots[-1] < result.energy.min() / 10:
+        raise HltError(
+            f"In {unit}, the table ends at {knots[-1]:.4g}, far below all E⋆. Check its units."
+        )
     if is_beyond.any():
         raise HltError(
             f"In {unit}, the table ends at {knots[-1]:.4g}, but the kernel at "
             f"E⋆ = {result.energy[is_beyond].min():.4g} reaches further. Check the table's units. "
-            "If the curve is 0 from there on, add a last line that says so."
+            "If the curve is 0 from there on, add a line with the last energy and the value 0."
         )

@@ -224,7 +224,12 @@ def _kernel_kind(value: Any) -> str:
 _Several = BeforeValidator(to_list), AfterValidator(distinct)
 
 
-class PrepareSettings(Section):
+class SignSettings(Section):
+    positive: bool = True
+    """`false` if ρ may have both signs. `calibrated` then has a signed prior."""
+
+
+class PrepareSettings(SignSettings):
     boundary: Annotated[str, choice(BOUNDARIES)]
     """`open`, `periodic`, `antiperiodic` or `thermal`. All but `open` are folded."""
     element: Element | None = None
@@ -377,14 +382,12 @@ class CombineSettings(VariationSettings, InputErrorSettings):
     pass
 
 
-class SliceSettings(UnitSettings):
+class SliceSettings(SignSettings, UnitSettings):
     times: TimeRange | None = None
     """`[first, last]` or `[first, last, step]`, inclusive. The ends may be in fm, and the last may
     be `end`. By default all usable slices."""
     remove_constant: bool = False
     """Allow for a constant in C(t), by subtracting the last of `times` from the other slices."""
-    positive: bool = True
-    """`false` if ρ may have both signs. `calibrated` then has a signed prior."""
 
 
 class MassSettings(SliceSettings):

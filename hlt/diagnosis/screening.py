@@ -34,7 +34,9 @@ def ingest(given: Given) -> Correlator:
     if given.settings.staggered:
         if BOUNDARIES[correlator.boundary].mirror and correlator.time_extent % 2:
             raise HltError(f"`staggered` needs an even T, not {correlator.time_extent}.")
-        correlator = with_parities(correlator, given.settings.staggered == "partner")
+        correlator = with_parities(
+            correlator, given.settings.staggered == "partner", given.settings.positive
+        )
     data, settings, extent = correlator.element, given.settings, correlator.time_extent
     if singles and (count := correlator.samples.n_bins) < 10:
         warn(

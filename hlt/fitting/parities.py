@@ -42,12 +42,17 @@ def best_signs(correlator: Correlator) -> tuple[int, int, bool]:
     return plain, sign, fits[plain, -sign].chi2 > fits[plain, sign].chi2 + _DECIDED
 
 
-def with_parities(correlator: Correlator, as_partner: bool) -> Correlator:
-    """With the sign that the data show. `as_partner` exchanges the two parities."""
+def with_parities(correlator: Correlator, as_partner: bool, is_positive: bool) -> Correlator:
+    """With the sign that the data show. `as_partner` exchanges the two parities.
+
+    No data decide the overall sign of partners that may have both, so theirs is −(−1)^t.
+    """
     plain, sign, is_decided = best_signs(correlator)
     if not as_partner:
         return replace(correlator, partner_sign=sign)
-    if not is_decided:
+    if not is_positive:
+        sign = -1
+    elif not is_decided:
         warn("no-partner", "The data show no oscillating states, so their sign is a guess.")
     return replace(correlator.alternated(sign), partner_sign=sign * plain)
 

@@ -10,6 +10,7 @@ from hlt.arrays import Floats, Integers, digest, lengths
 from hlt.bounds.element import Bounds, find_bounds
 from hlt.config.fields import split_quantity
 from hlt.config.integrals import IntegralEntry
+from hlt.config.outlines import TO_QUOTE
 from hlt.config.settings import IntegralSettings, Lambda
 from hlt.errors import HltError, Notice, collect_warnings, warn
 from hlt.integrals.bounding import beside
@@ -28,6 +29,7 @@ from hlt.results.variations import Shift, with_variations
 _CLEAR = 20
 """The slices are summed as long as C is this many times its error. To take the cut of the least
 error instead would favour the data's low fluctuations."""
+_PARTNERS = "reconstruction of the partners of"
 
 
 def integrate(
@@ -43,6 +45,13 @@ def integrate(
         if not recipes:
             raise HltError(text)
         warn("no-integral", text, recipe="backus-gilbert")
+    for name in (name for name in recipes if name not in TO_QUOTE):
+        warn(
+            "untested-integral",
+            f"The error of `{name}` rests on the kernel's match at one energy, and can be far too "
+            "small for an integral. With noisy data, quote `calibrated`.",
+            recipe=name,
+        )
     if not all(isinstance(own, str) for own in settings.stated_errors.values()):
         warn(
             "density-alone",
@@ -112,7 +121,7 @@ class _Work:
         whole, added = coefficients.copy(), early @ c.element.mean[c.columns(times)]
         whole[:, method.times - 1] += method.coefficients
         true = None
-        if c.states is not None and tail.true is not None:
+        if c.states is not None and tail.true is not None and not c.partner_sign:
             true = tail.true + early @ c.basis(*times.tolist()).values(c.states[0]) @ c.states[1]
         return replace(tail, rho=tail.rho + added, true=true).with_method(
             times=times, coefficients=whole
@@ -133,7 +142,7 @@ class _Work:
             c.identity, self.settings.bootstrap.samples, self.settings.bootstrap.seed or 0
         )
         results = [replace(own, errors=replace(own.errors, origin=origin)) for own in results]
-        bounds = self._bounds(integrand) if self.settings.bounds else None
+        bounds = self._bounds(integrand, results[0]) if self.settings.bounds else None
         return [
             self._finished(replace(own, bounds=bounds), entry)
             for own in with_samples(results, self._deviations, c, self.settings.bootstrap)
@@ -147,6 +156,8 @@ class _Work:
         is_clear = size > _CLEAR * c.element.error[c.columns(cuts)]
         cut = cuts[[np.argmin([*is_clear[1:], False])]]
         details = beside(integrand.window, c, cuts, self.setup.measure.e0, self._deviations)
+        if not self.settings.positive:
+            details = {"plain_sum": details["plain_sum"]}
         (job,) = self._jobs(integrand, cuts, recipes[:1])
         scans = {
             own.recipe: {
@@ -154,14 +165,27 @@ class _Work:
             }
             for own in self._estimates(integrand, cuts, recipes)
         }
+        results = self._estimates(integrand, cut, list(scans), True)
+        if c.partner_sign:
+            # The partners beyond the cut are left out, and what they would add alternates with it.
+            before = {own.recipe: own.rho for own in self._estimates(integrand, cut - 1, [*scans])}
+            results = [
+                own.with_sources(
+                    own.errors.systematic
+                    | {f"{_PARTNERS} {c.identity}": (own.rho - before[own.recipe])[None] / 2}
+                )
+                for own in results
+            ]
         return [
             own.with_method(details={"cut": cut, "cuts": cuts} | details | scans[own.recipe])
-            for own in self._estimates(integrand, cut, list(scans), True)
+            for own in results
         ]
 
-    def _bounds(self, integrand: Integrand) -> Bounds:
-        """At the first cut, where the summed slices are the most precise."""
-        cuts = integrand.cuts[:1]
+    def _bounds(self, integrand: Integrand, result: Result) -> Bounds:
+        """At the first cut, where the summed slices are the most precise. With partners at the
+        result's own, since they have not died away before."""
+        partners = result.errors.shifts.get(f"{_PARTNERS} {self.setup.correlator.identity}")
+        cuts = integrand.cuts[:1] if partners is None else result.method.details["cut"].astype(int)
         (job,) = self._jobs(integrand, cuts, self.settings.recipe[:1])
         (found,) = find_bounds([job], self.settings)
         if integrand.window is None or found.lower is None or found.upper is None:
@@ -173,6 +197,7 @@ class _Work:
             early @ c.element.mean,
             NormalDist().inv_cdf((3 + found.confidence) / 4) * error,
         )
+        margin = margin + (0 if partners is None else 2 * np.abs(partners[0]))
         return Bounds(
             0.0, found.confidence, value + found.lower - margin, value + found.upper + margin
         )
@@ -189,6 +214,8 @@ class _Work:
         flags = {"unresolved": result.poor_match}
         if result.method.intervals is not None or entry.function is None:
             flags = {"unresolved": result.syst > UNRESOLVED * np.abs(result.rho)}
+        if entry.function is None and result.recipe not in TO_QUOTE:
+            flags = {"unresolved": np.ones(1, bool)}
         result = replace(
             result,
             is_integral=True,

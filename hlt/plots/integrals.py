@@ -52,13 +52,15 @@ def _cut_panel(result: Result) -> Panel:
         Curve(f"with the tail from {result.recipe}", cuts, values, errors, "band", "C0"),
         Curve("", cuts, values, colour="C0"),
         curve("plain sum up to the cut", "plain_sum", "0.4", "s", 0),
-        curve("bounding method, upper", "bounding_upper", "C1", "v", 0.2),
-        curve("bounding method, lower", "bounding_lower", "C2", "^", -0.2),
-        Curve("the chosen cut", cuts[chosen], values[chosen], None, "star", "k"),
     ]
+    reach = 10 * errors[chosen][0]
+    if "bounding" in details:
+        curves.append(curve("bounding method, upper", "bounding_upper", "C1", "v", 0.2))
+        curves.append(curve("bounding method, lower", "bounding_lower", "C2", "^", -0.2))
+        reach = max(reach, 3 * _UNIT * details["bounding"][1].min())
+    curves.append(Curve("the chosen cut", cuts[chosen], values[chosen], None, "star", "k"))
     if result.true is not None:
         exact = np.repeat(_UNIT * result.true, 2)
         curves.append(Curve("exact", cuts[[0, -1]], exact, None, "dashed", "k"))
-    reach = max(10 * errors[chosen][0], 3 * _UNIT * details["bounding"][1].min())
     ylim = limits(values[chosen] + [-reach, reach])
     return Panel(r"cut, $t/a$", r"$10^{10}\,a_\mu$", curves, quoted(result), ylim=ylim)

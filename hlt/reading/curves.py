@@ -9,7 +9,7 @@ from hlt.arrays import Floats
 from hlt.errors import HltError
 from hlt.reading.source import read_with_header
 
-_ENERGY = re.compile(r"(a?e|energy|sqrt[ (_]?s|√s|omega|ω)($|[ /()\[_])", re.I)
+_ENERGY = re.compile(r"(a?e|e_?cm|energy|sqrt[ (_]?s|√s|omega|ω)($|[ /()\[_])", re.I)
 _ERROR = re.compile(r"(?<![a-z])(err|unc|stat(?!e)|std)|±|^[dδΔ]_?(r|rho|ρ)$", re.I)
 
 
@@ -35,4 +35,10 @@ def read_curve(path: Path) -> tuple[Floats, Floats, Floats]:
     errors = table[:, 2] if table.shape[1] == 3 else np.zeros(len(table))
     if not (errors >= 0).all():
         raise HltError(f"{path} has an error that is negative or missing.")
+    is_named = len(header) == 3 and any(map(_ERROR.search, header))
+    if not is_named and np.median(errors - np.abs(table[:, 1])) > 0:
+        raise HltError(
+            f"{path}: the third column is mostly larger than the second, so it may not be the "
+            "error. Name the columns in a first line, as in `E R error` or `E error R`."
+        )
     return table[:, 0], table[:, 1], errors

@@ -85,6 +85,12 @@ def entry_of(name: str) -> str:
     return name.partition(" ")[0]
 
 
+def with_scale_shift(sources: Sources, shift: Floats) -> Sources:
+    """With this added to the error of the spacing, of which one lattice has a single source."""
+    name = next((name for name in sources if entry_of(name) == "scale"), None)
+    return sources if name is None else sources | {name: sources[name] + shift}
+
+
 def size_of(sources: Sources, *entries: str) -> Floats:
     """The error from all sources of these entries."""
     each = [lengths(rows) for name, rows in sources.items() if entry_of(name) in entries]

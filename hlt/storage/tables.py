@@ -87,9 +87,10 @@ def integral_columns(result: Result) -> dict[str, Any]:
     names = "plain_sum", "plain_sum_error", "bounding", "bounding_error", "bounding_cut"
     others: list[Any] = [None] * len(names)
     if "cuts" in details:
+        others[:2] = details["plain_sum"][:, -1]
+    if "bounding" in details:
         best = np.argmin(details["bounding"][1])
-        others = [*details["plain_sum"][:, -1], *details["bounding"][:, best]]
-        others.append(details["cuts"][best].astype(int))
+        others[2:] = *details["bounding"][:, best], details["cuts"][best].astype(int)
     columns |= dict(zip(names, others, strict=True))
     for name, (shift, error) in result.variations.items():
         columns |= {f"shift_{name}": shift, f"shift_error_{name}": error}
