@@ -162,12 +162,13 @@ def ratio_panel(labelled: dict[str, Result], title: str) -> Panel:
     first, curves, sizes = next(iter(labelled.values())), [], []
     xlabel, x = energy_axis(first)
     order = np.argsort(x)
-    clear = np.where(np.abs(first.rho) > 2 * first.total, first.rho, np.nan)[order]
+    grid = x[order] * (1 + 1e-9 * np.linspace(-1, 1, len(x)))
     for k, (label, own) in enumerate(labelled.items()):
         places = energy_axis(own)[1]
-        unit = np.interp(
-            places, x[order] * (1 + 1e-9 * np.linspace(-1, 1, len(x))), clear, np.nan, np.nan
+        unit, error = (
+            np.interp(places, grid, y[order], np.nan, np.nan) for y in (first.rho, first.total)
         )
+        unit = np.where(np.abs(unit) > 2 * error, unit, np.nan)
         ratio = replace(own, rho=own.rho / unit)
         vars(ratio).update(total=own.total / np.abs(unit), stat=own.stat / np.abs(unit))
         curves += result_curves(ratio, places, label, f"C{k % 7}", "osD^v<>"[k % 7])
