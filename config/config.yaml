@@ -24,9 +24,9 @@ ensembles:
     lambda: {at: 1.5 m0}
     energies: {start: 0.5 m0, stop: 3.2 m0, points: 91}
 
-  # A difference needs the same energies for both, and has both signs, as `bayes` allows.
+  # A difference needs the same energies for both. It is analysed as a density of both signs.
   kaon:
-    recipe: bayes
+    recipe: calibrated
     energies: {start: 0.2, stop: 0.8, points: 61}
     e0: 0.3
     channels:

@@ -139,6 +139,20 @@ def test_slurm_gives_the_local_numbers_and_survives_a_cancelled_job(slurm, tmp_p
     assert "BLAS threads: 1" in (cluster / "results/e1/logs/reconstruct.log").read_text()
 
 
+def test_variations_and_integrals_cross_from_one_job_to_the_next(slurm, tmp_path):
+    np.savetxt(tmp_path / "a.txt", measurements())
+    keys = {"boundary": "periodic", "lattice_spacing": "0.1 fm", "recipe": "bayes"}
+    keys |= {"variations": {"late": {"times": [3, "end"]}}, "variations_in_budget": True}
+    own = {"data": "a.txt", "integrals": ["g-2"], "figures": "none"}
+    write_config(tmp_path, ensembles={"a": keys | own})
+    on_cluster(tmp_path, '"$@" run config.yaml --slurm')
+    found = hlt.load(tmp_path / "results/a", integral="g-2")
+    expected = hlt.integrate(measurements(), "g-2", **keys)
+    assert found.budget["variations"] == pytest.approx(
+        expected.budget["variations"], abs=0, rel=1e-6
+    )
+
+
 def test_a_purged_job_is_noticed_and_a_failed_study_spares_the_result(slurm, tmp_path):
     (tmp_path / "site").mkdir()
     site = {"default-resources": {"slurm_partition": "other"}, "retries": 0, "latency-wait": 3}

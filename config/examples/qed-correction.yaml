@@ -8,7 +8,7 @@ defaults:
   # In lattice units: the two masses differ, so multiples of m0 would too.
   energies: {start: 0.25, stop: 1.0, points: 31}
   sigma: 0.15
-  recipe: [paper, bayes]          # a difference has both signs, so `calibrated` does not apply
+  recipe: [paper, calibrated]
 
 ensembles:
   with-qed:
@@ -18,4 +18,4 @@ ensembles:
 
 comparisons:
   both: {kind: overlay, of: [with-qed, without-qed]}
-  qed-correction: {kind: difference, of: [with-qed, without-qed], recipe: bayes}
+  qed-correction: {kind: difference, of: [with-qed, without-qed], recipe: calibrated}
