@@ -3,7 +3,6 @@
 import h5py
 import numpy as np
 import pytest
-from damage import advice_in
 from matrices import KNOWN, known, measured
 from support import gaussian, read, run_config, table
 
@@ -143,14 +142,53 @@ def test_each_entry_is_folded_with_its_own_sign(element, mass):
     assert found.warnings == []
 
 
-def test_slices_on_which_several_states_run_around_the_torus_are_named():
-    truth = KNOWN._replace(energies=np.array([0.2, 0.3, 0.5, 1.0, 2.1]))
+@pytest.mark.parametrize("second", [0.3, 0.5])
+def test_excited_states_that_run_around_the_torus_bias_no_entry(second):
+    truth = KNOWN._replace(energies=np.array([0.2, second, 0.7, 1.0, 2.1]))
     keys = KEYS | {"energies": [0.2, 0.5], "element": [0, 1], "recipe": "bayes", "e0": 0.16}
-    rows = mixed(truth, 32, noise=0.01)
-    (advice,) = (text for text in hlt.reconstruct(rows, **keys).warnings if "torus" in text)
-    found = hlt.reconstruct(rows, **keys | advice_in([advice]))
-    assert found.warnings == []
-    assert (np.abs(found.rho - truth.smeared(found.energy, 0.12, (0, 1))) < 3 * found.total).all()
+    pulls = []
+    for seed in range(8):
+        found = hlt.reconstruct(mixed(truth, 32, seed, noise=0.01), **keys)
+        own = found._member.data.correlator.element
+        pulls.append(((own.mean - truth.matrix("periodic", 32)[:17, 0, 1]) / own.error)[8:])
+        assert (abs(found.rho - truth.smeared(found.energy, 0.12, (0, 1))) < 3 * found.total).all()
+    assert np.abs(np.mean(pulls, axis=0)).max() < 1.5
+
+
+def test_a_combination_of_both_parities_finds_its_source():
+    rows, keys = mixed(), KEYS | {"element": {0: 1, 1: -1}, "recipe": "bayes"}
+    expected = hlt.reconstruct(rows, **keys).rho
+    for source in (5, "auto"):
+        found = hlt.reconstruct(np.roll(rows, 5, axis=1), **keys, source_time=source)
+        np.testing.assert_allclose(found.rho, expected, rtol=1e-8)
+
+
+def test_a_sinh_that_folding_has_made_zero_leaves_the_matrix_usable():
+    rows = mixed(extent=32)
+    folded = (rows + np.outer(SIGNS, SIGNS) * np.roll(rows[:, ::-1], 1, axis=1))[:, :17] / 2
+    folded[:, 0] = rows[:, 0]
+    found = hlt.reconstruct(folded, **KEYS | {"recipe": "calibrated"}, time_extent=32)
+    assert found.uses_matrix and found.times[-1] == 15
+
+
+def test_each_term_and_each_replica_may_have_its_own_triangle(tmp_path):
+    rows = (known() + known().swapaxes(2, 3)) / 2
+    paths = [str(tmp_path / f"{name}.npy") for name in ("lower", "upper")]
+    for path, part in zip(paths, (np.tril, np.triu), strict=True):
+        np.save(path, part(rows))
+    names = {"operators": list("abc")}
+    np.testing.assert_allclose(hlt.read(paths, **names).values, np.vstack([rows, rows]))
+    keys, terms = KEYS | {"element": [0, 1], "recipe": "bayes"}, [{"path": own} for own in paths]
+    found = hlt.reconstruct({"sum": terms} | names, **keys)
+    np.testing.assert_allclose(found.rho, 2 * hlt.reconstruct(rows, **keys).rho, rtol=1e-6)
+
+
+def test_the_imaginary_part_of_a_hermitian_matrix_is_taken_entry_by_entry(tmp_path):
+    np.save(path := tmp_path / "c.npy", rows := known() * ROTATION)
+    with pytest.raises(hlt.HltError, match="pick it with `select` or `index`"):
+        hlt.read(path, part="imaginary", operators=list("abc"))
+    found = hlt.read(path, part="imaginary", index=[":", ":", 0, 1])
+    np.testing.assert_array_equal(found.values, rows[:, :, 0, 1].imag)
 
 
 def test_the_parities_are_found_in_folded_and_in_complex_data():

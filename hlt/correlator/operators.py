@@ -8,17 +8,18 @@ from hlt.arrays import Floats
 from hlt.config.elements import element_vectors
 from hlt.config.settings import PrepareSettings
 from hlt.errors import HltError
-from hlt.reading.raw import Raw
+from hlt.reading.raw import Raw, filled
 
 
 def operators_of(raw: Raw) -> list[str]:
     return list(raw.operators or map(str, range(raw.matrix.shape[-1])))
 
 
-def with_guide(raw: Raw, settings: PrepareSettings) -> Raw:
+def with_guide(raw: Raw, settings: PrepareSettings, must_mirror: bool = False) -> Raw:
     """With a positive correlator as `values`, from which to find the source and the bins.
 
-    That is the element itself, unless it is off the diagonal.
+    That is the element itself, unless it is off the diagonal. Where it `must_mirror` about the
+    source, a combination lacks its cross terms, which may have the other time parity.
     """
     if raw.matrix is None:
         if settings.element and {*map(str, settings.element)} != {"0"}:
@@ -27,18 +28,15 @@ def with_guide(raw: Raw, settings: PrepareSettings) -> Raw:
                 "`operators` there, or leave out `index`."
             )
         return raw
-    matrix, vectors = _filled(raw.matrix), element_vectors(settings.element, operators_of(raw))
-    parts = [matrix.real @ u @ u for u in vectors[: 1 if np.array_equal(*vectors) else 2]]
+    matrix, vectors = filled(raw.matrix), element_vectors(settings.element, operators_of(raw))
+    distinct = vectors[: 1 if np.array_equal(*vectors) else 2]
+    if must_mirror:
+        parts = [np.einsum("ntii->nti", matrix.real) @ u**2 for u in distinct]
+    else:
+        parts = [matrix.real @ u @ u for u in distinct]
     sizes = [np.abs(part.mean(axis=0)).max() or 1.0 for part in parts]
     values = sum((part * (sizes[0] / size) for part, size in zip(parts, sizes, strict=True)), 0.0)
     return replace(raw, values=np.asarray(values), imaginary=None, matrix=matrix)
-
-
-def _filled(matrix: Floats) -> Floats:
-    """Where only one triangle was measured, it stands for both."""
-    is_empty = ~matrix.any(axis=(0, 1))
-    is_taken = is_empty & ~is_empty.T
-    return np.where(is_taken, matrix.swapaxes(2, 3).conj(), matrix) if is_taken.any() else matrix
 
 
 def packed(raw: Raw) -> Floats:

@@ -33,7 +33,8 @@ CHAIN_KEYS = ("skip", "stride", "bin", "replicas", "weights")
 
 def prepare(given: Given) -> tuple[Correlator, Unfolded]:
     settings = given.settings
-    raw, symptoms = shift_source_to_origin(with_guide(given.raw, settings), settings, given.model)
+    guided = with_guide(given.raw, settings, must_mirror=True)
+    raw, symptoms = shift_source_to_origin(guided, settings, given.model)
     raw = close_gaps(raw, settings.boundary)
     first = raw.first_time or 0
     times = first + np.arange(raw.values.shape[1])
@@ -50,14 +51,13 @@ def prepare(given: Given) -> tuple[Correlator, Unfolded]:
         rows *= settings.factor
         return rows
 
-    raw, unsure_from = _as_one_kind(raw, times, extent, settings)
+    raw = _as_one_kind(raw, times, extent, settings)
     element, matrix, unfolded = _data(raw, given, folded)
     correlator = Correlator(
         boundary=settings.boundary,
         time_extent=extent,
         times=times[: len(element.mean)],
         undefined=np.array(sorted(raw.undefined)) if raw.undefined else None,
-        unsure_from=unsure_from,
         data=matrix or element,
         element=element,
         symptoms=symptoms,
@@ -72,18 +72,19 @@ def prepare(given: Given) -> tuple[Correlator, Unfolded]:
     return correlator, unfolded
 
 
-def _as_one_kind(
-    raw: Raw, times: Integers, extent: int, settings: PrepareSettings
-) -> tuple[Raw, int | None]:
+def _as_one_kind(raw: Raw, times: Integers, extent: int, settings: PrepareSettings) -> Raw:
     """A matrix whose entries all mirror alike, and that is real unless it has phases."""
-    count, unsure_from = len(raw.values), None
+    count = len(raw.values)
     to_error = {"bootstrap": 1, "jackknife": count**0.5}.get(settings.resampled or "", count**-0.5)
     if (signs := find_parities(raw, times, extent, settings, to_error)) is not None:
-        matrix, unsure_from = with_one_parity(
-            raw, signs, times, extent, settings.boundary, to_error
-        )
-        raw = with_guide(replace(raw, matrix=matrix), settings)
-    return replace(raw, has_phases=has_phases(raw.matrix, to_error)), unsure_from
+        matrix = with_one_parity(raw, signs, times, extent, settings.boundary, to_error)
+        middle = raw.matrix[:, times * 2 == extent][..., np.outer(signs, signs) < 0]
+        if middle.size and not middle.any():
+            # Folding has left the sinh no noise of its own there, which no fit could allow for.
+            raw = replace(raw, undefined=frozenset({*(raw.undefined or ()), extent // 2}))
+        raw = replace(raw, matrix=matrix)
+    raw = with_guide(raw, settings)
+    return replace(raw, has_phases=has_phases(raw.matrix, to_error))
 
 
 def _data(raw: Raw, given: Given, folded: Folding) -> tuple[Data, Samples | None, Unfolded]:

@@ -41,8 +41,6 @@ class Geometry:
     """Slices that the file leaves out. Their values only hold the place."""
     partner_sign: int = 0
     """s, where further states enter as s·(−1)^t. It is 0 unless the correlator is staggered."""
-    unsure_from: int | None = None
-    """From this slice on, entries between operators of opposite time parity may be biased."""
 
     @property
     def usable_times(self) -> Integers:

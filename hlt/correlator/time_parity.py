@@ -6,17 +6,15 @@ the lightest. So each such entry is folded with its own sign, and then takes the
 the ratio of the two functions at that state's mass. The mass's own noise goes along, row by row.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from hlt.arrays import Floats, Integers
 from hlt.boundaries import BOUNDARIES
 from hlt.config.settings import PrepareSettings
 from hlt.correlator.folding import fold, mirror_pairs
+from hlt.correlator.late_states import Ladder, late_states
 from hlt.correlator.operators import operators_of
-from hlt.correlator.record import Geometry
-from hlt.errors import HltError, warn
+from hlt.errors import HltError
 from hlt.inverse.basis import Basis
 from hlt.reading.raw import Raw
 
@@ -88,81 +86,32 @@ def _most_likely(evidence: Floats) -> list[int]:
 
 def with_one_parity(
     raw: Raw, signs: Integers, times: Integers, extent: int, boundary: str, to_error: float
-) -> tuple[Floats, int | None]:
-    """The matrix on all its slices, such that the plain fold gives entries of one form.
-
-    Also the first slice, if any, on which one state around the torus is too few for that.
-    """
+) -> Floats:
+    """The matrix on all its slices, such that the plain fold gives entries of one form."""
     is_odd, mirror = np.outer(signs, signs) < 0, BOUNDARIES[boundary].mirror
     odd = fold(raw.matrix[..., is_odd], times, _OPPOSITE[boundary], extent)
     diagonal = fold(np.einsum("ntii->nti", raw.matrix).real, times, boundary, extent)
     half = tuple(times[: odd.shape[1]].tolist())
     own, other = (Basis(name, half, extent) for name in (boundary, _OPPOSITE[boundary]))
-    mass, changes, earlier = _late_mass(diagonal, own, to_error)
-    # The sinh is 0 at T/2, so that slice keeps its noise and takes its value from the one before.
-    is_zero = (2 * np.array(half) == extent) & (mirror > 0)
-    sources = np.arange(len(half)) - is_zero
-
-    def added(at: float) -> Floats:
-        wanted, given = (basis.images(np.array(half), at) for basis in (own, other))
-        return ((wanted - given) * np.exp(-at * is_zero) / given[sources])[:, None]
-
-    sizes = odd.mean(axis=0)[sources]
-    slope = (added(1.001 * mass) - added(0.999 * mass)) / (0.002 * mass) * sizes
-    odd = odd + added(mass) * odd[:, sources] + changes[:, None, None] * slope
-    doubt = np.abs((added(earlier) - added(mass)) * sizes)
-    scale = np.abs(odd).max(axis=0) + 1e-300
-    is_unsure = (doubt > 2 * to_error * scale * (odd / scale).std(axis=0)).any(axis=1)
+    found = odd + _image(odd, late_states(diagonal, own, to_error), own, other)
     whole, (early, late) = raw.matrix.copy(), mirror_pairs(times, extent)
-    whole[:, : len(half), is_odd] = odd
+    whole[:, : len(half), is_odd] = found
     whole[:, late] = np.where(is_odd, mirror * whole[:, early], whole[:, late])
-    return whole, half[int(np.argmax(is_unsure))] if is_unsure.any() else None
+    return whole
 
 
-def check_slices(geometry: Geometry, times: tuple[int, ...]) -> None:
-    if (first := geometry.unsure_from) is None or times[-1] < first:
-        return
-    is_enough = first - times[0] >= 6
-    warn(
-        "time-parity",
-        f"From t = {first} on, entries between operators of opposite time parity depend on more "
-        "than the lightest state's way around the torus, and may be biased. "
-        + (f"Set `times: [{times[0]}, {first - 1}]`." if is_enough else "Keep to one parity."),
-    )
+def _image(odd: Floats, ladder: Ladder, own: Basis, other: Basis) -> Floats:
+    """What takes these entries from the `other` basis to the diagonal's `own`, on each row."""
+    # The sinh is 0 at T/2, so that slice keeps its noise, and has no say in the fit.
+    late = ladder.columns[other.images(np.array(other.times)[ladder.columns], 1.0) != 0]
+    scale = np.abs(odd).max(axis=0) + 1e-300
+    errors = (scale * ((odd / scale).std(axis=0) + 1e-12))[late].T
 
+    def added(rows: Floats, mass: float) -> Floats:
+        wanted, given = (ladder.functions(basis, mass) for basis in (own, other))
+        fits = np.linalg.pinv(given[late] / errors[..., None]) / errors[:, None]
+        return np.einsum("ktl,...lk->...tk", (wanted - given) @ fits, rows[..., late, :])
 
-def _late_mass(diagonal: Floats, basis: Basis, to_error: float) -> tuple[float, Floats, float]:
-    """The lowest late mass of a diagonal entry, its change on each row, and its earlier value."""
-    from scipy.optimize import brentq
-
-    def between(rows: Floats, first: int, last: int) -> tuple[float, Floats]:
-        pair, ratio = (
-            replace(basis, times=(basis.times[first], basis.times[last])),
-            rows[:, [first, last]],
-        )
-        measured = np.log(np.divide(*ratio.mean(axis=0)))
-
-        def excess(mass: float) -> float:
-            images = pair.images(np.array(pair.times), mass)
-            return float(mass * (last - first) + np.log(images[0] / images[1]) - measured)
-
-        mass = brentq(excess, 1e-3, 20) if excess(1e-3) < 0 < excess(20) else np.inf
-        slope = (excess(min(mass, 20) + 1e-5) - excess(min(mass, 20))) / 1e-5
-        return mass, ratio / ratio.mean(axis=0) @ [1, -1] / slope
-
-    found = []
-    for rows in np.moveaxis(diagonal * np.sign(diagonal[:, 1].mean(axis=0)), 2, 0):
-        scaled = rows / (np.abs(rows).max(axis=0) + 1e-300)
-        is_clear = scaled.mean(axis=0) > 10 * to_error * scaled.std(axis=0)
-        if (last := int(np.argmin([*is_clear[1:], False]))) >= 4:
-            mass, changes = between(rows, 2 * last // 3, last)
-            earlier, others = between(rows, last // 2, last)
-            is_shown = abs(earlier - mass) > 2 * to_error * (others - changes).std()
-            found.append(
-                (mass + 2 * to_error * changes.std(), mass, changes, earlier if is_shown else mass)
-            )
-    if not found or not np.isfinite((best := min(found, key=lambda own: own[0]))[0]):
-        raise HltError(
-            "Mixed `time_parity` needs a diagonal entry that falls, with a clear signal."
-        )
-    return best[1:]
+    mean, mass = odd.mean(axis=0), ladder.mass
+    slope = (added(mean, 1.001 * mass) - added(mean, 0.999 * mass)) / (0.002 * mass)
+    return added(odd, mass) + ladder.changes[:, None, None] * slope

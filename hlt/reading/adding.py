@@ -12,6 +12,7 @@ from hlt.reading.raw import (
     CANCELLING,
     Raw,
     clear_mean,
+    filled,
     have_opposite_signs,
     replica_rows,
     take_rows,
@@ -44,6 +45,8 @@ def add(parts: Sequence[Part]) -> Raw:
             raise HltError(
                 f"{parts[0].name} and {part.name} are not matrices of the same operators."
             )
+
+    ordered = [replace(raw, matrix=filled(raw.matrix)) for raw in ordered]
 
     def total(name: str) -> Any:
         terms = [(p.factor, getattr(raw, name)) for p, raw in zip(parts, ordered, strict=True)]

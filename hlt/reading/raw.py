@@ -55,6 +55,15 @@ class Raw:
     """Whether the matrix was found to have an imaginary part that is more than noise."""
 
 
+def filled(matrix: Any) -> Any:
+    """Where only one triangle was measured, it stands for both."""
+    if matrix is None:
+        return None
+    is_empty = ~matrix.any(axis=(0, 1))
+    is_taken = is_empty & ~is_empty.T
+    return np.where(is_taken, matrix.swapaxes(2, 3).conj(), matrix) if is_taken.any() else matrix
+
+
 def with_gaps_of(raw: Raw, parts: Sequence[Raw]) -> Raw:
     """A slice that one part lacks is lacking in all, and one reweighted part marks all."""
     gaps = [part.undefined for part in parts if part.undefined is not None]

@@ -21,6 +21,7 @@ from hlt.reading.paths import configuration_numbers, expand, in_numeric_order, i
 from hlt.reading.raw import (
     Raw,
     SelectionNeeded,
+    filled,
     from_parts,
     interpolated,
     rearranged,
@@ -62,6 +63,14 @@ def _part(raw: Raw, source: FileSource) -> Raw:
         matrix = None if raw.matrix is None else raw.matrix.real
         return replace(raw, imaginary=None, matrix=matrix) if source.part else raw
     if np.iscomplexobj(raw.matrix):
+        mean = raw.matrix.imag.mean(axis=0)
+        even, odd = (np.abs(mean + sign * mean.swapaxes(1, 2)).sum() for sign in (1, -1))
+        if odd > 3 * even:
+            raise HltError(
+                "The imaginary part of this matrix is antisymmetric, and so is no matrix of "
+                "correlators. For that of one entry, pick it with `select` or `index` in place of "
+                "`operators`, and set `positive: false`."
+            )
         return replace(raw, values=raw.matrix.imag[:, :, 0, 0], matrix=raw.matrix.imag)
     if raw.imaginary is None:
         raise HltError(f"{source.path[0]} holds real numbers, so remove `part: imaginary`.")
@@ -275,6 +284,8 @@ def _join(parts: list[Raw], names: list[str], as_replicas: bool) -> Raw:
                 f"({first.values.shape[1]} slices). Repair or remove it."
             )
     limits.check_shape(sum(len(part.values) for part in parts), first.values.shape[1], names[0])
+
+    parts = [replace(part, matrix=filled(part.matrix)) for part in parts]
 
     def stacked(field: str) -> Floats | None:
         arrays = [getattr(part, field) for part in parts]

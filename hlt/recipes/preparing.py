@@ -17,7 +17,6 @@ from hlt.config.settings import (
     TradeoffSettings,
 )
 from hlt.correlator.record import Correlator
-from hlt.correlator.time_parity import check_slices
 from hlt.errors import HltError, Refusal, collect_warnings, suggest, warn
 from hlt.fitting.ground_state import GroundState
 from hlt.fitting.slices import choose_slices
@@ -38,7 +37,6 @@ Found = TypeVar("Found")
 
 def make_setup(correlator: Correlator, ground: GroundState, settings: SetupSettings) -> Setup:
     correlator, times = choose_slices(correlator, settings)
-    check_slices(correlator, times)
     units = ground.units(settings.lattice_spacing)
     e_max = math.inf if settings.e_max is None else units(settings.e_max, "e_max")
     if e_max <= (lowest := max(ground.e0, ground.mass or 0.0)):

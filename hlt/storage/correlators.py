@@ -15,13 +15,13 @@ from hlt.montecarlo.exact import Exact
 from hlt.montecarlo.samples import Configurations, Samples
 
 _GEOMETRY = (
-    "boundary", "time_extent", "times", "reference", "undefined", "partner_sign", "unsure_from",
+    "boundary", "time_extent", "times", "reference", "undefined", "partner_sign",
 )  # fmt: skip
 _CHAIN = ("tau", "tau_error", "slowest", "independent")
 _OPTIONAL = (
     "last_places", "numbers", "positions", "tau", "tau_error", "states", "volume", "stretched",
     "independent", "unbinned", "places", "replicas", "reference", "undefined", "matrix", "element",
-    "weighted_count", "unsure_from",
+    "weighted_count",
 )  # fmt: skip
 _DEFAULTS = dict.fromkeys(_OPTIONAL) | {
     "bin": 1,
