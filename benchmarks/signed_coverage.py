@@ -17,7 +17,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
 import numpy as np
-from signed import FAMILIES
+from signed import FAMILIES, analysed
 from tables import print_table
 
 import hlt
@@ -31,7 +31,7 @@ def trial(task: tuple[int, str, int]) -> np.ndarray:
     known = FAMILIES[family](np.random.default_rng([seed, list(FAMILIES).index(family), number]))
     found = np.full((len(RECIPES), 2, len(known.truth)), np.nan)
     try:
-        results = hlt.reconstruct_all(known.rows, **known.settings, positive=False, recipe=RECIPES)
+        results = analysed(known, RECIPES)
     except hlt.HltError as error:
         print(f"{family}, {number}: {error}", file=sys.stderr)
         return found

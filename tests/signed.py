@@ -7,6 +7,7 @@ from damage import noise
 from scipy.special import expit
 from support import basis, gaussian
 
+import hlt
 from hlt.models import random_spectra
 
 
@@ -50,6 +51,34 @@ def thermal(power, rng):
     return Known(rows, settings | {"energies": list(centres)}, truth)
 
 
+def shifted(is_alike, rng):
+    """Two correlators on the same configurations, whose states differ by about 1% of the mass.
+
+    The rows are a pair, and the truth is that of their difference.
+    """
+    (levels, weights), mass = any_positive(rng), rng.uniform(0.2, 0.4)
+    moves = levels if is_alike else 1 + 0.5 * np.sin(rng.uniform(0, 6) + rng.uniform(1, 4) * levels)
+    grows = 0 if is_alike else rng.normal() + np.sin(rng.uniform(0, 6) + 3 * levels)
+    spectra = [(mass * (levels + k * moves), weights * (1 + k * grows)) for k in (0, 0.01)]
+    t, centres, sigma = np.arange(25), mass * np.linspace(1, 3, 7), mass * rng.uniform(0.4, 0.8)
+    shared, own = 1 + 0.02 * noise(rng, 300, len(t)), 10 ** rng.uniform(-4, -2.5)
+    rows = [
+        basis("periodic", t[:, None], e, 48) @ w * shared * (1 + own * noise(rng, 300, len(t)))
+        for e, w in spectra
+    ]
+    one, two = (gaussian(e, centres[:, None], sigma) @ w for e, w in spectra)
+    settings = {"boundary": "periodic", "time_extent": 48, "e0": 0.9 * mass, "sigma": sigma}
+    return Known(np.array(rows), settings | {"energies": list(centres)}, one - two)
+
+
+def analysed(known, recipes):
+    keys = known.settings | {"positive": False, "recipe": recipes}
+    if known.rows.ndim == 2:
+        return hlt.reconstruct_all(known.rows, **keys)
+    members = [hlt.reconstruct_all(rows, **keys) for rows in known.rows]
+    return [hlt.compare("difference", members, recipe=name)[0] for name in recipes]
+
+
 def any_positive(rng):
     return list(random_spectra.FAMILIES.values())[rng.integers(4)](rng)
 
@@ -64,4 +93,6 @@ FAMILIES = {
     "thermal, E²": lambda rng: thermal(2, rng),
     "thermal, E⁴": lambda rng: thermal(4, rng),
     "positive": lambda rng: vacuum(any_positive, rng),
+    "difference: all states move by 1%": lambda rng: shifted(True, rng),
+    "difference: states and weights change": lambda rng: shifted(False, rng),
 }

@@ -80,16 +80,13 @@ class Difference(Kind):
         sizes = np.hypot(*change.element.moments[:2]) / (
             np.hypot(*first.element.moments[:2]) + 1e-300
         )
-        setup, plain = (Run(settings, ingest=c, mass=ground) for c in (change, first))
+        own_run, plain = (Run(settings, ingest=c, mass=ground) for c in (change, first))
+        setup = replace(own_run["setup"], is_difference=True)
         jobs = [
-            replace(
-                job, workspace=setup["setup"].workspace, norm=job.norm * float(np.median(sizes))
-            )
+            replace(job, workspace=setup.workspace, norm=job.norm * float(np.median(sizes)))
             for job in plain["jobs"]
         ]
-        results = Run(settings, ingest=change, mass=ground, setup=setup["setup"], jobs=jobs)[
-            "combine"
-        ]
+        results = Run(settings, ingest=change, mass=ground, setup=setup, jobs=jobs)["combine"]
         results.sort(key=lambda result: result.sigma)
         if self.units == "physical":
             results = [in_mev(result, self.dimensions[0]) for result in results]

@@ -4,6 +4,9 @@
 normal number for each narrow band of energy, so that a few sharp states can carry most of the
 weight. The data are Gaussian at given variances, and ρ can be integrated out. So only v, p and the
 z are sampled, by Metropolis steps, and ρ is then drawn exactly.
+
+In the difference of two correlators, states also move. So that has the derivative in log E of a
+second such noise added to it.
 """
 
 import math
@@ -44,6 +47,8 @@ class SignedPosterior(Posterior):
     """The band that each column lies in."""
     variances: Floats
     """In units of `sizes`², as sampled states × bands."""
+    has_shifts: bool = False
+    """Whether a second half of the columns moves the weights, along log E."""
     fits: Floats = field(init=False)
     weights: Floats = field(init=False)
     """As chains × draws × parities × energies."""
@@ -60,6 +65,9 @@ class SignedPosterior(Posterior):
             draws.append(found * np.r_[scale * self.sizes, -np.ones(rank)])
         weights, fits = np.split(np.reshape(draws, (_CHAINS, -1, len(q))), [-rank], axis=2)
         weights = weights.reshape(*fits.shape[:2], -1, len(self.grid.energies))
+        if self.has_shifts:
+            weights, moved = np.split(weights, 2, axis=2)
+            weights = weights + _moved(moved, self.grid.step)
         object.__setattr__(self, "weights", weights)
         object.__setattr__(self, "fits", fits)
 
@@ -78,7 +86,20 @@ class SignedPosterior(Posterior):
         return self.weights[:, :, 1] @ values.T
 
 
-def sample_signed(slices: Slices, floor: float, e0: float, top: float) -> SignedPosterior:
+def _slopes(functions: Floats, step: float) -> Floats:
+    """Their derivatives in log E, along the last axis."""
+    return np.diff(functions, append=functions[..., -1:]) / step
+
+
+def _moved(weights: Floats, step: float) -> Floats:
+    """The weights whose sum with a function is that of these with its `_slopes`."""
+    weights = np.concatenate([weights[..., :-1], 0 * weights[..., :1]], axis=-1)
+    return -np.diff(weights, prepend=0) / step
+
+
+def sample_signed(
+    slices: Slices, floor: float, e0: float, top: float, has_shifts: bool = False
+) -> SignedPosterior:
     grid, basis = Grid.between(floor, top, 0), slices.correlator.basis(*slices.times)
     copies, energies = len(basis.signs), grid.energies
     # The data resolve nothing finer than this near E = 0.
@@ -98,6 +119,11 @@ def sample_signed(slices: Slices, floor: float, e0: float, top: float) -> Signed
     reach = np.abs(design).max(axis=0) / np.abs(functions[0]) * np.abs(slices.mean[:2]).max()
     shape = np.tile(shape, copies) * np.minimum(1, 1e3 * (np.linalg.norm(data) + 10) / reach)
 
+    if has_shifts:
+        slopes = _slopes(design.reshape(len(design), copies, -1), grid.step)
+        design = np.hstack([design, slopes.reshape(len(design), -1)])
+        shape, growth, bands = (np.tile(own, 2) for own in (shape, growth, bands))
+
     power, sizes = _best_power_law(design, data, shape, growth)
     axes, singular, _ = np.linalg.svd(design * sizes, full_matrices=False)
     axes = axes[:, : max(int((singular > 0.003).sum()), 1)].T
@@ -112,6 +138,7 @@ def sample_signed(slices: Slices, floor: float, e0: float, top: float) -> Signed
         columns=columns,
         sizes=sizes,
         bands=bands,
+        has_shifts=has_shifts,
         variances=_sample_variances(columns, data, bands, growth, power),
     )
 

@@ -49,7 +49,8 @@ def prepare(setup: Setup, settings: TradeoffSettings | None = None) -> Posterior
         return found
     if c.is_off_diagonal or not setup.is_positive:
         whole, highest = Slices(c, setup.basis.times), min(top, 600 / setup.basis.times[0])
-        return sample_signed(whole, min(floor, highest / 2), setup.measure.e0, highest)
+        lowest = min(floor, highest / 2)
+        return sample_signed(whole, lowest, setup.measure.e0, highest, setup.is_difference)
 
     def fitting(times: tuple[int, ...]) -> Slices:
         own = Slices(setup.correlator, times)

@@ -32,6 +32,8 @@ class Setup:
     ground: GroundState
     is_positive: bool = field(default=True, kw_only=True)
     """Whether the user takes ρ to be."""
+    is_difference: bool = field(default=False, kw_only=True)
+    """Whether ρ is what changes between two similar spectra."""
 
     @property
     def floor(self) -> float:
