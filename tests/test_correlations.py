@@ -157,6 +157,17 @@ def test_errors_merge_with_the_defaults_and_stale_integrals_are_set_aside(tmp_pa
     np.testing.assert_allclose(budget["stated"], 0.05 * np.abs(budget["rho"]))
     run_config(tmp_path, defaults=defaults, ensembles={"a": own})
     assert (folder / "integral-macros.tex").exists()
+    assert list(budget)[12:14] == ["width", "total"]
     run_config(tmp_path, defaults=defaults, ensembles={"a": own | {"factor": 2}})
     assert not list(folder.glob("integral*"))
     assert len(list(folder.glob("outdated/integral*"))) == 4
+
+
+def test_a_slice_that_only_holds_a_place_does_not_hide_a_common_factor():
+    data = gvar.dataset.avg_data(measurements()) * gvar.gvar(1, 0.1)
+    keys = KEYS | {"recipe": "bayes", "configurations": 200, "normalise_at": 1}
+    whole = hlt.reconstruct(data, **keys)
+    data[0] = gvar.gvar(0, 0)
+    found = hlt.reconstruct(data, **keys)
+    np.testing.assert_allclose(found.rho, whole.rho, rtol=0.01)
+    np.testing.assert_allclose(found.budget["normalisation"], 0.1 * np.abs(found.rho), rtol=0.01)

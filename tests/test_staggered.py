@@ -169,3 +169,32 @@ def test_a_window_allows_for_the_partners_beyond_its_cut(last):
     whole = hlt.integrate(data, "g-2-short", **keys).plain_sum[0]
     assert abs(found.value - whole) < 3 * np.hypot(found.syst, 0.2 * found.stat)
     assert found.lower < whole < found.upper
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_diagonal_fixes_the_sign_of_the_partners_off_it(sign):
+    def entry(a, b):
+        return measurements(PEAKS, 48, 300, seed=a + b) + (-1) ** T * (sign if a != b else 1) * (
+            measurements(PARTNERS, 48, 300, seed=3 + a + b)
+        )
+
+    matrix = np.moveaxis(
+        [[entry(a, b) / (1 + (a != b)) for b in (0, 1)] for a in (0, 1)], (0, 1), (2, 3)
+    )
+    found = hlt.reconstruct(
+        matrix, **KEYS | {"staggered": "partner"}, element=[0, 1], recipe="bayes"
+    )
+    assert (
+        np.abs(found.rho - sign * smeared(PARTNERS, ENERGIES, 0.15) / 2) < 3 * found.total
+    ).all()
+    assert sign * found.rho[1] > 5 * found.total[1]
+
+
+def test_partners_from_gvars_stay_correlated_with_them():
+    import gvar
+
+    data, factor = gvar.dataset.avg_data(rows()), gvar.gvar(1, 0.05)
+    keys = KEYS | {"staggered": "partner", "recipe": "bayes", "configurations": 300}
+    plain, scaled = (hlt.reconstruct(own, **keys) for own in (data, data * factor))
+    np.testing.assert_allclose(gvar.sdev(plain.to_gvar()), plain.total, rtol=1e-3)
+    np.testing.assert_allclose(gvar.sdev(scaled.to_gvar() / factor), plain.total, rtol=0.05)

@@ -56,7 +56,11 @@ def origin_of(
         values = (np.asarray(measurements)[moved.columns] * moved.signs).astype(object)
         times = moved.start + np.arange(values.shape[1])
         folded = fold(values, times, settings.boundary, correlator.time_extent)
-        return Gvars(first, settings.factor * folded[0])
+        slices = settings.factor * folded[0]
+        if settings.staggered == "partner":
+            means = np.array([getattr(own, "mean", own) for own in slices])
+            slices = slices * np.where(means * correlator.element.mean < 0, -1, 1)
+        return Gvars(first, slices)
     if correlator.element.kind != "measurements":
         return None
     if is_pyerrors(measurements):

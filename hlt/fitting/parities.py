@@ -47,7 +47,11 @@ def with_parities(correlator: Correlator, as_partner: bool, is_positive: bool) -
 
     No data decide the overall sign of partners that may have both, so theirs is −(−1)^t.
     """
-    plain, sign, is_decided = best_signs(correlator)
+    judged = correlator
+    if correlator.is_off_diagonal:
+        u = correlator.vectors[0]
+        judged = correlator.of(correlator.samples.like(correlator.hermitian.real @ u @ u))
+    plain, sign, is_decided = best_signs(judged)
     if not as_partner:
         return replace(correlator, partner_sign=sign)
     if not is_positive:
