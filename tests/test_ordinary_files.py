@@ -247,3 +247,18 @@ def test_a_compilation_is_announced_once(capsys, monkeypatch):
     for _ in range(2):
         assert numba.njit(chain._log_uniform.py_func)(2.0, 2.0) == pytest.approx(2)
     assert capsys.readouterr().err.count("compiling the sampler") == 1
+
+
+def test_what_looks_like_an_index_an_error_or_a_failed_cell_is_read_as_it_stands(tmp_path):
+    rows, path = measurements(count=20), tmp_path / "c.csv"
+    labels, t = np.indices(rows.shape).reshape(2, -1)
+    frame = pd.DataFrame({"cfg": 10 * labels + 10, "t": t, "pion": rows.ravel()})
+    frame.assign(rho=2 * frame.pion, a1=3 * frame.pion).to_csv(path)
+    for column, factor in ((4, 1), (6, 3)):
+        np.testing.assert_allclose(hlt.read(path, column=column).values, factor * rows)
+    for real, imaginary in (("dcorr_re", "dcorr_im"), ("dc", "im")):
+        frame.rename(columns={"pion": real}).assign(**{imaginary: 0.0}).to_csv(path, index=False)
+        np.testing.assert_allclose(hlt.read(path).values, rows)
+    for comment in ("NVEC=64", "NV=64", "NVIDIA"):
+        np.savetxt(path, rows, header=comment, comments="#")
+        np.testing.assert_allclose(hlt.read(path).values, rows)

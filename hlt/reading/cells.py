@@ -29,6 +29,7 @@ COMPLEX = re.compile(rf"\(?([-+]?{_PART})\+?((?:-|(?<=\+)){_PART})(?:j|im?)\)?",
 _PAIR = re.compile(rf"\(([-+]?{_PART}), ?([-+]?{_PART})\)", re.I)
 _SPREADSHEET_ERROR = re.compile(
     r"#(DIV/0!|N/[AD]|NV|(VALUE|REF|NUM|NULL|SPILL|WERT|ZAHL|BEZUG|VALEUR|VALOR)!|NAME\?)"
+    r"(?![\w=:])"
 )
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 

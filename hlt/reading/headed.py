@@ -17,6 +17,8 @@ class Headed(Body):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._wanted: str | None = None
+        self.dropped: set[int] = set()
+        """The file's columns that the rows lack, from 0."""
 
     def entries(self) -> list[str]:
         tags = []
@@ -42,7 +44,7 @@ class Headed(Body):
         header = header_of(self.titles, first) if len(first) == len(second) else []
         names = [name.lower() for name in header]
         texts = [k for k in range(len(names)) if _is_text(first[k]) and _is_text(second[k])]
-        dropped = {*texts, *[0] * _counts_lines(names, first, second)}
+        self.dropped = dropped = {*texts, *[0] * _counts_lines(names, first, second)}
         tags = [k for k in texts if not CONFIGURATION_HEADING.match(names[k]) and names[k]]
         if dropped:
             self.titles.append([name for k, name in enumerate(header) if k not in dropped])

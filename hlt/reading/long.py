@@ -3,6 +3,7 @@
 One block of `t mean error` is a mean with its errors. Of more columns, `column` picks one.
 """
 
+import re
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -19,7 +20,7 @@ from hlt.reading.raw import Raw, SelectionNeeded, pick, refuse_select
 from hlt.reading.table import Table, check_ending
 
 _WIDEST = 64
-_ERRORS = ("err", "std", "sigma", "sdev", "dc")
+_ERRORS = re.compile(r"err|std|sigma|sdev|dc(orr)?(\(t\))?$")
 
 
 def matches(path: Path) -> bool:
@@ -65,6 +66,11 @@ def _header(titles: list[list[str]]) -> list[str]:
     return []
 
 
+def _is_error(k: int, names: list[str]) -> bool:
+    """Beside an imaginary part, a column is the real one, whatever its name."""
+    return bool(_ERRORS.match(names[k])) and not any(name.startswith("im") for name in names)
+
+
 def _arranged(values: Floats, names: list[str], path: Path) -> tuple[Floats, int]:
     """The columns in the order `[cfg] t re [im]`, by their names, and where t then is."""
     if len(names) != values.shape[1]:
@@ -77,30 +83,36 @@ def _arranged(values: Floats, names: list[str], path: Path) -> tuple[Floats, int
     if not label and len(rest) > 1 and _is_counter(values[:, rest[0]]) and values[:, rest[0]].any():
         label = rest[:1]
     parts = sorted(
-        (k for k in rest if k not in label), key=lambda k: names[k].startswith(("im", *_ERRORS))
+        (k for k in rest if k not in label),
+        key=lambda k: names[k].startswith("im") or _is_error(k, names),
     )
     return values[:, label + time + parts], len(label)
 
 
 def _one_column(
-    values: Floats, titles: list[list[str]], column: int | str | None, path: Path
+    values: Floats, body: Headed, column: int | str | None, path: Path
 ) -> tuple[Floats, int]:
     """As `[cfg] t value`, and where t then is."""
-    width = values.shape[1]
-    headers = [[name.lower() for name in title] for title in titles if len(title) == width]
+    width, whole = values.shape[1], values.shape[1] + len(body.dropped)
+    headers = [[name.lower() for name in title] for title in body.titles if len(title) == width]
     names = next((own for own in reversed(headers) if TIME_HEADINGS & set(own)), [])
     if column is None:
         raise SelectionNeeded(
-            f"{path} has a line for each slice, with {width} columns. Choose one with `column` "
+            f"{path} has a line for each slice, with {whole} columns. Choose one with `column` "
             "under `data`, counting from 1.",
             "--column",
         )
     if isinstance(column, str) and column.lower() not in names:
         hint = suggest(column, names) if names else "It has no header with a `t`, so give a number."
         raise HltError(f"{path} has no column '{column}'. {hint}")
-    chosen = names.index(column.lower()) if isinstance(column, str) else column - 1
-    if chosen >= width:
-        raise HltError(f"{path} has {width} columns, so `column: {column}` is beyond them.")
+    if isinstance(column, str):
+        chosen = names.index(column.lower())
+    elif column > whole:
+        raise HltError(f"{path} has {whole} columns, so `column: {column}` is beyond them.")
+    elif column - 1 in body.dropped:
+        raise HltError(f"{path}: column {column} holds labels, not data.")
+    else:
+        chosen = column - 1 - sum(k < column for k in body.dropped)
     time = next((k for k, name in enumerate(names) if name in TIME_HEADINGS), None)
     time = int(values[0, 0] == values[1, 0]) if time is None else time
     labels = [k for k, name in enumerate(names) if CONFIGURATION_HEADING.match(name)]
@@ -154,7 +166,7 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
         raise HltError(f"{path} is not long text, which has lines of `[cfg] t re [im]`.")
 
     if source.column or values.shape[1] > 4:
-        values, time_column = _one_column(values, body.titles, source.column, path)
+        values, time_column = _one_column(values, body, source.column, path)
     elif names:
         values, time_column = _arranged(values, names, path)
     else:
@@ -183,7 +195,7 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
         axes_known=label_column is None,
     )
     is_alone = len(blocks) == len(source.path) == 1 and not single
-    if raw.imaginary is not None and any(name.startswith(_ERRORS) for name in names):
+    if raw.imaginary is not None and any(_is_error(k, names) for k in range(len(names))):
         if not is_alone:
             raise HltError(f"{path} holds errors beside its values. Pick those with `column`.")
         raw = _with_errors(raw, raw.imaginary[0], source, path)
