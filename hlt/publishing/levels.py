@@ -21,8 +21,6 @@ def _columns(levels: Levels, settings: SpacingSettings) -> dict[str, Any]:
         "window_to": levels.window[:, 1],
         "method": [levels.method] * len(levels.energy),
     }
-    if levels.doubtful_rank is not None:
-        columns["doubtful_rank"] = levels.doubtful_rank
     if scale := inverse_spacing(settings.lattice_spacing):
         error = np.hypot(levels.error, settings.relative_scale_error * levels.energy)
         columns |= {"energy_mev": scale * levels.energy, "error_mev": scale * error}
@@ -32,6 +30,8 @@ def _columns(levels: Levels, settings: SpacingSettings) -> dict[str, Any]:
             if np.iscomplexobj(levels.overlaps):
                 columns[f"imaginary_overlap_{name}"] = levels.overlaps[:, k].imag
             columns[f"error_of_overlap_{name}"] = levels.overlap_errors[:, k]
+    if levels.doubtful_rank is not None:
+        columns["doubtful_rank"] = levels.doubtful_rank
     return columns
 
 

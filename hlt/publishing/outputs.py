@@ -6,6 +6,7 @@ from collections.abc import Container
 from contextlib import suppress
 from pathlib import Path
 
+from hlt.config.settings import CorrelatorSettings
 from hlt.errors import texts
 from hlt.figure_names import STUDIES
 from hlt.pipeline import keys_of
@@ -34,14 +35,24 @@ def remove_result(folder: Path) -> None:
         (folder / name).unlink(missing_ok=True)
 
 
+def _bearing(study: str, provenance: Provenance) -> list[object]:
+    """What both a study and the result depend on. An older file lacks the newer settings."""
+    fields, stored = CorrelatorSettings.model_fields, provenance.settings
+    keys = sorted(keys_of(study) & keys_of("combine"))
+    values = {key: stored.get(key.rstrip("_")) for key in keys}
+    return [
+        provenance.input_hash,
+        *(None if own == fields[k].default else own for k, own in values.items()),
+    ]
+
+
 def set_aside_stale_studies(folder: Path, wanted: Container[str]) -> None:
     """A study that is off is not redone. Once the result has changed, it goes to outdated/."""
     for study in STUDIES:
         files = [folder / name for name in (f"{study}.h5", "spectrum.h5")]
         if study in wanted or not all(own.exists() for own in files):
             continue
-        keys = [key.rstrip("_") for key in keys_of(study) & keys_of("combine")]
-        old, new = ((p.input_hash, *map(p.settings.get, keys)) for p in map(read_provenance, files))
+        old, new = (_bearing(study, read_provenance(own)) for own in files)
         own = [f"{study}.{suffix}" for suffix in ("csv", "h5", "tex")]
         names = integrals.FILES if study == "integrals" else own
         for path in filter(Path.exists, (folder / name for name in names if old != new)):

@@ -7,6 +7,7 @@ import numpy as np
 
 from hlt.arrays import Floats, digest
 from hlt.bounds.element import Bounds
+from hlt.inverse.kernels import KERNELS
 from hlt.recipes.contract import Method, recipe_named
 from hlt.results.budget import Errors, Sources, definite
 from hlt.results.reconstruction import Reconstruction
@@ -97,6 +98,8 @@ def completed(stored: Fields) -> Fields:
             "volumes_disagree" if stored["sigma"] else "poor_width_fit": stored["p_value"] < 0.01
         }
     if "across_widths" not in stored:
+        if stored["kernel"] in KERNELS:
+            found["series"] = np.array(KERNELS[stored["kernel"]].series, float)
         found["across_widths"] = "unrelated" if stored["recipe"] == "bayes" else "paired"
         if stored["recipe"] == "calibrated" and "syst" in stored:
             found["unresolved"] = stored["syst"] > POOR_MATCH * np.abs(stored["rho"])

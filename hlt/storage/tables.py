@@ -103,11 +103,13 @@ def integral_columns(result: Result) -> dict[str, Any]:
 def write_budget_table(path: Path, spectra: list[Result]) -> None:
     """An entry that a result does not have is 0."""
     names = ("recipe", "kernel", "units", "sigma", "energy", "rho")
+    # Programs find `total` in its place, so further entries follow it.
+    columns = *ENTRIES[:7], "total", *ENTRIES[7:]
     write_columns(
         path,
         [
             {name: getattr(spectrum, name) for name in names}
-            | dict.fromkeys(ENTRIES, 0.0)
+            | dict.fromkeys(columns, 0.0)
             | spectrum.budget
             | {"total": spectrum.total}
             for spectrum in spectra
