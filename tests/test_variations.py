@@ -96,7 +96,7 @@ def lattices(**keys):
     keys |= {"boundary": "periodic", "energies": ["600 MeV"], "sigma": "300 MeV", "e0": "400 MeV"}
     for k, a in enumerate((0.12, 0.1, 0.08)):
         rows = measurements([(3 * a, a), (7 * a, a)], seed=k)
-        yield hlt.reconstruct(rows, **keys, lattice_spacing=f"{a} fm")
+        yield hlt.reconstruct(rows, **keys, lattice_spacing=f"{a} fm", bootstrap={"seed": k})
 
 
 def test_shifts_and_stated_errors_go_through_a_limit():
@@ -109,7 +109,7 @@ def test_shifts_and_stated_errors_go_through_a_limit():
     found = limit(
         variations={"z": {"factor": 1.02}}, variations_in_budget=True, stated_errors={"own": "3%"}
     )
-    np.testing.assert_allclose(found.budget["variations"], changed.rho - plain.rho, rtol=0.01)
+    np.testing.assert_allclose(found.budget["variations"], changed.rho - plain.rho, rtol=1e-6)
     np.testing.assert_allclose(found.budget["stated"], 0.03 * found.rho)
     np.testing.assert_allclose(np.linalg.norm(list(found.budget.values()), axis=0), found.total)
 
