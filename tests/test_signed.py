@@ -28,21 +28,24 @@ def holds(result, states, errors=3):
 
 def test_at_fixed_variances_the_draws_are_those_of_the_gaussian_posterior():
     rng = np.random.default_rng(0)
-    columns, data, sizes = rng.standard_normal((3, 11)), [4.0, -1, 2], rng.uniform(1, 2, 11)
-    bands, variances = np.arange(11) // 6, np.tile([0.5, 3.0], (500, 1))
+    design, data, sizes = rng.standard_normal((3, 11)), [4.0, -1, 2], rng.uniform(1, 2, 11)
+    bands, variances = np.r_[np.arange(11) // 6, 2], np.tile([0.5, 3.0, 2.0], (500, 1))
+    shapes = np.vstack([np.diag(sizes), np.hanning(11)])
     posterior = SignedPosterior(
         times=np.arange(3), floor=0.1, step=0.1, points=8, whitening=np.eye(3), data=np.array(data),
-        columns=columns, sizes=sizes, bands=bands, variances=variances,
+        columns=design @ shapes.T, sizes=sizes, bumps=shapes[11:], bands=bands, variances=variances,
     )  # fmt: skip
-    covariance = np.linalg.inv(np.diag(1 / variances[0, bands]) + columns.T @ columns)
-    draws = posterior.integrals(np.eye(11)).reshape(-1, 11) / sizes
-    np.testing.assert_allclose(draws.mean(axis=0), covariance @ columns.T @ data, atol=1e-12)
+    prior = shapes.T * variances[0, bands] @ shapes
+    covariance = np.linalg.inv(np.linalg.inv(prior) + design.T @ design)
+    draws = posterior.integrals(np.eye(11)).reshape(-1, 11)
+    np.testing.assert_allclose(draws.mean(axis=0), covariance @ design.T @ data, atol=1e-12)
     np.testing.assert_allclose(draws.std(axis=0), np.sqrt(np.diag(covariance)), rtol=0.08)
-    np.testing.assert_allclose(posterior.fits.reshape(-1, 3), draws @ columns.T - data, atol=1e-12)
+    np.testing.assert_allclose(posterior.fits.reshape(-1, 3), draws @ design.T - data, atol=1e-12)
 
 
 @pytest.mark.parametrize(
-    ("family", "widest"), [("signed continuum", 1.3), ("steep", 0.2), ("thermal, E⁴", 0.2)]
+    ("family", "widest"),
+    [("signed continuum", 1.3), ("steep", 0.2), ("thermal, E⁴", 0.2), ("thermal, E²", 0.5)],
 )
 def test_the_errors_hold_and_follow_the_growth(family, widest):
     pulls, ratios = [], []

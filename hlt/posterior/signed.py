@@ -1,9 +1,10 @@
 """The posterior of a ρ that may have both signs.
 
-ρ is Gaussian white noise, whose variance v·E^(2p)·exp(4z) follows its growth. z is a standard
-normal number for each narrow band of energy, so that a few sharp states can carry most of the
-weight. The data are Gaussian at given variances, and ρ can be integrated out. So only v, p and the
-z are sampled, by Metropolis steps, and ρ is then drawn exactly.
+ρ is the sum of a rough and a smooth Gaussian noise, whose variances v·E^(2p) follow its growth.
+The rough one is white, times a factor with a long tail in each narrow band of energy, so that a few
+sharp states can carry most of the weight. The smooth one is made of broad bumps. The data choose
+the ratio of the two, and are Gaussian at given variances, so ρ can be integrated out. Only the
+variances are sampled, by Metropolis steps, and ρ is then drawn exactly.
 
 In the difference of two correlators, states also move. So that has the derivative in log E of a
 second such noise added to it.
@@ -20,10 +21,13 @@ from hlt.fitting.slices import Slices
 from hlt.posterior.draws import Posterior
 from hlt.posterior.prior import Grid
 
-_BAND = 0.15
-"""Its width in log E."""
-_SCATTER = 4.0
-"""Of the logarithm of a band's variance."""
+_BAND, _BUMP = 0.15, 0.8
+"""Their widths in log E."""
+_SCATTER = 3.0
+"""For a standard normal z, a bump's variance has the factor e^z. A band's has e^(3z), and where z
+is positive also e^(3z²)."""
+_RATIO = 8.0
+"""The logarithm of the rough variance over the smooth one is uniform within ± this."""
 _POWER = 3.0
 """The standard deviation of p."""
 _LEVEL_FROM = 4.0
@@ -41,10 +45,13 @@ class SignedPosterior(Posterior):
     data: Floats
     """Whitened."""
     columns: Floats
-    """What a weight of `sizes` adds to those, at each energy of each parity."""
+    """What a weight of `sizes` adds to those, at each energy of each parity. Then what each of the
+    `bumps` adds."""
     sizes: Floats
+    bumps: Floats
+    """A row of weights for each."""
     bands: Integers
-    """The band that each column lies in."""
+    """The band that each column lies in. A bump is a band of its own."""
     variances: Floats
     """In units of `sizes`², as sampled states × bands."""
     has_shifts: bool = False
@@ -62,8 +69,11 @@ class SignedPosterior(Posterior):
             free = rng.standard_normal((_PAIRS, len(q)))
             free -= free @ q @ q.T
             found = q @ np.linalg.solve(r.T, self.data) + np.vstack([free, -free])
-            draws.append(found * np.r_[scale * self.sizes, -np.ones(rank)])
-        weights, fits = np.split(np.reshape(draws, (_CHAINS, -1, len(q))), [-rank], axis=2)
+            draws.append(found * np.r_[scale, -np.ones(rank)])
+        rough, smooth, fits = np.split(
+            np.reshape(draws, (_CHAINS, -1, len(q))), [len(self.sizes), -rank], axis=2
+        )
+        weights = rough * self.sizes + smooth @ self.bumps
         weights = weights.reshape(*fits.shape[:2], -1, len(self.grid.energies))
         if self.has_shifts:
             weights, moved = np.split(weights, 2, axis=2)
@@ -113,8 +123,9 @@ def sample_signed(
 
     functions, whitening = basis.columns(energies), slices.whitening / slices.inflation
     data, design = whitening @ slices.mean, whitening @ functions
-    shape = np.sqrt(np.diff(energies, prepend=0 if e0 < floor else energies[0]))
-    shape *= np.where(energies < 0.99 * e0, _BELOW_E0, 1) * (energies <= top)
+    widths = np.diff(energies, prepend=0 if e0 < floor else energies[0])
+    is_above = energies >= 0.99 * e0
+    shape = np.sqrt(widths) * np.where(is_above, 1, _BELOW_E0) * (energies <= top)
     # Far below a heavy state, the data rule out weights that would swamp double precision.
     reach = np.abs(design).max(axis=0) / np.abs(functions[0]) * np.abs(slices.mean[:2]).max()
     shape = np.tile(shape, copies) * np.minimum(1, 1e3 * (np.linalg.norm(data) + 10) / reach)
@@ -125,9 +136,17 @@ def sample_signed(
         shape, growth, bands = (np.tile(own, 2) for own in (shape, growth, bands))
 
     power, sizes = _best_power_law(design, data, shape, growth)
-    axes, singular, _ = np.linalg.svd(design * sizes, full_matrices=False)
+    # A bump has about the weight that the white noise has under it.
+    centres, halves = np.arange(logs[0], logs[-1] + _BUMP, _BUMP), len(sizes) // len(energies)
+    bumps = np.exp(-(((logs - centres[:, None]) / _BUMP) ** 2) / 2) * is_above
+    bumps = np.kron(np.eye(halves), bumps * np.sqrt(widths / np.exp(logs) / _BUMP)) * sizes
+    growth = np.r_[growth, np.tile(np.minimum(centres, math.log(_LEVEL_FROM)), halves)]
+    bands = np.r_[bands, bands[-1] + 1 + np.arange(len(bumps))]
+
+    columns = np.hstack([design * sizes, design @ bumps.T])
+    axes, singular, _ = np.linalg.svd(columns, full_matrices=False)
     axes = axes[:, : max(int((singular > 0.003).sum()), 1)].T
-    columns, data = axes @ (design * sizes), axes @ data
+    columns, data = axes @ columns, axes @ data
     return SignedPosterior(
         times=np.array(slices.times),
         floor=floor,
@@ -137,9 +156,10 @@ def sample_signed(
         data=data,
         columns=columns,
         sizes=sizes,
+        bumps=bumps,
         bands=bands,
         has_shifts=has_shifts,
-        variances=_sample_variances(columns, data, bands, growth, power),
+        variances=_sample_variances(columns, data, bands, len(bumps), growth, power),
     )
 
 
@@ -160,9 +180,12 @@ def _best_power_law(
 
 
 def _sample_variances(
-    columns: Floats, data: Floats, bands: Integers, growth: Floats, power: float
+    columns: Floats, data: Floats, bands: Integers, bumps: int, growth: Floats, power: float
 ) -> Floats:
-    """A state holds log v, p and the z, where v = 1 and p = `power` are the best power law's."""
+    """A state holds log v, p, the log of the ratio, and the z.
+
+    v = 1 and p = `power` are the best power law's, and v belongs to the larger of the two noises.
+    """
     rng, rank, count = np.random.default_rng(0), len(data), bands[-1] + 1
     unit = np.hypot(1, np.linalg.norm(columns, axis=1))
     members = [columns[:, bands == band] / unit[:, None] for band in range(count)]
@@ -171,8 +194,10 @@ def _sample_variances(
     places -= places.mean()
 
     def variances(states: Floats) -> Floats:
-        trend = states[:, :1] + 2 * (states[:, 1:2] - power) * places - _SCATTER**2 / 4
-        return np.exp(np.clip(trend + _SCATTER * states[:, 2:], -25, 22))
+        level, p, ratio, z, smooth = np.split(states, [1, 2, 3, -bumps], axis=1)
+        rough = _SCATTER * (z + np.maximum(z, 0) ** 2 - _SCATTER / 4) + np.minimum(ratio, 0)
+        logs = np.hstack([rough, smooth - np.maximum(ratio, 0)])
+        return np.exp(np.clip(level + 2 * (p - power) * places + logs, -25, 22))
 
     def log_density(states: Floats) -> Floats:
         """The last row of the Cholesky factor of [[Cov, d], [d, ∞]] is the whitened d."""
@@ -182,19 +207,21 @@ def _sample_variances(
         bordered[:, rank, :rank] = bordered[:, :rank, rank] = data / unit
         factor = np.linalg.cholesky(bordered)
         cost = 2 * np.log(np.einsum("nii->ni", factor)[:, :rank]) + factor[:, rank, :rank] ** 2
-        prior = (states[:, 1] / _POWER) ** 2 + np.where(np.abs(states[:, 0]) < 12, 0, np.inf)
+        is_inside = (np.abs(states[:, 0]) < 12) & (np.abs(states[:, 2]) < _RATIO)
+        prior = np.where(is_inside, (states[:, 1] / _POWER) ** 2, np.inf)
         return -(cost.sum(axis=1) + prior) / 2
 
-    states = np.c_[np.tile([0, power], (_CHAINS, 1)), 0.3 * rng.standard_normal((_CHAINS, count))]
+    states = np.tile(np.r_[0, power, np.zeros(1 + count)], (_CHAINS, 1))
+    states[:, 3:] = 0.3 * rng.standard_normal((_CHAINS, count))
     now, kept = log_density(states), []
     for step in range(1, _WARM_UP + _STATES * _BETWEEN + 1):
         noise = rng.standard_normal(states.shape)
         if step % 3:
             # This move keeps the prior of z, which therefore stays out of the acceptance.
-            is_moved = (rng.random(states.shape) < 5 / count) & (np.arange(2 + count) > 1)
+            is_moved = (rng.random(states.shape) < 5 / count) & (np.arange(3 + count) > 2)
             proposed = np.where(is_moved, (states + math.sqrt(3) * noise) / 2, states)
         else:
-            proposed = states + noise * np.r_[0.8, 0.5, np.zeros(count)]
+            proposed = states + noise * np.r_[0.8, 0.5, 1.2, np.zeros(count)]
         new = log_density(proposed)
         is_accepted = rng.exponential(size=_CHAINS) > now - new
         states, now = (

@@ -11,7 +11,7 @@ _NAMES: dict[type[Posterior], list[str]] = {
     PositivePosterior: (
         _COMMON + "first parts fits softening covariance entries operators vectors partners"
     ).split(),
-    SignedPosterior: (_COMMON + "data columns sizes bands variances has_shifts").split(),
+    SignedPosterior: (_COMMON + "data columns sizes bumps bands variances has_shifts").split(),
 }
 
 
