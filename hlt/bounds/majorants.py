@@ -29,8 +29,12 @@ class Majorants(Panels):
 
     @cached_property
     def starting_points(self) -> Integers:
-        """Nodes that are about evenly spread within each panel."""
-        return self.spread([0, 7, 11, 14, 17, 20, 24])
+        """Nodes that are about evenly spread within each panel.
+
+        The partners' copy of the axis has no kernel to follow, and so needs fewer.
+        """
+        many, few = self.spread([0, 7, 11, 14, 17, 20, 24]), self.spread([5, 13, 18, 26])
+        return np.r_[many[many < len(self.nodes)], few[few >= len(self.nodes)]]
 
     def weakest_points(self, components: Floats, sign: int) -> list[Integers]:
         """For each centre, the nodes at which the inequality fails."""

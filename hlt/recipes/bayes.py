@@ -55,7 +55,8 @@ def estimate(job: Job, tradeoff: Tradeoff) -> Estimate:
     problem = job.problem()
     fit = linear_estimate(job, problem, tradeoff.values)
     syst = job.norm * np.sqrt(fit.A / tradeoff.values)
-    directions = _directions(job, problem, tradeoff.values) if job.diagnostics else np.ones((1, 1))
+    are_correlated = job.diagnostics and len(job.energies) > 1
+    directions = _directions(job, problem, tradeoff.values) if are_correlated else np.ones((1, 1))
     found = replace(fit, shifts=directions * syst, across_widths="unrelated")
     return found if job.form == "diagonal" else allowing_for_skew(job, found)
 
