@@ -107,7 +107,7 @@ def damaged(pool: Executor, seed: int, count: int = 20) -> None:
 def advice_trial(seed: int, kind: int, start: str, number: int) -> tuple[bool, bool, float]:
     """Whether anything was said at first, whether a warning is left, and the worst pull."""
     case = newcomer.KINDS[kind](np.random.default_rng([seed, kind, number]))
-    first, last, pull = newcomer.journey(case, start)
+    first, last, pull = newcomer.journey(case.having(recipe="calibrated"), start)
     return any(map(damage.ALARM.search, first)), bool(last), pull
 
 

@@ -330,5 +330,5 @@ ALARM = re.compile(
     "on_misfit|data pass|Two readings|share a factor|not symmetric|autocorrelation|oscillation|"
     "constant of|resampled|"
     "source_time|below E₀ =|was lowered|leaves a plateau|ground state alone|differ by up to|"
-    "after `times`"
+    "after `times`|data lean"
 )

@@ -89,7 +89,7 @@ def signed(rng):
     (energy, weight), extent = case.states[2], case.rows.shape[1]
     negative = [(energy, -rng.uniform(1.1, 1.5) * weight)]
     rows = case.rows + damage.correlator(negative, case.settings["boundary"], extent)
-    return replace(case.having(rows), states=case.states + negative)
+    return replace(case.having(rows), states=case.states + negative).knowing(positive=False)
 
 
 def reweighted(rng):
@@ -157,9 +157,11 @@ def _asked_for(message, facts):
 
 
 def _answers(messages, facts):
-    """A message may ask for T, or for the first slice, without knowing it."""
+    """A message may ask for T, for the first slice or for the sign of ρ, without knowing it."""
     asked = [key for key in ("time_extent", "first_time") if f"`{key}" in " ".join(messages)]
     found = {key: facts[key] for key in asked if facts.get(key)}
+    if "positive" in facts and "`positive: false`" in " ".join(messages):
+        found["positive"] = facts["positive"]
     return found | ({"normalise_at": 1} if "first_time" in found else {})
 
 

@@ -63,6 +63,16 @@ def test_a_thermal_density_is_not_cut_off_in_silence():
     assert newcomer.with_init(case)[0].settings["e0"] == 0
 
 
+def test_a_constant_that_the_data_only_hint_at_is_named_and_either_mend_gives_the_truth():
+    cases = [RING.having(ROWS + size, e0=0.27) for size in np.geomspace(2e-5, 4e-4, 12)]
+    hinted = [case for case in cases if "The data lean" in " ".join(attempt(case)[1])]
+    assert hinted[0] is not cases[0]
+    for mend in ({"e0": 0}, {"remove_constant": True}):
+        result, messages = attempt(case := hinted[-1].having(**mend))
+        assert not any(map(ALARM.search, messages))
+        assert (np.abs(result.rho - case.truth()) < 3 * result.total).all()
+
+
 def test_a_fermion_at_a_temperature_is_refused_with_its_cause():
     """G(τ) = Σ w·e^(−Eτ)/(1 + e^(−Eβ)), with Σ w = 1 and energies of both signs."""
     tau, energies = np.arange(41)[:, None], np.array([0.25, 0.6, -0.15, -0.5])

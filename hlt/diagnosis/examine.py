@@ -53,6 +53,13 @@ def examine(
     verdict = Verdict(correlator, settings)
     if verdict.symptoms:
         verdict = _resolved(verdict, read)
+    elif not correlator.model and (lean := verdict.lean_below_e0):
+        warn(
+            "lean-below-e0",
+            f"The data lean towards weight below E₀ = {verdict.e0:.4g}, by {lean:.1f} errors. That "
+            "may be chance, but if it is not, the result can be several errors off. Set `e0: 0`. "
+            "Or, if you expect a constant in C(t), set `remove_constant: true`.",
+        )
     ground = find_ground_state(correlator, verdict.settings, verdict.mass)
     if settings.e0 is None and ground.mass is not None:
         ground = replace(ground, floor=min(ground.e0, ground.floor or 0.0))

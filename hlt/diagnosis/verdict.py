@@ -21,6 +21,8 @@ FATAL = ("fermion", "moved", "wrap", "source", "misfit")
 """The symptoms under which no result is right. The others are doubts."""
 _DEMANDED = 25.0
 """The gain in χ², five errors squared, from which the data demand a further term."""
+_HINTED = 6.6
+"""The gain from which they hint at one. Chance gives it in under 1% of correlators."""
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,21 @@ class Verdict:
         is_whole = len(between) == times[-1] - times[0] + 1
         return not c.partner_sign and oscillates(c, tuple(between) if is_whole else times)
 
+    @cached_property
+    def _without_e0(self) -> PositiveFit:
+        assert self.positive is not None
+        slices, plain = self.positive
+        return fit_positive(slices, 0.0, top=float(plain.energies[-1]))
+
+    @property
+    def lean_below_e0(self) -> float | None:
+        """In errors, where the data hint at weight below E₀. The fit then piles it up at E₀."""
+        if self.positive is None or not self.e0 or not self.positive[1].weights[:, 0].any():
+            return None
+        slices, plain = self.positive
+        gain = (plain.chi2 - self._without_e0.chi2) / slices.inflation**2
+        return math.sqrt(gain) if gain > _HINTED and self._without_e0.p_value > LOWEST_P else None
+
     def _below_e0(self) -> Symptoms:
         """A ρ of both signs mimics a small constant or a weak low state. A positive one cannot."""
         if self.lacks_mass:
@@ -133,7 +150,7 @@ class Verdict:
         demanded = _DEMANDED * slices.inflation**2
         if plain.chi2 < demanded:
             return {}
-        low = fit_positive(slices, 0.0, top=float(plain.energies[-1]))
+        low = self._without_e0
         if self._has_room_for_a_constant and (found := _constant(slices, self.e0, low)):
             return found
         if low.p_value > LOWEST_P and low.chi2 < plain.chi2 - demanded:
