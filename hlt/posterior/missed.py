@@ -32,8 +32,9 @@ def doubtful_ranks(
             warn(
                 "missed-level",
                 f"Weight lies below level {n}, under aE = {edges[n]:.4g}, that no level accounts "
-                f"for: {below / whole:.0%} of that level's own. So a state was missed, and from "
-                f"level {n} on the true rank is higher. It takes another operator to find it.",
+                f"for: half of the spectra that fit have over {below / whole:.1%} of that level's "
+                f"own there. If a state was missed, the true rank is higher from level {n} on. It "
+                "takes another operator to find it.",
             )
             return rank >= min(n, max(size - 1, 1))
     is_untested = rank >= max(size - 1, 1)
