@@ -123,7 +123,7 @@ def test_a_name_cannot_leave_results_or_be_run(name, tmp_path):
 
 def test_channels_and_sheets_share_settings(tmp_path):
     (tmp_path / "s.csv").write_text(
-        "Our ensembles\nName;data.path;bin;sigma;times\nb;b.txt;4;0,25;[2, 9]\n;;;;\nc;c.txt;;;\n",
+        "Our ensembles\nName;Data.Path;bin;sigma;times\nb;b.txt;4;0,25;[2, 9]\n;;;;\nc;c.txt;;;\n",
         "utf-16",
     )
     text = """

@@ -31,6 +31,9 @@ SAVED = {
     "pandas, by t": lambda path: LONG.sort_values("t", kind="stable").to_csv(path),
     "pandas, with an imaginary part": lambda path: LONG.assign(im=0.0).to_csv(path),
     "pandas, indexed by cfg": lambda path: LONG.set_index("cfg").rename_axis(None).to_csv(path),
+    "pandas, with float headings": lambda path: pd.DataFrame(ROWS, NUMBERS, np.arange(32.0)).to_csv(
+        path
+    ),
     "R": lambda path: LONG[["t", "C"]].to_csv(path, sep=" ", index_label=False, quoting=2),
     "text first": lambda path: LONG.set_index(np.full(len(LONG), "A654")).to_csv(path),
     "text last, from Windows": lambda path: LONG.assign(ens="A654").to_csv(
@@ -120,6 +123,11 @@ def test_weights_are_read_by_their_header_and_never_from_the_numbers(tmp_path):
     for index in (False, True):
         table[::-1].to_csv(path := str(tmp_path / "w.csv"), index=index)
         np.testing.assert_allclose(read(data, weights=path).mean, mean)
+    table.assign(ensemble="A654").to_csv(path, index=False)
+    np.testing.assert_allclose(read(data, weights=path).mean, mean)
+    table.assign(ensemble="A654", cfg=[f"n{n}" for n in NUMBERS[::-1]]).to_csv(path, index=False)
+    with pytest.raises(hlt.HltError, match="neither a title nor a row of numbers"):
+        read(data, weights=path)
     for header in (True, False):
         table.assign(weight="")[["cfg", "weight"]].to_csv(path, index=False, header=header)
         with pytest.raises(hlt.HltError, match="configuration numbers alone"):

@@ -49,9 +49,7 @@ def _find_table(text: str, path: Path) -> tuple[str, list[str], list[tuple[int, 
         rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
         rows = [row for row in rows if any(row[1]) and not row[1][0].startswith("#")]
         for position, (number, cells) in enumerate(rows):
-            header = [
-                cell if cell.endswith(".L") else cell.lower().replace(" ", "_") for cell in cells
-            ]
+            header = [re.sub(r"\.l$", ".L", cell.lower().replace(" ", "_")) for cell in cells]
             if "name" in header:
                 named = [key for key in header if key]
                 if len(set(named)) < len(named):

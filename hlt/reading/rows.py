@@ -31,8 +31,8 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
         refuse_select(source, str(path))
     table = Table(path, body.dialect)
     for position, (number, cells) in enumerate(body):
-        if position == 0 and _is_numeric_header(cells):
-            body.titles.append(cells)
+        if position == 0 and (header := _numeric_header(cells)):
+            body.titles.append(header)
         else:
             table.add(number, cells)
     values = table.finish(whole_columns)
@@ -46,14 +46,15 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
     return pick(raw, source, str(path))
 
 
-def _is_numeric_header(cells: list[str]) -> bool:
+def _numeric_header(cells: list[str]) -> list[str] | None:
     """As in `cfg 0 1 2 3`, or `t 100 110 120` above a column for each configuration."""
     is_named = len(cells) > 3 and (cells[0][:1].isalpha() or not cells[0])
+    cells = [cell.removesuffix(".0") for cell in cells] if is_named else cells
     numbers = cells[is_named:]
     if len(numbers) < 3 or not all(cell.isdecimal() and len(cell) < 12 for cell in numbers):
-        return False
+        return None
     steps = np.diff(list(map(int, numbers)))
-    return bool((steps > 0).all() if is_named else (steps == 1).all())
+    return cells if ((steps > 0) if is_named else (steps == 1)).all() else None
 
 
 def _by_header(raw: Raw, titles: list[list[str]], source: FileSource, path: Path) -> Raw | None:

@@ -15,6 +15,7 @@ from hlt.reading import exact, hirep
 from hlt.reading.adding import average
 from hlt.reading.cells import Body
 from hlt.reading.formats import detect, read_file
+from hlt.reading.headed import Headed
 from hlt.reading.labels import clearly_numbered, split_numbers, without_first_column
 from hlt.reading.matrices import paths_of, read_entries
 from hlt.reading.paths import configuration_numbers, expand, in_numeric_order, is_pattern
@@ -125,7 +126,9 @@ def read_with_header(path: Path) -> tuple[Floats, list[str]]:
     """With the last line of words above the table, if there is one."""
     if detect(path) in ("npy", "hdf5"):
         return read_file(path, FileSource(path=[str(path)])).values, []
-    body = Body(path)
+    # Text that differs between the lines may say what they belong to, and so cannot be left out.
+    headed = Headed(path)
+    body = headed if len(headed.entries()) == len(headed.dropped) == 1 else Body(path)
     table = Table(path, body.dialect)
     for number, cells in body:
         table.add(number, cells)
