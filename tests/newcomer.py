@@ -84,12 +84,17 @@ def precise_thermal(rng):
     return damage.Case(rows, settings, states, facts={"time_extent": extent})
 
 
-def signed(rng):
+def signed_but_taken_as_positive(rng):
     case = plain(rng)
     (energy, weight), extent = case.states[2], case.rows.shape[1]
     negative = [(energy, -rng.uniform(1.1, 1.5) * weight)]
     rows = case.rows + damage.correlator(negative, case.settings["boundary"], extent)
     return replace(case.having(rows), states=case.states + negative).knowing(positive=False)
+
+
+def signed(rng):
+    """The user sets `positive: false`, as the README and the config of `hlt init` say to."""
+    return signed_but_taken_as_positive(rng).having(positive=False)
 
 
 def reweighted(rng):
@@ -116,6 +121,7 @@ KINDS = [
     *(damage.staggered, contact_term, contact_term_at_a_later_source, both_ends, no_first_slice),
     *(folded, samples, damage.baryon, damage.wall, damage.constant, damage.slow_chain),
     *(damage.shifted_source, damage.source_inside_open_lattice, damage.moving_source),
+    signed_but_taken_as_positive,
 ]
 
 
@@ -139,9 +145,8 @@ def with_init(case, rounds=3):
     (settings,) = yaml.safe_load(done.stdout)["ensembles"].values()
     index = {"index": settings.pop("data").get("index")}
     settings = {k: v for k, v in settings.items() if k not in ("element", "levels")}
-    own = {
-        k: v for k, v in case.settings.items() if k in ("energies", "sigma", "recipe", "weights")
-    }
+    kept = "energies", "sigma", "recipe", "weights", "positive"
+    own = {k: v for k, v in case.settings.items() if k in kept}
     return following(replace(case, settings=settings | own), index), done.stderr
 
 

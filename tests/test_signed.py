@@ -98,6 +98,20 @@ def test_data_that_no_positive_spectrum_fits_get_this_advice():
     assert with_init(Case(measurements(), KEYS, PEAKS))[0].settings["positive"] is True
 
 
+def test_a_negative_state_that_a_positive_spectrum_nearly_mimics_is_named():
+    """χ² as a whole still passes there. Following the advice gives the truth."""
+    for size in np.geomspace(0.05, 2, 12):
+        states = [(0.3, 1.0), (0.6, -size), (0.9, 3.0)]
+        case = Case(rows_of(states), KEYS | {"e0": 0.25}, states)
+        if messages := attempt(case)[1]:
+            break
+    assert size > 0.05
+    assert "lean towards negative weight" in messages[0]
+    result, messages = attempt(case.having(positive=False))
+    assert messages == []
+    assert holds(result, states)
+
+
 def test_an_effective_mass_does_not_bound_e0():
     """A negative second state holds the effective mass below the lowest one."""
     states = [(0.3, 1.0), (0.42, -1.5), (0.65, 1.5)]

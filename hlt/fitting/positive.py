@@ -80,6 +80,19 @@ def fit_positive(
     return PositiveFit(energies, chi2, chance, states, size)
 
 
+def best_negative_state(slices: Slices, fit: PositiveFit) -> tuple[float, float]:
+    """The most that one state of negative weight lowers χ² of this fit, and its energy.
+
+    That is a far sharper test of the sign than χ² itself, whose other terms are noise.
+    """
+    design = slices.whitening @ slices.basis.columns(fit.energies)
+    late = _late_energy(slices.basis, fit.energies, fit.weights[0])
+    energies = np.minimum(late * np.geomspace(1, 12, 8), fit.energies[-1])
+    states = slices.whitening @ slices.basis.values(energies)
+    chi2 = [least_squares(np.c_[design, -own], slices.data)[1] for own in states.T]
+    return (fit.chi2 - min(chi2)) / slices.inflation**2, float(energies[np.argmin(chi2)])
+
+
 def least_chi2(basis: Basis, whitening: Floats, mean: Floats, e0: float, top: float) -> float:
     """Of a positive spectrum, under any weights."""
 

@@ -12,7 +12,13 @@ import numpy as np
 from hlt.arrays import Flags, Floats, shortened
 from hlt.config.settings import TradeoffSettings
 from hlt.errors import Refusal, listing, warn
-from hlt.fitting.positive import first_usable, fit_positive, require_positive
+from hlt.fitting.positive import (
+    PositiveFit,
+    best_negative_state,
+    first_usable,
+    fit_positive,
+    require_positive,
+)
 from hlt.fitting.slices import REACH, Slices
 from hlt.inverse import quadrature
 from hlt.posterior.draws import Posterior, effective_draws
@@ -29,6 +35,8 @@ UNRESOLVED = 0.1
 """The prior decides ρ where `syst` is above this share of its size nearby."""
 _FEWEST_DRAWS = 16
 """Effective ones. With fewer, the sampler's own error is above a quarter of the posterior's."""
+_NEGATIVE = 8.0
+"""The gain in χ² from a negative state that chance gives to about 1% of sharp positive spectra."""
 _ROWS = 400
 _SHOWN_DRAWS = 6
 
@@ -52,23 +60,31 @@ def prepare(setup: Setup, settings: TradeoffSettings | None = None) -> Posterior
         lowest = min(floor, highest / 2)
         return sample_signed(whole, lowest, setup.measure.e0, highest, setup.is_difference)
 
-    def fitting(times: tuple[int, ...]) -> Slices:
-        own = Slices(setup.correlator, times)
-        return require_positive(own, fit_positive(own, setup.floor, top))
+    def fitting(times: tuple[int, ...]) -> tuple[Slices, PositiveFit]:
+        fit = fit_positive(own := Slices(setup.correlator, times), setup.floor, top)
+        return require_positive(own, fit), fit
 
-    slices, rejected = first_usable(setup.basis.times, fitting)
-    if slices is None:
+    usable, rejected = first_usable(setup.basis.times, fitting)
+    if usable is None:
         raise Refusal(
             f"No positive spectrum above E = {setup.floor:.4g} fits the data: {rejected[0]}, and "
             f"{rejected[-1]}. If ρ may have both signs, set `positive: false`; otherwise check "
             "`e0`, `times`, `time_extent` and the sign (`factor`)."
         )
+    slices, (gain, energy) = usable[0], best_negative_state(*usable)
     if rejected:
         warn(
             "late-start",
             f"No positive spectrum fits the first slices ({rejected[0]}), as is usual for lattice "
             f"artefacts. This recipe starts from t = {slices.times[0]}: "
             "start `times` there for all. If ρ may have both signs instead, set `positive: false`.",
+        )
+    elif gain > _NEGATIVE:
+        warn(
+            "lean-negative",
+            f"The data lean towards negative weight near aE = {energy:.2g}, which lowers χ² by "
+            f"{gain:.0f}. If ρ may have both signs, set `positive: false`, or the errors can be "
+            "far too small. If it cannot, this is chance, or an artefact that later `times` avoid.",
         )
     from hlt.posterior.sampling import sample_posterior
 
