@@ -146,6 +146,7 @@ def test_a_sign_stays_outside_a_power_and_a_reciprocal_in_gev_is_refused():
         hlt.reconstruct(measurements(), **KEYS, lattice_spacing="1/1.973 GeV")
 
 
+@pytest.mark.slow
 def test_errors_merge_with_the_defaults_and_stale_integrals_are_set_aside(tmp_path):
     np.save(tmp_path / "c.npy", measurements())
     own = KEYS | {"data": "c.npy", "figures": "none", "lattice_spacing": "0.1 fm"}

@@ -134,6 +134,7 @@ def test_two_results_on_one_axes_have_their_own_colours_and_both_fit():
     assert ax.get_ylim()[1] > large.rho.max()
 
 
+@pytest.mark.slow
 def test_the_notebook_quotes_the_true_ratio_and_draws(tmp_path, monkeypatch):
     import nbclient
     import nbformat

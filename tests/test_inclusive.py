@@ -7,6 +7,7 @@ from support import ROOT, hlt_command, table
 
 import hlt
 
+pytestmark = pytest.mark.xdist_group("inclusive")
 MASS, RATIO = 2.0, 0.3
 Z = RATIO**2
 RATE = MASS**5 / (192 * np.pi**3) * (1 - 8 * Z + 8 * Z**3 - Z**4 - 12 * Z**2 * np.log(Z))

@@ -65,6 +65,7 @@ def test_reweighted_errors_are_the_jackknife_of_the_ratio(tmp_path):
     assert found.correlator.element.n_effective == round(weights.sum() ** 2 / (weights**2).sum())
 
 
+@pytest.mark.slow
 def test_calibrated_errors_hold_on_few_effective_measurements():
     pulls = np.abs([newcomer.reweighted_pulls(np.random.default_rng([2027, k])) for k in range(20)])
     assert np.mean(pulls < 2) > 0.85

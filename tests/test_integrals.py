@@ -147,6 +147,7 @@ def test_what_cannot_be_integrated_is_refused_with_the_reason(function, keys, me
         hlt.integrate(measurements(), function, **RING | {"lattice_spacing": "0.1 fm"} | keys)
 
 
+@pytest.mark.slow
 def test_the_workflow_takes_integrals_through_sums_and_the_continuum_limit(tmp_path):
     (tmp_path / "k.py").write_text(
         "import numpy as np\ndef my_moment(e):\n    return np.exp(-2 * e)\n"

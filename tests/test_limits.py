@@ -198,6 +198,7 @@ def test_a_shared_source_cancels_in_a_sum_and_a_separate_one_does_not():
     np.testing.assert_allclose(apart.budget["normalisation"], 0.05 * np.hypot(one.rho, two.rho / 2))
 
 
+@pytest.mark.slow
 def test_correlators_on_the_same_configurations_stay_correlated_through_a_chain(tmp_path):
     """The second has half of the configurations of the first, and other bins."""
     rows, numbers = measurements(count=800), 10 * np.arange(800)
@@ -222,6 +223,7 @@ def test_correlators_on_the_same_configurations_stay_correlated_through_a_chain(
     assert found[0] < 0.8 * found[1]
 
 
+@pytest.mark.slow
 def test_the_free_scalar_goes_to_its_density_in_either_order(tmp_path):
     defaults = {
         "data": {

@@ -161,6 +161,7 @@ def test_a_level_that_the_element_misses_lowers_e0():
         hlt.reconstruct(rows, **BASE, e0=0.5, mass={"window": [4, 7]}, times=[1, 7])
 
 
+@pytest.mark.slow
 def test_the_workflow_takes_matrices_through_to_levels_and_sums(tmp_path):
     np.save(tmp_path / "m.npy", ROWS[:, :, :2, :2])
     np.savetxt(tmp_path / "one.txt", ROWS[:, :, 0, 0])

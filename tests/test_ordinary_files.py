@@ -225,6 +225,7 @@ def test_pyerrors_names_and_its_mark_of_reweighting_come_back(tmp_path):
     assert (from_file - from_memory).is_zero(1e-9)
 
 
+@pytest.mark.slow
 def test_a_file_that_was_cut_is_made_again(tmp_path):
     np.save(tmp_path / "c.npy", ROWS)
     run_config(tmp_path, ensembles={"a": KEYS | {"data": "c.npy", "figures": "none"}})

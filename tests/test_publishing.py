@@ -90,6 +90,7 @@ def test_an_analysis_in_mev_has_its_latex_in_mev(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+@pytest.mark.slow
 def test_the_latex_compiles(results):
     prefix = r"\hltBFiveDotThreeUnderbetaDashTwo"
     (results / "check.tex").write_text(
@@ -112,6 +113,7 @@ def test_the_latex_compiles(results):
     assert f"RHO={value_error(result.rho[10], result.total[10])}" in done.stdout
 
 
+@pytest.mark.slow
 def test_the_report_holds_everything_and_links_only_to_its_tables(results):
     page = (results / "report.html").read_text()
     assert (
@@ -130,6 +132,7 @@ def test_the_report_holds_everything_and_links_only_to_its_tables(results):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
+@pytest.mark.slow
 def test_the_report_loads_with_its_figures_in_a_browser(results, tmp_path):
     """The page allows no script, so the browser prints it, and the print is searched."""
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
@@ -152,6 +155,7 @@ def test_the_report_loads_with_its_figures_in_a_browser(results, tmp_path):
     assert b"/Title (Smeared spectral densities)" in printed
 
 
+@pytest.mark.slow
 def test_a_campaign_gets_small_figures_and_each_kind_of_warning_once(
     results, tmp_path, monkeypatch
 ):
@@ -183,6 +187,7 @@ def test_no_text_of_a_figure_is_cut_or_covered():
     assert not any(one.overlaps(two) for one, two in itertools.combinations(boxes, 2))
 
 
+@pytest.mark.slow
 def test_a_model_carries_its_truth_and_each_figure_its_numbers(results):
     columns, plotted = (
         table(results / NAME / "spectrum.csv"),

@@ -235,6 +235,7 @@ def test_the_samples_of_other_programs_give_their_own_numbers():
 ETAB = {"boundary": "open", "first_time": 1, "normalise_at": 1}
 
 
+@pytest.mark.slow
 def test_the_gevp_is_that_of_pyerrors():
     import pyerrors as pe
 

@@ -47,6 +47,7 @@ def test_at_fixed_variances_the_draws_are_those_of_the_gaussian_posterior():
     ("family", "widest"),
     [("signed continuum", 1.3), ("steep", 0.2), ("thermal, E⁴", 0.2), ("thermal, E²", 0.5)],
 )
+@pytest.mark.slow
 def test_the_errors_hold_and_follow_the_growth(family, widest):
     pulls, ratios = [], []
     for seed in range(12):

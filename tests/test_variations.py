@@ -27,6 +27,7 @@ def test_no_change_gives_no_shift_and_a_change_that_of_two_runs(recipe):
 
 
 @pytest.mark.parametrize("changes", [{"times": [3, 16]}, {"skip": 100}, {"e0": 0.1}])
+@pytest.mark.slow
 def test_the_error_of_a_shift_is_its_scatter_over_seeds(changes):
     found = [
         hlt.reconstruct(measurements(count=400, seed=k), **KEYS, variations={"v": changes})
@@ -37,6 +38,7 @@ def test_the_error_of_a_shift_is_its_scatter_over_seeds(changes):
 
 
 @pytest.mark.parametrize("recipe", ["bayes", "calibrated"])
+@pytest.mark.slow
 def test_an_integral_is_varied_as_in_two_runs_and_the_workflow_agrees(tmp_path, recipe):
     np.save(tmp_path / "c.npy", rows := measurements())
     changes = LATE | {"same": {}, "low": {"e0": 0.1}, "z": {"factor": 1.02}}
@@ -114,6 +116,7 @@ def test_shifts_and_stated_errors_go_through_a_limit():
     np.testing.assert_allclose(np.linalg.norm(list(found.budget.values()), axis=0), found.total)
 
 
+@pytest.mark.slow
 def test_the_workflow_caches_each_variation_and_says_what_a_change_redoes(tmp_path):
     for name, seed in (("c", 0), ("d", 1)):
         np.save(tmp_path / f"{name}.npy", measurements(seed=seed))

@@ -156,6 +156,7 @@ def test_a_title_stays_text(finished):
     assert "=$x^{ &lt;b&gt;&amp; \\" in (finished / "results/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_setting_reruns_only_the_steps_that_read_it(folder):
     assert planned(folder) == {}
     (folder / "results/one/figures/spectrum.png").rename(folder / "aside.png")
@@ -204,6 +205,7 @@ def test_results_without_their_history_are_not_trusted(folder):
     assert "ingest" in planned(folder, two={"sigma": 0.2})["two"]
 
 
+@pytest.mark.slow
 def test_one_failure_is_one_message_and_costs_the_others_nothing(folder):
     (folder / "short.txt").write_text("3 2.5 1.5 1.1\n3.1 2.4 1.4 1.2\n3.2 2.6 1.3\n")
     broken = {
@@ -325,6 +327,7 @@ def test_a_full_disk_is_said_and_spoils_no_earlier_result(tmp_path):
 
 
 @pytest.mark.parametrize("way", ["plain", "module"])
+@pytest.mark.slow
 def test_the_snakefile_works_without_hlt_run(way, finished, tmp_path):
     if way == "plain":
         flags = [
