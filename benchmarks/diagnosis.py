@@ -58,7 +58,8 @@ def clean_trial(seed: int, number: int) -> tuple[str, str, bool]:
     if "on_misfit" in alarms[0] and result is not None and result.e0 > case.states[0][0]:
         return "refused, with a default E₀ above the lowest state", "", is_wrong
     kind = "refused" if "on_misfit" in alarms[0] else "warned"
-    return kind, re.sub(r"[\d.]+", "…", alarms[0])[:45], is_wrong
+    clause = re.split(r", (?!but)|[.:] | at E⋆", alarms[0])[0]
+    return kind, re.sub(r"(?<!\w)\d[\d.]*", "…", clause), is_wrong
 
 
 def clean(pool: Executor, seed: int, count: int = 500) -> None:
