@@ -47,7 +47,7 @@ def main() -> None:
     groups = dict(zip(vectors.FAMILIES, np.split(table, 2), strict=True)) | {"both": table}
     for (name, own), (k, method) in itertools.product(groups.items(), enumerate(METHODS)):
         pulls, errors = own[:, k, 0] / own[:, k, 1], own[:, k, 1]
-        shares = " / ".join(f"{100 * np.mean(np.abs(pulls) < n):.0f}" for n in (1, 2, 3))
+        shares = " / ".join(f"{100 * np.mean(np.abs(pulls) < n):.1f}" for n in (1, 2, 3))
         sizes = f"{np.median(errors):.1%}", f"{np.median(own[:, 0, 1] / errors):.2f}"
         rows.append(
             [name * (k == 0), method, shares, f"{pulls.mean():+.2f}".replace("-", "−"), *sizes]

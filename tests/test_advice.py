@@ -73,6 +73,14 @@ def test_a_constant_that_the_data_only_hint_at_is_named_and_either_mend_gives_th
         assert (np.abs(result.rho - case.truth()) < 3 * result.total).all()
 
 
+def test_a_negative_constant_is_among_the_causes_where_no_positive_spectrum_fits():
+    cases = (RING.having(ROWS - size, recipe="calibrated") for size in np.geomspace(2e-5, 4e-4, 8))
+    case, messages = next((own, found[1]) for own in cases if (found := attempt(own))[0] is None)
+    assert "`remove_constant" in messages[0]
+    result, _ = attempt(case.having(remove_constant=True))
+    assert (np.abs(result.rho - case.truth()) < 3 * result.total).all()
+
+
 def test_a_fermion_at_a_temperature_is_refused_with_its_cause():
     """G(τ) = Σ w·e^(−Eτ)/(1 + e^(−Eβ)), with Σ w = 1 and energies of both signs."""
     tau, energies = np.arange(41)[:, None], np.array([0.25, 0.6, -0.15, -0.5])

@@ -69,7 +69,8 @@ def prepare(setup: Setup, settings: TradeoffSettings | None = None) -> Posterior
         raise Refusal(
             f"No positive spectrum above E = {setup.floor:.4g} fits the data: {rejected[0]}, and "
             f"{rejected[-1]}. If ρ may have both signs, set `positive: false`; otherwise check "
-            "`e0`, `times`, `time_extent` and the sign (`factor`)."
+            "`e0`, `times`, `time_extent`, the sign (`factor`), and whether C has a negative "
+            "constant (`remove_constant`)."
         )
     slices, (gain, energy) = usable[0], best_negative_state(*usable)
     if rejected:
