@@ -132,13 +132,18 @@ class Verdict:
         return fit_positive(slices, 0.0, top=float(plain.energies[-1]))
 
     @property
+    def _gain_without_e0(self) -> float:
+        """In χ², from states below E₀. It is 0 if no positive spectrum fits even with them."""
+        assert self.positive is not None
+        (slices, plain), low = self.positive, self._without_e0
+        return (plain.chi2 - low.chi2) / slices.inflation**2 if low.p_value > LOWEST_P else 0.0
+
+    @property
     def lean_below_e0(self) -> float | None:
         """In errors, where the data hint at weight below E₀. The fit then piles it up at E₀."""
         if self.positive is None or not self.e0 or not self.positive[1].weights[:, 0].any():
             return None
-        slices, plain = self.positive
-        gain = (plain.chi2 - self._without_e0.chi2) / slices.inflation**2
-        return math.sqrt(gain) if gain > _HINTED and self._without_e0.p_value > LOWEST_P else None
+        return math.sqrt(gain) if (gain := self._gain_without_e0) > _HINTED else None
 
     def _below_e0(self) -> Symptoms:
         """A ρ of both signs mimics a small constant or a weak low state. A positive one cannot."""
@@ -147,13 +152,12 @@ class Verdict:
         if self.positive is None or self.e0 * self.mass.last_slice < 0.3:
             return {}
         slices, plain = self.positive
-        demanded = _DEMANDED * slices.inflation**2
-        if plain.chi2 < demanded:
+        if plain.chi2 < _DEMANDED * slices.inflation**2:
             return {}
         low = self._without_e0
         if self._has_room_for_a_constant and (found := _constant(slices, self.e0, low)):
             return found
-        if low.p_value > LOWEST_P and low.chi2 < plain.chi2 - demanded:
+        if self._gain_without_e0 > _DEMANDED:
             return {"low": f"A positive spectrum fits only with a state below E₀ = {self.e0:.4g}."}
         return {}
 

@@ -72,7 +72,7 @@ def prepare(setup: Setup, settings: TradeoffSettings | None = None) -> Posterior
             "`e0`, `times`, `time_extent`, the sign (`factor`), and whether C has a negative "
             "constant (`remove_constant`)."
         )
-    slices, (gain, energy) = usable[0], best_negative_state(*usable)
+    slices, fit = usable
     if rejected:
         warn(
             "late-start",
@@ -80,16 +80,22 @@ def prepare(setup: Setup, settings: TradeoffSettings | None = None) -> Posterior
             f"artefacts. This recipe starts from t = {slices.times[0]}: "
             "start `times` there for all. If ρ may have both signs instead, set `positive: false`.",
         )
-    elif gain > _NEGATIVE:
+    else:
+        _check_the_sign(slices, fit)
+    from hlt.posterior.sampling import sample_posterior
+
+    return sample_posterior(slices, min(floor, top / 2), min(top, 600 / slices.times[0]))
+
+
+def _check_the_sign(slices: Slices, fit: PositiveFit) -> None:
+    gain, energy = best_negative_state(slices, fit)
+    if gain > _NEGATIVE:
         warn(
             "lean-negative",
             f"The data lean towards negative weight near aE = {energy:.2g}, which lowers χ² by "
             f"{gain:.0f}. If ρ may have both signs, set `positive: false`, or the errors can be "
             "far too small. If it cannot, this is chance, or an artefact that later `times` avoid.",
         )
-    from hlt.posterior.sampling import sample_posterior
-
-    return sample_posterior(slices, min(floor, top / 2), min(top, 600 / slices.times[0]))
 
 
 def estimate(job: Job, posterior: Posterior) -> Estimate:
