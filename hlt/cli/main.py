@@ -6,13 +6,17 @@ import shutil
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from hlt.boundaries import BOUNDARIES
-from hlt.errors import HltError
+from hlt.errors import HltError, collect_warnings, texts
 from hlt.version import __version__
+
+if TYPE_CHECKING:
+    from hlt.diagnosis.survey import Survey
+    from hlt.reading.raw import Raw
 
 
 class _Commands(click.Group):
@@ -60,6 +64,8 @@ def _add_file_options(command: Callable[..., None]) -> Callable[..., None]:
             click.option("--select", help="The tag, dataset or channel."),
             click.option("--index", help="Positions on further axes, as in 0,0 or :,:,0,0."),
             click.option("--column", help="Of long text with many columns: its number or heading."),
+            click.option("--columns", help="Of long text: a name for each, as in px,t,re,im."),
+            click.option("--may-differ", help="Attributes that may differ between the files."),
             click.option("--operators", help="Of a matrix, as in l,g. They fill {i} and {j}."),
             click.option("--format", "form", help="The format, if the content does not settle it."),
             click.option(
@@ -94,7 +100,7 @@ def _split_options(
     """Return the options that were given as two dicts: the keys of `data`, and an ensemble's."""
     from hlt.config.settings import PrepareSettings
 
-    others["operators"] = _split_words(others["operators"])
+    others |= {key: _split_words(others[key]) for key in ("operators", "columns", "may_differ")}
     positions = [int(word) if word.isdecimal() else word for word in _split_words(index) or ()]
     keys = {"path": file, "format": form, "index": positions or None, **others}
     given = {key: value for key, value in keys.items() if value is not None}
@@ -104,7 +110,10 @@ def _split_options(
 
 @main.command()
 @_add_file_options
-def inspect(**options: Any) -> None:
+@click.option(
+    "--figure", type=click.Path(path_type=Path), help="Draw what was read: a .png or .pdf."
+)
+def inspect(figure: Path | None, **options: Any) -> None:
     """Show what FILE holds. Quote a glob that names one file for each configuration.
 
     FILE may be text or CSV (rows, long, gvar, HiRep, MILC), Chroma's XML, .npy, .npz, HDF5, or
@@ -116,35 +125,56 @@ def inspect(**options: Any) -> None:
     from hlt.reading import formats
     from hlt.reading.matrices import expand_entries
     from hlt.reading.raw import SelectionNeeded
-    from hlt.reading.source import list_files
+    from hlt.reading.source import list_files, read_source
 
     def show(key: str, text: str) -> None:
         # A file's own names are shown, never obeyed: no control character reaches the terminal.
         printable = "".join(letter if letter.isprintable() else "?" for letter in text)
         click.echo(f"{key:<16} {printable}")
 
+    if figure and figure.suffix.lower() not in (".png", ".pdf"):
+        raise HltError(f"--figure takes a name that ends in .png or .pdf, not {figure}.")
     data, flags = _split_options(**options)
     source = FileSource.parse(data)
     for path in list_files(expand_entries(source)[0, 0] if source.has_pattern else source)[:1]:
-        form = source.format or ("long" if source.column else formats.detect_format(path))
+        form = source.format or (
+            "long" if source.column or source.columns else formats.detect_format(path)
+        )
         show("format", form)
         entries = formats.entries(path, form)
         for position, entry in enumerate(entries[:200]):
             show("" if position else "holds", entry)
         if len(entries) > 200:
             show("", f"and {len(entries) - 200} more")
+    raw, findings = None, None
     try:
-        findings = survey(source, flags)
+        with collect_warnings() as warnings:
+            findings = survey(source, raw := read_source(source), flags)
+        for key, text in describe_survey(findings):
+            show(key, text)
     except SelectionNeeded as need:
         click.echo(
             f"Add {need.option} to see the shape, symmetry, autocorrelation and mass of one."
         )
-        return
-    for key, text in [
-        *describe_survey(findings),
-        *(("warning", text) for text in findings.warnings),
-    ]:
-        show(key, text)
+    finally:
+        for text in texts(warnings):
+            show("warning", text)
+        # A file that no reading explains is the one that most needs a look.
+        if figure and raw:
+            _draw_inspection(figure, raw, findings)
+            show("figure", str(figure))
+
+
+def _draw_inspection(path: Path, raw: "Raw", findings: "Survey | None") -> None:
+    """Write the figure of what was read, as a PDF if the path ends so, and else as a PNG."""
+    from hlt.plots.drawing import draw, use_style
+    from hlt.plots.inspection import inspection_chart
+    from hlt.plots.saving import as_pdf, as_png
+    from hlt.storage.files import write_file
+
+    with use_style("default", False):
+        figure = draw(inspection_chart(raw, findings.ground if findings else None))
+        write_file(path, as_pdf(figure) if path.suffix.lower() == ".pdf" else as_png(figure))
 
 
 @main.command()
@@ -156,17 +186,21 @@ def init(output: str, **options: Any) -> None:
     from hlt.config.sources import FileSource
     from hlt.diagnosis.survey import survey
     from hlt.reading.raw import SelectionNeeded
+    from hlt.reading.source import read_source
     from hlt.storage.files import write_file
 
     if output != "-" and Path(output).exists():
         raise HltError(f"{output} exists already. Name another file with --output.")
     data, flags = _split_options(**options)
+    source = FileSource.parse(data)
     try:
-        findings = survey(FileSource.parse(data), flags)
+        with collect_warnings() as warnings:
+            findings = survey(source, read_source(source), flags)
     except SelectionNeeded as need:
         raise HltError(f"{need} Here, that is {need.option}.") from None
-    for text in findings.warnings:
-        click.echo(f"Warning: {text}", err=True)
+    finally:
+        for text in texts(warnings):
+            click.echo(f"Warning: {text}", err=True)
     if output == "-":
         click.echo(format_config(findings, data, Path(output).parent.resolve()), nl=False)
         return

@@ -13,15 +13,17 @@ from hlt.comparing.members import Member
 from hlt.comparing.tabulated import as_curve, build_smearing_matrix
 from hlt.config.fields import Text
 from hlt.config.outlines import TO_QUOTE, Outline
+from hlt.config.per_row import ColumnNames
 from hlt.details import Details, ReferenceMatch
 from hlt.errors import HltError, within
 from hlt.plots.chart import Curve, Panel, escape_dollars, find_range
 from hlt.plots.spectra import FEWEST_FOR_A_BAND, energy_axis, pick_widths, spectrum_panel
-from hlt.reading.curves import read_curve
+from hlt.reading.side_tables import read_curve
 from hlt.results.budget import with_scale_shift
 from hlt.results.record import Result
 from hlt.text import require_file
 
+_UNITS = {"mev": "MeV", "gev": "GeV"}
 _RESOLVED = 1e-3
 """A mode enters χ² if its eigenvalue of the correlation is above this share of the largest.
 Smearing leaves the others next to no error, and they are known too poorly."""
@@ -32,7 +34,9 @@ class Reference(Kind):
     """A file with lines of an energy, a value and perhaps its error."""
     table_units: Literal["lattice", "MeV", "GeV"] | None = None
     """The table's energies are in these units: `lattice`, `MeV` or `GeV`. By default they are those
-    of the result."""
+    that its heading states, or else those of the result."""
+    table_columns: ColumnNames | None = None
+    """A name for each column, in place of its heading, as in `[skip, E, value, error%]`."""
 
     COUNT = 1, 1
     FILES = ("table",)
@@ -50,11 +54,16 @@ class Reference(Kind):
         return member
 
     def results(self, members: list[Member]) -> list[Result]:
-        energy, values, errors = read_curve(Path(self.table))
-        with within(
-            f"{self.table}, with `table_units: {self.table_units or members[0].spectra[0].units}`"
-        ):
-            energy, values = as_curve(energy * (1000 if self.table_units == "GeV" else 1), values)
+        energy, values, errors, heading = read_curve(Path(self.table), self.table_columns)
+        result_units = members[0].spectra[0].units
+        units = self.table_units or _UNITS.get(heading, result_units)
+        with within(f"{self.table}, with `table_units: {units}`"):
+            if heading and (heading != units.lower() or result_units != "MeV"):
+                raise HltError(
+                    f"Its heading has the energies in {_UNITS.get(heading, heading)}. They must be "
+                    "in the `table_units`, and MeV or GeV need `units: physical` and `dimension`."
+                )
+            energy, values = as_curve(energy * (1000 if units == "GeV" else 1), values)
             return [
                 _compare_with_table(members[0], result, energy, values, errors)
                 for result in members[0].spectra

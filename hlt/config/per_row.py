@@ -5,22 +5,45 @@ from numbers import Real
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Discriminator, Tag
+from typing_extensions import TypedDict
 
 from hlt import limits
 from hlt.config.fields import Number, Text, choice, to_integer, to_list
 
 
+def split_names(value: Any) -> Any:
+    """Split text into names, since a sheet's cell and an option have them as words."""
+    return value.replace(",", " ").split() if isinstance(value, str) else value
+
+
+ColumnNames = Annotated[list[Text], BeforeValidator(split_names)]
+
+
+class _NamedTable(TypedDict):
+    """This is a file, with names for its columns that count in place of its headings."""
+
+    path: Text
+    columns: ColumnNames
+
+
+def is_named_table(value: Any) -> bool:
+    """Return whether a value is a file with its `columns`, and not a mapping by replica."""
+    return isinstance(value, dict) and value.keys() == {"path", "columns"}
+
+
 def _classify_per_row(value: Any) -> str:
     """Return pydantic's tag for the form of a value: a mapping by replica, a file or a list."""
     if isinstance(value, dict):
-        return "<replicas>"
+        return "<table>" if is_named_table(value) else "<replicas>"
     return "<file>" if isinstance(value, str) or hasattr(value, "__fspath__") else "<list>"
 
 
 _File = Annotated[Text, Tag("<file>")]
 _List = Annotated[list[Number], BeforeValidator(to_list), Tag("<list>")]
+_Table = Annotated[_NamedTable, Tag("<table>")]
 _ByReplica = Annotated[
-    dict[Text, Annotated[_File | _List, Discriminator(_classify_per_row)]], Tag("<replicas>")
+    dict[Text, Annotated[_File | _Table | _List, Discriminator(_classify_per_row)]],
+    Tag("<replicas>"),
 ]
 
 
@@ -46,17 +69,18 @@ def _parse_sign(value: Any) -> int:
 
 
 _Single = Annotated[int | str, BeforeValidator(_parse_source_time), Tag("<single>")]
-PerRow = Annotated[_File | _List | _ByReplica, Discriminator(_classify_per_row)]
-SourceTime = Annotated[_Single | _File | _List | _ByReplica, Discriminator(_classify_source_time)]
+PerRow = Annotated[_File | _Table | _List | _ByReplica, Discriminator(_classify_per_row)]
+SourceTime = Annotated[
+    _Single | _File | _Table | _List | _ByReplica, Discriminator(_classify_source_time)
+]
 Sign = Annotated[int, BeforeValidator(_parse_sign)]
 Direction = Annotated[str, choice(("forward", "backward"))]
 
 
 def list_named_files(*settings: Any) -> list[str]:
     """Return the paths among the values of these settings, also those given by replica."""
-    parts = [
-        part
-        for setting in settings
-        for part in (setting.values() if isinstance(setting, dict) else [setting])
-    ]
-    return [part for part in parts if isinstance(part, str) and part != "auto"]
+    mappings = [setting for setting in settings if isinstance(setting, dict)]
+    nested = [path for mapping in mappings for path in list_named_files(*mapping.values())]
+    return [
+        setting for setting in settings if isinstance(setting, str) and setting != "auto"
+    ] + nested

@@ -8,9 +8,12 @@ from typing import Any
 
 from hlt.config.yamlfile import parse_yaml, read_small_text
 from hlt.errors import HltError
+from hlt.headings import parse_heading
 
 _TEXT_KEYS = ("title", "data", "data.path", "data.url")
 _REMARKS = re.compile(r"#.*|(note|comment|remark)s?")
+_UNITS = {"mev": "MeV", "gev": "GeV", "fm": "fm"}
+_THOUSANDS = re.compile(r"(?<![\w.,])[1-9]\d{0,2}(,\d{3})+(?![\d,eE])(?= *(MeV|GeV|$))")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?( *(m0|MeV|GeV|fm))?")
 
 
@@ -35,12 +38,39 @@ def read_sheet(path: Path) -> dict[str, dict[str, Any]]:
             raise HltError(f"{where}: " + (f"'{name}' is given twice." if name else "no name."))
         ensembles[name] = {}
         for key, cell in row.items():
+            if _THOUSANDS.search(cell) and key not in _TEXT_KEYS:
+                raise HltError(
+                    f"{where}, `{key}`: the comma in '{cell}' may mark decimals, thousands or a "
+                    "list. Write a decimal point, no mark of thousands, and a space after a comma."
+                )
             if delimiter != "," and _DECIMAL_COMMA.fullmatch(cell):
                 cell = cell.replace(",", ".")
             structured = cell[0] in "[{" and (key not in _TEXT_KEYS or cell[-1] in "]}")
             value = parse_yaml(cell, f"{where}, `{key}`") if structured and key != "title" else cell
+            key, unit = _split_unit(key)
+            value = _attach_unit(value, unit, f"{where}, `{key}`") if unit else value
             _assign_nested(ensembles[name], key.split("."), value, where)
     return ensembles
+
+
+def _split_unit(heading: str) -> tuple[str, str]:
+    """Return the key and the unit of a heading such as `sigma [MeV]`. The unit may be ""."""
+    unit = parse_heading(heading).unit
+    key = re.sub(rf"[_/(\[]+(in_)?{unit}[)\]]?$", "", heading) if unit in _UNITS else heading
+    return key, _UNITS[unit] if key != heading else ""
+
+
+def _attach_unit(value: Any, unit: str, where: str) -> Any:
+    """Return a number, or a list or range of them, with the unit of its column's heading."""
+    if isinstance(value, list):
+        return [_attach_unit(entry, unit, where) for entry in value]
+    if isinstance(value, dict):
+        ends = value.keys() & {"start", "stop"}
+        return value | {end: _attach_unit(value[end], unit, where) for end in ends}
+    number = str(value).removesuffix(unit).strip()
+    if not re.fullmatch(r"[-+.\deE()± /]+", number):
+        raise HltError(f"{where}: '{value}' is not a number in {unit}, as its heading says.")
+    return f"{number} {unit}"
 
 
 def _find_table(text: str, path: Path) -> tuple[str, list[str], list[tuple[int, list[str]]]]:
@@ -51,14 +81,24 @@ def _find_table(text: str, path: Path) -> tuple[str, list[str], list[tuple[int, 
     for delimiter in ",;\t":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-        rows = [row for row in rows if any(row[1]) and not row[1][0].startswith("#")]
+        rows = [row for row in rows if any(row[1])]
         for position, (line_number, cells) in enumerate(rows):
             header = [re.sub(r"\.l$", ".L", cell.lower().replace(" ", "_")) for cell in cells]
-            if "name" in header:
+            if "name" in header and not re.match("#.", cells[0]):
                 named = [key for key in header if key]
                 if len(set(named)) < len(named):
                     raise HltError(f"{path}, line {line_number}: a column is given twice.")
-                return delimiter, header, rows[position + 1 :]
+                # A # starts a comment, except in a column of remarks, where it is text.
+                is_text = bool(_REMARKS.fullmatch(header[0]))
+                return (
+                    delimiter,
+                    header,
+                    [
+                        (number, cells)
+                        for number, cells in rows[position + 1 :]
+                        if not cells[0].startswith("#") or (is_text and len(cells) == len(header))
+                    ],
+                )
     raise HltError(f"{path} has no header with a `name` column.")
 
 

@@ -26,7 +26,7 @@ from hlt.config.fields import (
     to_list,
     to_number,
 )
-from hlt.config.per_row import Direction, Sign, SourceTime
+from hlt.config.per_row import ColumnNames, Direction, Sign, SourceTime, split_names
 
 FORMATS = ("rows", "long", "gvar", "hirep", "milc", "chroma", "pyerrors", "hdf5", "npy", "npz")
 _FORMAT_SYNONYMS = {
@@ -82,11 +82,6 @@ _Entries = Annotated[
 ]
 
 
-def _split_names(value: Any) -> Any:
-    """Split text into the names of operators, since a sheet's cell has them as words."""
-    return value.replace(",", " ").split() if isinstance(value, str) else value
-
-
 def _resolve_format_synonym(value: Any) -> Any:
     return _FORMAT_SYNONYMS.get(value.lower(), value) if isinstance(value, str) else value
 
@@ -112,12 +107,12 @@ class FileSource(Section):
         | None
     ) = None
     """The tag, dataset or channel, or attributes as in `{gamma_snk: Gamma5, gamma_src: Gamma5}`.
-    A list is averaged."""
+    A list is averaged. `{cfg}` and `{source}` stand for numbers in the paths of datasets."""
     operators: (
         Annotated[
             list[Text],
             at_most(limits.OPERATORS),
-            BeforeValidator(_split_names),
+            BeforeValidator(split_names),
             Field(min_length=2),
         ]
         | None
@@ -135,6 +130,11 @@ class FileSource(Section):
     column: Annotated[int | str, BeforeValidator(_parse_column)] | None = None
     """Read this column from `long` text that has many: by its number, counted from 1, or its
     heading."""
+    columns: ColumnNames | None = None
+    """A name for each column of `long` text, in place of its headings, as in
+    `[px, t, value, error%]`."""
+    may_differ: ColumnNames | None = None
+    """These attributes of a dataset may differ between the files of a glob."""
     transpose: bool | None = None
     """Whether time is the first axis. By default the data decide."""
     config_column: bool | None = None
@@ -199,10 +199,10 @@ class FileSource(Section):
             raise ValueError("`exact` and `covariance` go with a single file.")
         if self.covariance and (isinstance(self.select, list) or MEAN in (self.index or ())):
             raise ValueError("an average needs measurements, and not a mean with its `covariance`.")
-        if self.column and self.format not in (None, "long"):
-            raise ValueError("`column` is for `format: long`.")
+        if (self.column or self.columns) and self.format not in (None, "long"):
+            raise ValueError("`column` and `columns` are for `format: long`.")
         others = self.covariance, self.index, self.select, self.config_column, self.column
-        if self.exact and any(others):
+        if self.exact and (any(others) or self.columns):
             raise ValueError("`exact` takes a file of one correlator, and no other key.")
         return self
 

@@ -34,6 +34,11 @@ class Given:
         """Return the rows with the weights that the settings name."""
         if settings.weights is None:
             return cls(raw, settings, model)
+        if raw.is_reweighted:
+            raise HltError(
+                "pyerrors marks these data as reweighted already, so `weights` would apply twice. "
+                "Remove `weights`, or give the data as they were before reweighting."
+            )
         weights = resolve_per_row(
             settings.weights, "weights", apply_replica_lengths(raw, settings.replicas)
         )

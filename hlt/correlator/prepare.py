@@ -22,6 +22,7 @@ from hlt.correlator.operators import (
 from hlt.correlator.record import Correlator
 from hlt.correlator.source_shift import shift_source_to_origin
 from hlt.correlator.time_parity import convert_to_one_parity, find_parities
+from hlt.correlator.unmeasured import mark_unmeasured_slices
 from hlt.errors import HltError
 from hlt.montecarlo.autocorrelation import History
 from hlt.montecarlo.binning import Chain
@@ -40,7 +41,7 @@ def prepare(given: Given) -> tuple[Correlator, Unfolded]:
     settings = given.settings
     with_element = set_positive_element(given.raw, settings, must_mirror=True)
     raw, symptoms = shift_source_to_origin(with_element, settings, given.model)
-    raw = close_gaps(raw, settings.boundary)
+    raw = close_gaps(raw if given.model else mark_unmeasured_slices(raw), settings.boundary)
     first = raw.first_time or 0
     times = first + np.arange(raw.values.shape[1])
     if len(times) < 3:

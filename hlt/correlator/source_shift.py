@@ -32,7 +32,9 @@ def find_source_slices(raw: Raw, settings: PrepareSettings) -> Integers:
         columns = find_sources(raw.values, BOUNDARIES[settings.boundary].mirror)
         # Data that start after their source peak in their first column too.
         return first + columns if columns.any() else columns
-    if given is None or isinstance(given, int):
+    if given is None and raw.sources is not None:
+        sources = raw.sources.astype(float)
+    elif given is None or isinstance(given, int):
         sources = np.array([given or 0], float)
     else:
         sources = resolve_per_row(given, "source_time", raw)
@@ -176,7 +178,7 @@ def shift_source_to_origin(
         symptoms["wrap"] = "The correlator changes sign from the file's last slice to its first."
     if falls_through_source(raw.values, columns):
         symptoms["source"] = "The correlator is larger before `source_time` than on it."
-    raw = reorder_from_source(raw, sources, settings)
+    raw = replace(reorder_from_source(raw, sources, settings), sources=None)
     if not model and find_relative_shifts(raw.values) is not None:
         symptoms["moved"] = "The source is not on the same slice in every measurement."
     return raw, symptoms

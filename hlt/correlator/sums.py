@@ -40,8 +40,12 @@ def read_terms(data: FileSource | SumSource, downloads: Path, as_matrix: bool = 
 
 
 def is_rearranged(terms: Terms) -> bool:
-    """Return whether any term states a `source_time`, `wrap_sign` or `direction`."""
-    return any(getattr(term, key, None) is not None for term, _ in terms for key in _SOURCE_KEYS)
+    """Return whether any term has sources, or states a `wrap_sign` or a `direction`."""
+    return any(
+        raw.sources is not None or getattr(term, key, None) is not None
+        for term, raw in terms
+        for key in _SOURCE_KEYS
+    )
 
 
 def sum_terms(terms: Terms, settings: PrepareSettings) -> Raw:

@@ -26,6 +26,9 @@ CONTACT_SLICES = 2
 """A contact term can put the peak of a correlator this many slices after its source."""
 _NOT_HERMITIAN = 4.5
 """An entry of a matrix counts as different from its mirror image beyond this many errors."""
+_ALIKE = 0.06
+"""Rows are far more alike than all if they differ by this share of the range that holds 80% of all.
+Independent ones differ by 0.37 of it, and neighbours in a chain with τ = 25 by 0.075."""
 
 
 @dataclass(frozen=True)
@@ -285,6 +288,32 @@ def check_outlier(rows: Floats, mean: Floats, deviation: Floats, places: Integer
             f"Measurement {row + 1} alone makes {share.max():.0%} of the variance in column "
             f"{column + 1}. Is it damaged, or an exceptional configuration?",
         )
+
+
+def check_one_chain(rows: Floats) -> None:
+    """Warn if rows that lie k apart are far more alike than all rows are, on most early slices.
+
+    Raise an error if the rows equal the columns.
+    """
+    if len(rows) == rows.shape[1] > 3 and np.allclose(rows, rows.T, 1e-5, 0):
+        raise HltError(
+            "The rows equal the columns, as in a covariance matrix. Give that as `covariance` "
+            "under `data`, with the mean as `path`."
+        )
+    sample = rows[:5000, 1:7]
+    spread = np.subtract(*np.percentile(sample, [90, 10], axis=0)) + TINY
+    for lag in range(1, min(len(sample) // 10, 30) + 1):
+        if np.median(np.median(np.abs(sample[lag:] - sample[:-lag]), axis=0) / spread) < _ALIKE:
+            order = f"The rows repeat a pattern of {lag}, as if several correlators took turns"
+            if lag == 1:
+                order = "The rows drift or jump, as if they were sorted, were running averages, or "
+                order += "held several correlators one after the other"
+            warn(
+                "mixed-rows",
+                f"{order}. All were averaged. Pick one correlator with `select` or `index`, or "
+                "drop the start of the chain with `skip`. `hlt inspect --figure` shows the rows.",
+            )
+            return
 
 
 def check_entries(

@@ -41,7 +41,8 @@ _ADVICE = {
 _OTHERWISE = {
     "peak": "If the source is at t = 0 after all, say so with `source_time: 0`. Each slice "
     "between the two changes the weight of a state by exp(E).",
-    "constant": "If it is a state near E = 0, set `e0: 0` instead.",
+    "constant": "If it is a state near E = 0, set `e0: 0` instead, and `boundary: thermal` "
+    "if it is the transport peak at a temperature.",
     "low": "If it is a constant, set `remove_constant: true` instead.",
     "late": "If that is a lighter state, give `times` with all slices, and an `e0` below it.",
 }

@@ -1,9 +1,14 @@
-"""Try the usual changes of settings, called mends, until the data pass the tests."""
+"""Try the usual changes of settings, called mends, and weigh the readings that they give.
+
+To pass the tests is not enough, since a reading passes more easily the less it assumes. So each is
+weighed by the share of the signal that it explains.
+"""
 
 import bisect
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 from hlt.config.settings import MassSettings
 from hlt.config.values import MassFit, TimeRange
@@ -23,6 +28,10 @@ from hlt.fitting.signed import fit_signed
 from hlt.fitting.slices import Slices
 
 _FEWEST_SLICES = 6
+_FEWEST_EXPLAINED, _LEAST_SHARE = 3, 0.15
+"""A reading is good only if it explains this many slices, and this share of those with a signal."""
+_AS_GOOD = 0.75
+"""A likelier reading wins if it has this share of the weight of the best."""
 _WALL = "The later slices seem to hold a wall, or a state that runs backward, as in a baryon."
 _LATE_SLICES = "The fault is in the later slices."
 _NO_PLATEAU = "They show no plateau to set E₀ by."
@@ -32,113 +41,142 @@ _SYMPTOMS_OF_ROWS = ("moved", "wrap", "source", "peak", "asymmetry", "central ro
 """These symptoms show that the rows are misread, which no other `times` or E₀ can mend."""
 
 
-def find_mend(verdict: Verdict, given: Given | None, fixed: Collection[str] = ()) -> Mend | None:
-    """Return the likeliest change under which no symptom is left, or None if there is none.
+class Reading(NamedTuple):
+    """A reading is a mend of the settings, with the verdict on the data under it."""
 
-    The `fixed` settings are kept. Without the `given` rows, only the slices and E₀ can change.
+    mend: Mend
+    verdict: Verdict
+
+    @property
+    def share(self) -> float:
+        """Return the share of the slices with a signal that are explained, or 0 if it is poor."""
+        share = self.verdict.explained / max(len(self.verdict.signal), 1)
+        return share * (self.verdict.explained >= _FEWEST_EXPLAINED and share >= _LEAST_SHARE)
+
+    def weigh(self) -> float:
+        """Return the share that is explained, less for a mend that passes without being the cure.
+
+        The weight is 0 if the data do not pass.
+        """
+        mend, verdict = self
+        if not verdict.passes() or ("resampled" in mend.settings and not _errors_fit(verdict)):
+            return 0.0
+        weight = self.share / (2 if verdict.lacks_mass else 1)
+        if "resampled" in mend.settings and len(mend.causes) > 1:
+            weight /= 3  # Larger errors can hide what another wrong guess leaves over.
+        if _LATE_SLICES in mend.causes:
+            return weight / 10  # Any fault of the late slices goes with them.
+        # States of both signs far below the ground state can mimic much, even a wall.
+        has_no_gap = bool({"e0", "remove_constant"} & set(mend.settings))
+        return weight / (4 if has_no_gap and not verdict.positive_from else 1)
+
+
+def find_mend(
+    verdict: Verdict,
+    given: Given | None,
+    fixed: Collection[str] = (),
+    tried: list[Reading] | None = None,
+) -> Mend | None:
+    """Return the change that gives the best reading, or None if no reading is good.
+
+    The `fixed` settings are kept. Without the `given` rows, only the slices and E₀ can change. Each
+    reading that is weighed is added to `tried`.
     """
     if "fermion" in verdict.symptoms:
         return None
-    readings = list(propose_layouts(given, verdict.symptoms)) if given else [Mend()]
+    tried = [] if tried is None else tried
+    layouts = list(propose_layouts(given, verdict.symptoms)) if given else [Mend()]
     if given and "oscillation" in verdict.symptoms:
-        readings = [_propose_staggered(verdict) | reading for reading in [Mend(), *readings]]
-    change, mass = _find_likeliest(verdict, given, set(fixed), readings)
+        layouts = [_propose_staggered(verdict) | layout for layout in [Mend(), *layouts]]
+
+    def choose_among(mends: list[Mend]) -> tuple[Mend | None, float | None]:
+        return _choose(_generate_readings(verdict, given, set(fixed), mends), set(fixed), tried)
+
+    change, mass = choose_among(layouts)
     if not (change and given) or not (fork := find_twin_readings(given, change)):
         return change
-    if any(set(fixed) & set(reading.reasons) for reading in fork.mends):
+    if any(set(fixed) & set(twin.reasons) for twin in fork.mends):
         return change
-    one, two = (
-        _find_likeliest(verdict, given, set(fixed), [reading])[0] or reading
-        for reading in fork.mends
-    )
+    one, two = (choose_among([twin])[0] or twin for twin in fork.mends)
     return replace(change, fork=fork._replace(mends=(one, two), mass=mass))
 
 
-def _find_likeliest(
-    verdict: Verdict, given: Given | None, fixed: set[str], readings: list[Mend]
+def _choose(
+    readings: Iterable[Reading], fixed: set[str], tried: list[Reading]
 ) -> tuple[Mend | None, float | None]:
-    """Return the first mend that passes beyond doubt, and the mass that the data then have.
+    """Return the mend of the likeliest reading among the best, and the mass that it gives.
 
-    Failing that, return the least doubtful one that passes, or None, and no mass.
+    The `readings` come likeliest first, so none is made after one that no other could outweigh.
     """
-    passing: list[tuple[int, bool, Mend]] = []
-    for change, trial in _generate_trials(verdict, given, fixed, readings):
-        if change and not fixed & set(change.reasons) and trial.passes():
-            if not (doubt := _rate_doubt(change, trial)) and not trial.lacks_mass:
-                rivals = (other for _, _, other in passing if "e0" in other.settings)
-                plateau = trial.mass.plateau
-                return replace(change, rival=next(rivals, None)), plateau.mass if plateau else None
-            passing.append((doubt, trial.lacks_mass, change))
-    if not passing:
+    good: list[tuple[float, Reading]] = []
+    for reading in readings:
+        if reading.mend and not fixed & set(reading.mend.reasons):
+            tried.append(reading)
+            good += [(weight, reading)] if (weight := reading.weigh()) else []
+            if weight >= _AS_GOOD:
+                break
+    if not good:
         return None, None
-    _, lacks_mass, change = min(passing, key=lambda candidate: candidate[:2])
-    return change | make_mend(_NO_PLATEAU, e0=0) if lacks_mass else change, None
+    best = max(weight for weight, _ in good)
+    mend, verdict = next(reading for weight, reading in good if weight >= _AS_GOOD * best)
+    if verdict.mass.plateau is None:
+        return mend | make_mend(_NO_PLATEAU, e0=0) if verdict.lacks_mass else mend, None
+    rivals = (other for _, (other, _) in good if "e0" in other.settings.keys() - mend.settings)
+    return replace(mend, rival=next(rivals, None)), verdict.mass.plateau.mass
 
 
-def _rate_doubt(change: Mend, trial: Verdict) -> int:
-    """Return how easily the change would pass without being the cure, from 0 (hardly) to 2."""
-    if _LATE_SLICES in change.causes:
-        return 2  # Any fault of the late slices goes with them.
-    # States of both signs far below the ground state can mimic much, even a wall.
-    return int(bool({"e0", "remove_constant"} & set(change.settings)) and not trial.positive_from)
-
-
-def _generate_trials(
-    verdict: Verdict, given: Given | None, fixed: set[str], other_readings: list[Mend]
-) -> Iterator[tuple[Mend, Verdict]]:
-    """Yield each mend to try with the verdict under it, the likeliest first.
+def _generate_readings(
+    verdict: Verdict, given: Given | None, fixed: set[str], layouts: list[Mend]
+) -> Iterator[Reading]:
+    """Yield each reading to try, the likeliest first.
 
     Other readings of the rows come before changes of `times` and E₀, since they keep all slices.
     """
 
-    def read_as(changes: Iterable[Mend]) -> Iterator[tuple[Mend, Verdict]]:
+    def read_as(changes: Iterable[Mend]) -> Iterator[Reading]:
         for change in changes:
             if not change:
-                yield change, verdict
+                yield Reading(change, verdict)
             elif given and not fixed & set(change.reasons):
                 with suppress(HltError):
                     correlator = prepare_with_mend(given, change)
                     change |= _clip_times(correlator, verdict.settings)
-                    trial = _try_mend(correlator, verdict.settings, change)
-                    if "resampled" not in change.settings or _errors_fit(trial):
-                        yield change, trial
+                    yield Reading(change, _try_mend(correlator, verdict.settings, change))
 
-    resampling_mends = (
-        list(propose_resamplings(given))
-        if given and verdict.symptoms.keys() & _SYMPTOMS_OF_ERRORS
-        else []
-    )
-    if "smooth" in verdict.symptoms or verdict.symptoms.keys() <= {"central row", "precision"}:
-        yield from read_as(resampling_mends)
+    doubts_errors = given and verdict.symptoms.keys() & _SYMPTOMS_OF_ERRORS
+    resamplings = list(propose_resamplings(given)) if given and doubts_errors else []
+    symptoms = verdict.symptoms.keys()
+    if "smooth" in symptoms or (symptoms and symptoms <= {"central row", "precision"}):
+        yield from read_as(resamplings)
         return
-    readings = []
-    for change, trial in read_as(other_readings):
-        yield change, trial
-        if not set(_SYMPTOMS_OF_ROWS) & set(trial.correlator.symptoms):
-            readings.append((change, trial))
-    yield from read_as(resampling_mends)
-
+    unfinished = []
+    for change, trial in read_as([*layouts, *resamplings]):
+        yield Reading(change, trial)
+        are_rows_sound = not set(_SYMPTOMS_OF_ROWS) & set(trial.correlator.symptoms)
+        if are_rows_sound and ("resampled" not in change.settings or _errors_fit(trial)):
+            unfinished += [] if change and trial.passes() else [Reading(change, trial)]
     # Data that mirror about T/2 are not open, and a fold that nothing shows is a last resort.
-    readings.sort(
-        key=lambda reading: (reading[0].takes_as_folded, reading[1].correlator.boundary == "open")
+    unfinished.sort(
+        key=lambda reading: (
+            reading.mend.takes_as_folded,
+            reading.verdict.correlator.boundary == "open",
+            "resampled" not in reading.mend.settings,
+        )
     )
-    for change, trial in readings[:3]:
+    for change, trial in unfinished[:3]:
         for further in _propose_analyses(trial):
             with suppress(HltError):
-                yield change | further, _try_mend(trial.correlator, trial.settings, further)
-    yield from read_as(
-        layout | kind for layout in other_readings if layout for kind in resampling_mends
-    )
+                yield Reading(
+                    change | further, _try_mend(trial.correlator, trial.settings, further)
+                )
+    yield from read_as(layout | kind for layout in layouts if layout for kind in resamplings)
 
 
 def _errors_fit(trial: Verdict) -> bool:
-    """Return whether the data pass, and their errors can be seen to have the right size.
-
-    To pass is not enough, since larger errors let anything pass.
-    """
+    """Return whether the errors are seen to have the right size. Larger ones pass anything."""
     test = trial.for_testing_errors
     is_testable = test.signed.freedom >= 3 and test.signed.p_value > 1e-3
-    return trial.passes() and is_testable and not test.errors_are_too_large()
+    return is_testable and not test.errors_are_too_large()
 
 
 def _clip_times(correlator: Correlator, settings: MassSettings) -> Mend:

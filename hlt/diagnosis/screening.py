@@ -61,6 +61,7 @@ def ingest(given: Given) -> Correlator:
         if "precision" in symptoms and checks.mirror_confirms_errors(*geometry):
             del symptoms["precision"]
         checks.check_outlier(singles[0], mean, deviation, singles[1])
+        checks.check_one_chain(singles[0])
         checks.check_copies(raw.values, singles[1])
         checks.check_numbers(raw, None if settings.bin == "auto" else int(settings.bin))
     if raw.matrix is not None:

@@ -16,22 +16,30 @@ from hlt.correlator.source_shift import (
     find_source_slices,
     reorder_from_source,
 )
-from hlt.diagnosis.examine import BOTH_SIGNS, describe_both_readings, explain
+from hlt.diagnosis.examine import BOTH_SIGNS, describe_both_readings, explain, format_as_keys
 from hlt.diagnosis.layouts import SOURCE_AT_PEAK, Mend, make_mend, prepare_with_mend
-from hlt.diagnosis.mends import apply_mend, find_mend, to_times_setting
+from hlt.diagnosis.lookalikes import changes_with_time, warn_of_powers
+from hlt.diagnosis.mends import Reading, apply_mend, find_mend, to_times_setting
 from hlt.diagnosis.screening import ingest
 from hlt.diagnosis.verdict import Verdict
-from hlt.errors import HltError, collect_warnings, texts, warn
+from hlt.errors import HltError, listing, warn
 from hlt.fitting.ground_state import GroundState, find_ground_state
 from hlt.fitting.parities import find_best_signs
 from hlt.fitting.slices import find_longest_run
 from hlt.reading.raw import Raw, take_columns
-from hlt.reading.source import read_source
 
 SettingsWithReasons = dict[str, tuple[Any, str]]
 """Each key of a config maps to its value and the reason for it."""
 
 _ORDER = [*PrepareSettings.keys(), "normalise_at", "times", "remove_constant"]
+_OTHER_READINGS = {
+    "index": "`index` in the config picks the first.",
+    "resampled": "If they are not, the errors are wrong by a large factor: check `resampled`.",
+    "remove_constant": "The config removes it. Two other readings fit as well. At a temperature it "
+    "is the transport peak, which must stay: give --boundary thermal. Or the columns are effective "
+    "masses or ratios, and no correlator.",
+}
+"""The data cannot prove these mends right, so each comes with a warning."""
 
 
 @dataclass(frozen=True)
@@ -46,55 +54,42 @@ class Survey:
     settings: SettingsWithReasons
     columns: slice | None
     """This is the range for `index`, if only some columns are the correlator."""
-    warnings: list[str]
 
 
-def survey(source: FileSource, flags: dict[str, Any]) -> Survey:
-    """Read a file, guess its settings, test the guess as a run would, and mend it.
+def survey(source: FileSource, raw: Raw, flags: dict[str, Any]) -> Survey:
+    """Guess the settings for the rows of a file, test the guess as a run would, and mend it.
 
-    `flags` are the settings that the user gave, which never change.
+    `flags` are the settings that the user gave, which never change. A user who gives `boundary`
+    vouches for the file, and is warned where others are refused.
     """
     stated = PrepareSettings.parse({"boundary": "open"} | flags)
-    with collect_warnings() as warnings:
-        # A matrix is judged by its first entry.
-        raw = replace(read_source(source), matrix=None)
-        guess, symmetry = _guess_boundary(raw, stated, "boundary" in flags)
-        settings = guess | {key: (getattr(stated, key), "as you gave it") for key in flags}
-        if not stated.resampled and raw.covariance is None:
-            settings["bin"] = "auto", "errors then allow for autocorrelation"
-        given = Given(raw, _parse_settings(settings))
-        fixed = [*flags, *(["index"] if source.index or source.operators else [])]
-        change = _find_required_mend(given, fixed)
-        for key, value in change.settings.items():
-            settings[key] = value, _format_as_comment(change.reasons[key])
-        if "boundary" in change.settings:
-            symmetry = settings["boundary"][1]
-        settings = {
-            key: value_and_reason
-            for key, value_and_reason in settings.items()
-            if value_and_reason[0] is not None
-        }
-
-        chosen = raw if change.columns is None else take_columns(raw, change.columns)
-        if change.columns is not None:
-            warn(
-                "side-by-side", f"{change.reasons['index']} `index` in the config picks the first."
-            )
-        correlator = ingest(Given(chosen, _parse_settings(settings)))
-        if _is_negative(correlator):
-            settings["factor"] = -1, "the correlator is negative"
-            correlator = ingest(Given(chosen, _parse_settings(settings)))
-        verdict = Verdict(correlator, apply_mend(_make_default_settings(correlator), change))
-        if verdict.symptoms:
-            further = find_mend(verdict, Given(chosen, _parse_settings(settings)))
-            warn("symptom", explain(verdict, further)[0])
-        ground = find_ground_state(correlator, verdict.settings.model_copy(update={"e0": 0.0}))
+    # A matrix is judged by its first entry.
+    raw, tried = replace(raw, matrix=None), list[Reading]()
+    guess, symmetry = _guess_boundary(raw, stated, "boundary" in flags)
+    settings = guess | {key: (getattr(stated, key), "as you gave it") for key in flags}
+    if not stated.resampled and raw.covariance is None:
+        settings["bin"] = "auto", "errors then allow for autocorrelation"
+    given = Given(raw, _parse_settings(settings))
+    fixed = [*flags, *(["index"] if source.index or source.operators else [])]
+    change = _find_required_mend(given, fixed, tried)
+    for key, value in change.settings.items():
+        settings[key] = value, _format_as_comment(change.reasons[key])
+    if "boundary" in change.settings:
+        symmetry = settings["boundary"][1]
+    settings = {key: setting for key, setting in settings.items() if setting[0] is not None}
+    chosen = raw if change.columns is None else take_columns(raw, change.columns)
+    if _is_negative(prepare_with_mend(Given(chosen, _parse_settings(settings)), Mend())):
+        settings["factor"] = -1, "the correlator is negative"
+    correlator = ingest(given := Given(chosen, _parse_settings(settings)))
+    verdict = Verdict(correlator, apply_mend(_make_default_settings(correlator), change))
+    _judge(Reading(change, verdict), given, tried, "boundary" in flags)
+    ground = find_ground_state(correlator, verdict.settings.model_copy(update={"e0": 0.0}))
     settings = _list_assumptions(chosen, correlator) | settings
     for key in {"time_extent", "source_time"} & set(change.settings) & set(settings):
         if not _shows_source(chosen, correlator):
             settings[key] = settings[key][0], f"ASSUMED: {settings[key][1]}"
-    if "peak" in verdict.symptoms and "source_time" not in flags:
-        del settings["source_time"]  # Stating it would silence the doubt.
+    if ("peak" in verdict.symptoms or raw.sources is not None) and "source_time" not in flags:
+        del settings["source_time"]  # Stating it would silence the doubt, or overrule the file.
     settings |= _suggest_slices(verdict, settings)
     ordered = {key: settings[key] for key in _ORDER if key in settings}
     analysis = _suggest_analysis(ground, verdict, settings.get("e0"))
@@ -104,8 +99,54 @@ def survey(source: FileSource, flags: dict[str, Any]) -> Survey:
     if source.operators:
         analysis["element"] = [source.operators[0]] * 2, "the entry whose density you want"
         analysis["levels"] = True, "energy levels and overlaps, from the whole matrix"
-    return Survey(
-        raw, correlator, ground, symmetry, ordered | analysis, change.columns, texts(warnings)
+    return Survey(raw, correlator, ground, symmetry, ordered | analysis, change.columns)
+
+
+def _judge(reading: Reading, given: Given, tried: list[Reading], is_vouched: bool) -> None:
+    """Refuse the best reading if it is not good. Warn of each other reading that may be right."""
+    change, verdict = reading
+    warn_of_powers(verdict)
+    for key, text in _OTHER_READINGS.items():
+        if key in change.reasons:
+            warn(f"guessed-{key}", f"{change.reasons[key]} {text}")
+    symptom = explain(verdict, find_mend(verdict, given))[0] if verdict.symptoms else ""
+    if not changes_with_time(verdict):
+        fault = "There is no signal: within its errors, the mean does not change with t."
+    elif verdict.is_fatal or not reading.share:
+        fault = "No reading explains these data as a sum of decays in time."
+    else:
+        fault = ""
+    if fault and not is_vouched:
+        raise HltError(_describe_refusal(fault, given.raw, [Reading(Mend(), verdict), *tried]))
+    if fault or symptom:
+        warn("symptom", symptom or fault)
+    elif verdict.positive_from is None and verdict.mass.plateau is None:
+        warn(
+            "no-decay",
+            "No positive spectrum fits, and there is no plateau. That can be right for a density "
+            "of both signs. But few tables fail such a test, so check that this is C(t).",
+        )
+
+
+def _describe_refusal(fault: str, raw: Raw, readings: list[Reading]) -> str:
+    """Return the fault, then what was read, and then why each kind of reading failed."""
+    failures: dict[frozenset[str], str] = {}
+    for change, verdict in readings:
+        why = next(iter(verdict.symptoms.values()), "")
+        if not why and "resampled" in change.settings:
+            why = "The errors would not have the right size."
+        why = (
+            why or f"It explains {verdict.explained} of {len(verdict.signal)} slices with a signal."
+        )
+        keys = (
+            format_as_keys(change) if change else f"with `boundary: {verdict.correlator.boundary}`"
+        )
+        failures.setdefault(frozenset(change.reasons), f"\n  {keys}: {why}")
+    return (
+        f"{fault}\nThe file was read as {len(raw.values)} × {raw.values.shape[1]} slices, with the "
+        f"means {listing(raw.values.mean(axis=0).tolist())}. These readings were tried:"
+        f"{''.join(list(failures.values())[:10])}\nLook at the data with `hlt inspect --figure "
+        "look.png`. If they are a correlator in time all the same, give --boundary."
     )
 
 
@@ -125,7 +166,7 @@ def _format_as_comment(sentence: str) -> str:
     return sentence[:1].lower() + sentence[1:].rstrip(".")
 
 
-def _find_required_mend(given: Given, fixed: list[str]) -> Mend:
+def _find_required_mend(given: Given, fixed: list[str], tried: list[Reading]) -> Mend:
     """Return the change of settings that the data demand.
 
     Where they leave a choice, the user is told by a warning or an error, and decides.
@@ -135,7 +176,7 @@ def _find_required_mend(given: Given, fixed: list[str]) -> Mend:
     verdict = Verdict(correlator, apply_mend(_make_default_settings(correlator), start))
     if "fermion" in correlator.symptoms:
         raise HltError(f"{correlator.symptoms['fermion']} {BOTH_SIGNS}")
-    change = find_mend(verdict, given, fixed) if verdict.symptoms else None
+    change = find_mend(verdict, given, fixed, tried) if verdict.symptoms else None
     if not change or ("resampled" in change.settings and "smooth" in verdict.symptoms):
         return start
     if (
@@ -202,6 +243,8 @@ def _guess_boundary(
             settings["time_extent"] = assumed_extent, "ASSUMED: T, which the file does not state"
         return settings, evidence
 
+    if len(mean) > 7 and np.flatnonzero(mean).max(initial=0) + first == (extent or end) // 2:
+        return conclude("periodic", "0 beyond T/2, so already folded", end if first else None)
     if extent is not None and 2 * (end - 1) <= extent and not stated.source_time:
         return conclude("periodic", "taken as folded, from the time extent")
     pairs = find_mirror_pairs(times, extent or end)

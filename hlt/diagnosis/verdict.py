@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hlt.arrays import Integers
 from hlt.config.fields import split_quantity
 from hlt.config.settings import MassSettings
 from hlt.correlator.record import Correlator, Symptoms
@@ -255,6 +256,31 @@ class Verdict:
             return False
         is_below = self.bound is None or self.e0 <= self.bound.mass
         return is_below and set(self.symptoms) <= {"precision"}
+
+    @cached_property
+    def signal(self) -> Integers:
+        """Return the usable slices on which C is over three errors from 0."""
+        times, data = self.correlator.usable_times, self.correlator.element
+        columns = self.correlator.columns(times)
+        return times[np.abs(data.mean[columns]) > 3 * data.error[columns]]
+
+    @property
+    def explained(self) -> int:
+        """Return how many slices with a signal could have contradicted these settings, and do not.
+
+        A positive spectrum constrains each of its slices, and a plateau those of its window. A
+        spectrum of either sign mimics anything in as many slices as it has well-measured modes.
+        """
+        times, plateau = self.mass.slices.times, self.mass.plateau
+
+        def count_signal(first: int, last: int) -> int:
+            return int(np.count_nonzero((self.signal >= first) & (self.signal <= last)))
+
+        return max(
+            count_signal(self.positive_from or times[-1], times[-1]),
+            count_signal(*plateau.window) - 1 if plateau else 0,
+            count_signal(times[0], times[-1]) - (len(times) - self.signed.freedom),
+        )
 
     def errors_are_too_large(self) -> bool:
         """Return whether the errors drown C, or make a part of it look too smooth.

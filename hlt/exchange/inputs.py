@@ -20,7 +20,8 @@ from hlt.correlator.sums import Terms, sum_terms
 from hlt.errors import HltError, Notice, collect_warnings, texts
 from hlt.reading import exact, pyerrors_json
 from hlt.reading.raw import Raw
-from hlt.reading.source import check_values, from_measurements
+from hlt.reading.source import from_measurements
+from hlt.reading.stacking import check_values
 from hlt.results.record import Result
 
 

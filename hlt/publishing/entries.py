@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from hlt.config.fields import split_quantity
@@ -17,6 +16,7 @@ from hlt.errors import Notice
 from hlt.figure_names import FIGURES, STUDIES, is_drawn
 from hlt.inverse.kernels import has_unitless_width
 from hlt.publishing import latex
+from hlt.reading.hdf5 import open_hdf5
 from hlt.results.record import LIMIT_FLAGS
 from hlt.storage.records import Provenance, notices_in, read_fields, read_provenance
 
@@ -179,7 +179,7 @@ def _make_excerpt(rows: list[Row]) -> list[list[str]]:
 
 def _read_lattice(folder: Path, mass: Mapping[str, Any]) -> dict[str, Any]:
     """Return an ensemble's row of ensembles.csv, without reading its many measurements."""
-    with h5py.File(folder / "correlator.h5", locking=False) as file:
+    with open_hdf5(folder / "correlator.h5") as file:
         correlator = dict(file["0"].attrs)
     settings = read_provenance(folder / "spectrum.h5").settings
     spacing = settings.get("lattice_spacing")

@@ -39,9 +39,13 @@ def align_parts(parts: Sequence[Part]) -> tuple[Raw, list[Raw]]:
         if part.raw.covariance is not None:
             raise HltError(f"{part.name} is a mean with errors, but this needs measurements.")
         _require_same_slices(part, lead)
-    return lead.raw, [
+    ordered = [
         take_rows(replace(part.raw, replicas=None), _match_rows(part, lead)) for part in parts
     ]
+    for part, raw in zip(parts, ordered, strict=True):
+        if not np.array_equal(raw.sources, lead.raw.sources):  # type: ignore[arg-type]
+            raise HltError(f"{lead.name} and {part.name} have other sources. Add them by `sum`.")
+    return lead.raw, ordered
 
 
 def add_parts(parts: Sequence[Part]) -> Raw:

@@ -4,7 +4,8 @@ import csv
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -13,9 +14,12 @@ import numpy as np
 
 from hlt import limits
 from hlt.errors import HltError
+from hlt.headings import parse_heading, split_headings
 from hlt.text import open_text
 
 _COMMENTS = ("#", "%", "//", "!")
+_LONGEST_HEADER = 20_000
+_TELLING = ("time", "configuration", "energy", "squared energy", "lower edge", "error", "unclear")
 _TO_PYTHON = str.maketrans({"D": "e", "d": "e", "−": "-", "_": "?"})
 # Fortran drops the letter from an exponent of three digits.
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3}$)")
@@ -34,8 +38,11 @@ _SPREADSHEET_ERROR = re.compile(
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 
 
-def read_lines(path: Path) -> Iterator[tuple[int, str]]:
-    """Yield each line with its number and its line ending, but no blank lines or comments."""
+def read_lines(path: Path, comments: deque[str] | None = None) -> Iterator[tuple[int, str]]:
+    """Yield each line with its number and its line ending, but no blank lines or comments.
+
+    The text of each comment is added to `comments`.
+    """
     name = str(path)
     with open_text(path) as stream:
         line_number = skipped = characters = 0
@@ -58,6 +65,8 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
             else:
                 skipped, characters = skipped + 1, characters + len(line)
                 limits.check_padding(skipped, characters, name)
+                if content and comments is not None:
+                    comments.append(content[:_LONGEST_HEADER].lstrip("#%/! ").rstrip())
 
 
 def _parentheses_to_brackets(line: str) -> str:
@@ -68,12 +77,17 @@ def _parentheses_to_brackets(line: str) -> str:
     return match[1] + line[match.end(1) :].replace("(", "[").replace(")", "]")
 
 
-CONFIGURATION_HEADING = re.compile(r"(cfg|conf|cnfg|traj|index|idx|id$|n$|i$|meas|sample)", re.I)
-
-
 def is_number(cell: str) -> bool:
     """Return whether a cell is a real or complex number, in any spelling that is read."""
     return bool(_NUMBER.fullmatch(cell) or COMPLEX.fullmatch(cell))
+
+
+def is_whole_number(cell: str) -> bool:
+    """Return whether a cell is a whole number, however many decimals it was printed with."""
+    try:
+        return float(cell.replace(",", ".")).is_integer()
+    except ValueError:
+        return False
 
 
 def _clean_line(line: str) -> str:
@@ -96,10 +110,10 @@ class Dialect:
     """This character separates the cells. None stands for white space."""
     decimal_comma: bool = False
 
-    def split(self, line: str) -> list[str]:
-        """Return the cells of a line, without quotes, brackets or a comment."""
+    def split(self, line: str, is_title: bool = False) -> list[str]:
+        """Return the cells of a line, without quotes or a comment. Only a title keeps brackets."""
         line = _clean_line(line)
-        if "[" in line:
+        if "[" in line and not is_title:
             line = line.replace("[", " ").replace("]", " ").replace(",", " ")
         elif self.delimiter is not None:
             quoted = '"' in line
@@ -114,7 +128,7 @@ class Dialect:
             while cells and not cells[-1]:
                 cells.pop()
             return cells
-        return line.replace('"', " ").split()
+        return split_headings(line) if is_title else line.replace('"', " ").split()
 
     def normalise(self, cell: str) -> str:
         """Return the text of a number as Python writes it."""
@@ -203,12 +217,19 @@ class Body:
         self.dialect = find_dialect(path, nested)
         self.titles: list[list[str]] = []
         """These are the last few lines above the data, as cells. One of them may be a header."""
+        self.remarks = ""
+        """This is the text of those lines, and of the last comments above the data."""
         self.unfinished_line: int | None = None
         """This is the number of the last line, if that has no line ending and so may be cut."""
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
-        started, self.titles, skipped, characters = False, [], 0, 0
-        for line_number, text in read_lines(self.path):
+        started, skipped, characters = False, 0, 0
+        comments, titles, repeats = (
+            deque[str](maxlen=20),
+            deque[str](maxlen=6),
+            deque[list[str]](maxlen=6),
+        )
+        for line_number, text in read_lines(self.path, comments):
             line = _parentheses_to_brackets(text) if self.nested else text
             # Counted as padding, until it turns out to be data.
             limits.check_padding(
@@ -218,15 +239,18 @@ class Body:
                 cells = self.dialect.split(line)
             except csv.Error as error:
                 raise HltError(f"{self.where(line_number)}: {error}.") from None
-            if not cells or (started and cells in self.titles):
+            if not cells or (started and cells in repeats):
                 continue
             if not started and not is_data(cells):
                 if 2 * sum(character.isdigit() for character in line) > len(line) > 24:
                     raise HltError(
                         f"{self.where(line_number)} is neither a title nor a row of numbers."
                     )
-                self.titles = [*self.titles[-5:], cells]
+                titles.append(line.strip("\r\n"))
+                repeats.append(cells)
                 continue
+            if not started:
+                self._split_titles(comments, titles, len(cells))
             started, self.line = True, line
             skipped, characters = skipped - 200, characters - 2000 - 20 * len(line)
             if not self.nested and _SEVERAL_LISTS.search(line):
@@ -239,6 +263,38 @@ class Body:
             yield line_number, cells
         if not started:
             raise HltError(f"{self.path} holds no rows of numbers. See `hlt inspect --help`.")
+
+    def _split_titles(self, comments: Iterable[str], titles: Iterable[str], width: int) -> None:
+        """Keep the lines above the data, split into `width` cells where wide gaps allow that.
+
+        A comment counts as a title only if it has that many cells, and one is a known heading.
+        """
+
+        def split(line: str) -> list[str]:
+            spaced = re.split(r"\s*\t\s*|\s{2,}", line.strip())
+            ways = self.dialect.split(line, is_title=True), spaced, split_headings(line)
+            return next((cells for cells in ways if len(cells) == width), ways[0])
+
+        self.remarks = "\n".join([*comments, *titles])
+        self.titles = [
+            cells
+            for cells in map(split, comments)
+            if len(cells) == width and any(parse_heading(cell).role in _TELLING for cell in cells)
+        ] + list(map(split, titles))
+
+    def find_header(self, width: int) -> list[str]:
+        """Return the last title that has a heading for each of `width` columns, or an empty list.
+
+        R gives the column of row labels no heading, so that one may be missing.
+        """
+        for title in reversed(self.titles):
+            if len(title) == width and any(map(str.isalpha, "".join(title))):
+                return title
+            if len(title) == width - 1 and any(
+                parse_heading(cell).role == "time" for cell in title
+            ):
+                return ["", *title]
+        return []
 
     def shape(self, line_number: int) -> tuple[int, ...] | None:
         """Return the shape of the array on the current line, if that has several lists."""

@@ -7,6 +7,7 @@ A correlator is known by its block, such as `Shell_Point_Wilson_Mesons`, its `ga
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 from xml.parsers import expat
@@ -133,4 +134,4 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
     real, *imaginary = np.moveaxis(np.array(rows), 1, 0)
     numbers = np.array(updates) if len(rows) > 1 else None
     raw = Raw(real, imaginary[0] if imaginary else None, numbers, first_time=0, axes_known=True)
-    return apply_index(raw, source, str(path))
+    return apply_index(replace(raw, attributes=tuple(wanted.split())), source, str(path))

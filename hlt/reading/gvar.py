@@ -10,8 +10,8 @@ import numpy as np
 from hlt.arrays import Floats
 from hlt.config.sources import FileSource
 from hlt.errors import HltError, warn
+from hlt.headings import parse_heading
 from hlt.reading.cells import Body, is_number
-from hlt.reading.headed import TIME_HEADINGS, find_header
 from hlt.reading.labels import split_numbers
 from hlt.reading.raw import Raw, SelectionNeeded, apply_index, choose_entry, from_array
 from hlt.reading.table import Table, check_ending, flag_undefined_columns
@@ -22,10 +22,8 @@ def matches(path: Path) -> bool:
     body = Body(path, nested=True)
     sample = [cells for _, cells in islice(body, 8)]
     tagged = [cells for cells in sample if cells[0] and not is_number(cells[0])]
-    header = [name.lower() for name in find_header(body.titles, sample[0])]
-    return 2 * len(tagged) > len(sample) and not (
-        TIME_HEADINGS & set(header[1:]) and len(header) < 9
-    )
+    roles = [parse_heading(name).role for name in body.find_header(len(sample[0]))]
+    return 2 * len(tagged) > len(sample) and not ("time" in roles[1:] and len(roles) < 12)
 
 
 def _count_tags(body: Body) -> Counter[str]:

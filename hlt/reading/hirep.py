@@ -75,7 +75,7 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
     if values.shape[1] < 2:
         raise HltError(f"{path}: the lines of {wanted} hold no correlator.")
     check_ending(values, path, unfinished)
-    raw = Raw(values, first_time=0, axes_known=True)
+    raw = Raw(values, first_time=0, axes_known=True, attributes=tuple(wanted.split()))
     named = [match for file in files if (match := _RUN_AND_NUMBER.fullmatch(file))]
     if len(named) == len(files):
         raw = replace(raw, numbers=np.array([int(match[2]) for match in named]))

@@ -71,7 +71,7 @@ def split_numbers(raw: Raw, source: FileSource, where: str) -> Raw:
                 f"{where}: column 1 may hold configuration numbers or C(0). "
                 "Set `config_column: true` or `false` under `data`."
             )
-        return raw
+        return _refuse_further_labels(raw, source, where)
     raw = drop_first_column(raw)
     second = raw.values[:, 0]
     # A constant may be a coupling or a source's position. But C(0) = 1 is a normalisation.
@@ -80,5 +80,20 @@ def split_numbers(raw: Raw, source: FileSource, where: str) -> Raw:
         raise HltError(
             f"{where}: column 2 looks like a second label. Leave it out with "
             '`index: [":", "1:"]` under `data`, or keep it with `index: [":", ":"]`.'
+        )
+    return _refuse_further_labels(raw, source, where)
+
+
+def _refuse_further_labels(raw: Raw, source: FileSource, where: str) -> Raw:
+    """Return the data, unless a column of small whole numbers varies among columns of real ones."""
+    sample = raw.values[:2000]
+    is_real = (sample != np.round(sample)).mean(axis=0) > 0.9
+    is_label = (sample == np.round(sample)).all(axis=0) & (np.ptp(sample, axis=0) > 0)
+    is_label &= np.abs(sample).max(axis=0) < 1e4
+    if source.index is None and len(sample) > 9 and is_label.any() and is_real.any():
+        raise HltError(
+            f"{where}: column {np.argmax(is_label) + 1 + (raw.numbers is not None)} holds whole "
+            "numbers, as labels such as t or a momentum do. If each line is one slice, name the "
+            "columns with `columns` under `data` (--columns). If not, pick the slices with `index`."
         )
     return raw

@@ -1,57 +1,66 @@
 """Read text with a line for each slice: `t re [im]` or `cfg t re [im]`, under an optional `N T`.
 
-One block of `t mean error` is a mean with its errors. Of more columns, `column` picks one.
+One block of `t mean error` is a mean with its errors. Headings, or the key `columns`, allow any
+order and further columns: labels that `select` chooses by, and values that `column` picks from.
 """
 
-import re
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from pathlib import Path
 
 import numpy as np
 
 from hlt import limits
-from hlt.arrays import TINY, Flags, Floats
+from hlt.arrays import TINY, Flags, Floats, Integers
 from hlt.config.sources import FileSource
 from hlt.errors import HltError, suggest, warn
-from hlt.reading.cells import CONFIGURATION_HEADING, Body, is_number
-from hlt.reading.headed import TIME_HEADINGS, Headed
+from hlt.headings import Heading, parse_heading
+from hlt.reading.cells import is_number, is_whole_number
+from hlt.reading.columns import Columns
+from hlt.reading.headed import Headed
 from hlt.reading.raw import Raw, SelectionNeeded, apply_index
 from hlt.reading.table import Table, check_ending
 
 _WIDEST = 64
-_ERRORS = re.compile(r"err|std|sigma|sdev|dc(orr)?(\(t\))?$")
+_ROLES = ("time", "configuration", "source", "error", "imaginary", "backward")
+_ADVICE = (
+    "Name them with `columns` under `data` (--columns), from cfg, t, value, im, error, error%, "
+    "rel_error, variance and skip. Whole numbers under another name are labels, for `select`."
+)
+_TMLQCD = ["kind", "skip", "t", "forward", "backward"]
 
 
 def matches(path: Path) -> bool:
     """Return whether the file has a line for each slice.
 
     Such a file has two to four columns, of which the first is a counter or one is headed `t`. Or it
-    has more columns, in blocks over which t runs.
+    has more, with a `t` after the first or over an error, or with blocks over which t runs.
     """
     body = Headed(path)
     sample = [cells for _, cells in islice(body, 12)][1:]
-    if _find_column_names(body.titles):
+    roles = [heading.role for heading in body.headings]
+    if "time" in roles and (len(roles) <= 4 or roles[0] != "time" or "error" in roles):
         return True
     narrow = [cells for cells in sample if 2 <= len(cells) <= 4 and is_number(cells[0])]
-    counters = [cells for cells in narrow if _is_whole(cells[0])]
+    counters = [cells for cells in narrow if is_whole_number(cells[0])]
     return 2 * len(counters) > len(sample) > 1 or _has_wide_blocks(body)
 
 
-def _has_wide_blocks(body: Body) -> bool:
+def _has_wide_blocks(body: Headed) -> bool:
     """Return whether a table of over four columns has blocks in which t and the values start again.
 
     Configuration numbers start again in a new replica too, but the values then do not.
     """
-    head = [cells[:3] for _, cells in islice(body, 3) if 4 < len(cells) <= _WIDEST]
-    if len(head) < 3 or not all(_is_whole(cells[0]) for cells in head):
+    head = [cells for _, cells in islice(body, 3) if 4 < len(cells) <= _WIDEST]
+    if len(head) < 3 or (time := _find_time_column(head)) is None:
         return False
+    if time > 1:
+        return True
     try:
         sample = islice(body, 2 * limits.SLICES + 1)
         table = np.array([body.dialect.numbers(cells[:5], "") for _, cells in sample])
     except ValueError:
         return False
-    time = int(table[0, 0] == table[1, 0] and _is_counter(table[:, 1]))
     length = int(np.argmax(table[1:, time] == table[0, time])) + 1
     if length < 3 or 2 * length > len(table) or (np.diff(table[:length, time]) != 1).any():
         return False
@@ -61,73 +70,145 @@ def _has_wide_blocks(body: Body) -> bool:
     return bool((logs[0].std(axis=0) > np.maximum(1.5 * noise, 0.2)).any())
 
 
-def _find_column_names(titles: list[list[str]]) -> list[str]:
-    """Return the columns' names in lower case, if a line above the data has one for the time."""
-    for title in reversed(titles):
-        names = [name.lower() for name in title]
-        if 2 <= len(names) <= 4 and TIME_HEADINGS & set(names):
-            return names
-    return []
+def _find_time_column(head: list[list[str]]) -> int | None:
+    """Return the first column of whole numbers that changes over these lines, if it rises by 1."""
+    leading = takewhile(lambda cells: all(map(is_whole_number, cells)), zip(*head, strict=False))
+    steps = [set(np.diff([float(cell.replace(",", ".")) for cell in cells])) for cells in leading]
+    time = next((k for k, step in enumerate(steps) if step != {0}), None)
+    return time if time is not None and steps[time] == {1} else None
 
 
-def _is_error(column: int, names: list[str]) -> bool:
-    """Return whether a column is named as an error.
-
-    Beside an imaginary part, a column is the real part, whatever its name.
-    """
-    return bool(_ERRORS.match(names[column])) and not any(name.startswith("im") for name in names)
+def entries(path: Path) -> list[str]:
+    """Return the names that the labels give, which `select` can choose from."""
+    return _open_body(path, None).entries()
 
 
-def _arrange_by_names(values: Floats, names: list[str], path: Path) -> tuple[Floats, int]:
-    """Return the columns in the order `[cfg] t re [im]`, by their names, and the position of t."""
-    if len(names) != values.shape[1]:
-        raise HltError(
-            f"{path}: the header has {len(names)} columns, but the rows {values.shape[1]}."
-        )
-    time = [k for k, name in enumerate(names) if name in TIME_HEADINGS][:1]
-    rest = [k for k in range(len(names)) if k not in time]
-    label = [k for k in rest if CONFIGURATION_HEADING.match(names[k])][:1]
-    if not label and len(rest) > 1 and _is_counter(values[:, rest[0]]) and values[:, rest[0]].any():
-        label = rest[:1]
-    parts = sorted(
-        (k for k in rest if k not in label),
-        key=lambda k: names[k].startswith("im") or _is_error(k, names),
+def _open_body(path: Path, names: list[str] | None) -> Headed:
+    """Return the lines under their headings. Those of tmLQCD's online measurements are known."""
+    body = Headed(path, names)
+    head = [cells for _, cells in islice(body, 2)]
+    is_tmlqcd = [cells[:3] for cells in head] == [["1", "1", "0"], ["1", "1", "1"]]
+    is_tmlqcd &= len(head[0]) == 5 and not head[0][-1].strip("0.e+") and not body.headings
+    return Headed(path, _TMLQCD) if is_tmlqcd and head[1][-1].strip("0.e+") else body
+
+
+def read(path: Path, source: FileSource, single: bool) -> Raw:
+    """Read the blocks of slices as a row each, or a single block as a mean with its errors."""
+    body = _open_body(path, source.columns)
+    body.select(source)
+    content = iter(body)
+    head = list(islice(content, 4))
+    declared = _find_declared_shape([cells for _, cells in head])
+    if declared:
+        limits.check_shape(*declared, str(path))
+    table, head = Table(path, body.dialect, _WIDEST), head[bool(declared) :]
+    for line_number, cells in chain(head, content):
+        table.add(line_number, cells)
+    values = table.finish(_flag_undefined_slices)
+    if values.shape[1] < 2 or len(values) < 2:
+        raise HltError(f"{path} is not long text, which has lines of `[cfg] t re [im]`.")
+    is_alone = len(source.path) == 1 and not single
+    headings = body.headings or _guess_headings(
+        values, _find_time_column([cells for _, cells in head[:2]]), source, is_alone, path
     )
-    return values[:, label + time + parts], len(label)
+    headings = _settle_roles(headings, values, source.column, body)
+    if table.imaginary is not None and not source.column:
+        values, headings = np.c_[values, table.imaginary[:, -1]], [*headings, parse_heading("im")]
+    remarks = "" if source.columns else body.remarks
+    columns = Columns(values, headings, _ROLES, str(path), _ADVICE, remarks)
+    order = _order_into_blocks(columns, np.asarray(table.line_numbers))
+    if declared and declared != order.shape:
+        raise HltError(
+            f"{path} starts with N T = {declared[0]} {declared[1]}, but holds {len(order)} "
+            f"blocks of {order.shape[1]} lines. Was it cut?"
+        )
+    check_ending(values[order, -1], path, body.unfinished_line)
+    raw = Raw(
+        values=columns["value"][order],
+        imaginary=columns["imaginary"][order] if "imaginary" in columns else None,
+        first_time=int(columns["time"][0]),
+        axes_known=bool(body.headings) or "configuration" not in columns,
+    )
+    if "configuration" in columns:
+        raw = replace(raw, numbers=columns["configuration"][order[:, 0]].astype(np.int64))
+    if "backward" in columns:
+        if raw.first_time:
+            raise columns.refuse("a backward half needs t = 0…T/2")
+        mirrored = columns["backward"][order[:, -2:0:-1]]
+        raw = replace(raw, values=np.hstack([raw.values, mirrored]), imaginary=None)
+    if "error" in columns:
+        if len(order) > 1 or not is_alone:
+            raise HltError(f"{path} holds errors beside its values. Pick those with `column`.")
+        raw = _attach_errors(raw, columns.compute_errors(), source, path)
+    return apply_index(raw, source, str(path))
 
 
-def _pick_column(
-    values: Floats, body: Headed, column: int | str | None, path: Path
-) -> tuple[Floats, int]:
-    """Return the table as `[cfg] t value`, with the value from `column`, and the position of t."""
-    width, file_width = values.shape[1], values.shape[1] + len(body.dropped)
-    headers = [[name.lower() for name in title] for title in body.titles if len(title) == width]
-    names = next((header for header in reversed(headers) if TIME_HEADINGS & set(header)), [])
-    if column is None:
+def _guess_headings(
+    values: Floats, time: int | None, source: FileSource, is_alone: bool, path: Path
+) -> list[Heading]:
+    """Return `[cfg] t value [im]` for a table that has no headings, or ask for `columns`.
+
+    `time` is the column that rises by 1 on the first lines. `is_alone` says that there is no other
+    file with more measurements.
+    """
+    if time is not None and time > 1:
+        example = [f"label{k + 1}" for k in range(time)] + ["t", "value"]
+        example += ["skip"] * (values.shape[1] - len(example))
         raise SelectionNeeded(
-            f"{path} has a line for each slice, with {file_width} columns. Choose one with "
-            "`column` under `data`, counting from 1.",
+            f"{path} has a line for each slice, and {time} columns of labels before t, such as "
+            f"momenta. Name them with `columns` under `data`, as in [{', '.join(example)}]. Call "
+            "one `cfg` if it numbers the configurations. `select` then chooses by the others.",
+            f"--columns {','.join(example)}",
+        )
+    has_two_counters = values.shape[1] > 2 and _is_counter(values[:, 1])
+    time = int(has_two_counters and values[0, 0] == values[1, 0])
+    if has_two_counters and not time and (values[1, :2] - values[0, :2] != 1).any():
+        raise HltError(f"{path}: either of the first two columns may be the time. {_ADVICE}")
+    names = ["cfg"] * time + ["t", "value"]
+    if len(names) < values.shape[1] <= len(names) + 1:
+        # One measurement is of no use, and no imaginary part is positive throughout.
+        lines = values[: np.flatnonzero(values[:, time + 1 :].any(axis=1)).max(initial=0) + 1]
+        is_single = is_alone and not source.part and (np.diff(values[:, time]) > 0).all()
+        names.append("error" if is_single and (lines[1:, -1] > 0).all() else "im")
+    return [parse_heading(name) for name in names + ["value"] * (values.shape[1] - len(names))]
+
+
+def _settle_roles(
+    headings: list[Heading], values: Floats, column: int | str | None, body: Headed
+) -> list[Heading]:
+    """Return the headings with the roles that the numbers and the key `column` give them.
+
+    That key picks the value, so all is skipped but it, the time and the configuration.
+    """
+    path, roles = body.path, [heading.role for heading in headings]
+    roles[0] = "time" if "time" not in roles and headings[0].name == "x" else roles[0]
+    # pandas gives an index no heading. One that does not count the lines numbers configurations.
+    roles[0] = (
+        "configuration" if not headings[0].text and "configuration" not in roles else roles[0]
+    )
+    if column is None and roles.count("") > 2:
+        raise SelectionNeeded(
+            f"{path} has a line for each slice, with {len(roles) + len(body.dropped)} columns. "
+            f"Choose one with `column` under `data`, counting from 1. Or: {_ADVICE}",
             "--column",
         )
-    if isinstance(column, str) and column.lower() not in names:
-        hint = suggest(column, names) if names else "It has no header with a `t`, so give a number."
-        raise HltError(f"{path} has no column '{column}'. {hint}")
-    if isinstance(column, str):
-        chosen = names.index(column.lower())
-    elif column > file_width:
-        raise HltError(f"{path} has {file_width} columns, so `column: {column}` is beyond them.")
-    elif column - 1 in body.dropped:
-        raise HltError(f"{path}: column {column} holds labels, not data.")
-    else:
-        chosen = column - 1 - sum(k < column for k in body.dropped)
-    time = next((k for k, name in enumerate(names) if name in TIME_HEADINGS), None)
-    time = int(values[0, 0] == values[1, 0]) if time is None else time
-    labels = [k for k, name in enumerate(names) if CONFIGURATION_HEADING.match(name)]
-    labels = [k for k in labels if _is_counter(values[:, k]) and k != chosen]
-    labels = labels or ([0] if time == 1 and not names else _find_label_column(values, time))
-    if chosen in (time, *labels):
-        raise HltError(f"{path}: column {column} holds the time or the configuration, not data.")
-    return values[:, [*labels[:1], time, chosen]], len(labels[:1])
+    if column is not None:
+        numbers = [k + 1 for k in range(len(roles) + len(body.dropped)) if k not in body.dropped]
+        keys = (
+            [heading.text.lower() for heading in headings] if isinstance(column, str) else numbers
+        )
+        if (wanted := str(column).lower()) not in (known := list(map(str, keys))):
+            raise HltError(f"{path} has no column '{column}' of data. {suggest(wanted, known)}")
+        if "time" in roles and "configuration" not in roles:
+            for label in _find_label_column(values, roles.index("time")):
+                roles[label] = "configuration"
+        if roles[chosen := known.index(wanted)] in ("time", "configuration"):
+            raise HltError(
+                f"{path}: column {column} holds the time or the configuration, not data."
+            )
+        roles = [role if role in ("time", "configuration") else "skip" for role in roles]
+        roles[chosen] = ""
+    return [heading._replace(role=role) for heading, role in zip(headings, roles, strict=True)]
 
 
 def _find_label_column(values: Floats, time: int) -> list[int]:
@@ -147,81 +228,11 @@ def _find_label_column(values: Floats, time: int) -> list[int]:
     return candidates if len(candidates) == 1 else []
 
 
-def _is_whole(cell: str) -> bool:
-    try:
-        return float(cell.replace(",", ".")).is_integer()
-    except ValueError:
-        return False
-
-
-def entries(path: Path) -> list[str]:
-    """Return the names in the columns of text, which `select` can choose from."""
-    return Headed(path).entries()
-
-
-def read(path: Path, source: FileSource, single: bool) -> Raw:
-    """Read the blocks of slices as a row each, or a single block as a mean with its errors."""
-    body = Headed(path)
-    body.select(source)
-    content = iter(body)
-    head = list(islice(content, 3))
-    declared = _find_declared_shape([cells for _, cells in head])
-    if declared:
-        limits.check_shape(*declared, str(path))
-    table = Table(path, body.dialect, _WIDEST)
-    for line_number, cells in chain(head[bool(declared) :], content):
-        table.add(line_number, cells)
-    values, names = table.finish(_flag_undefined_slices), _find_column_names(body.titles)
-    if table.imaginary is not None and not source.column:
-        values, names = np.column_stack([values, table.imaginary[:, -1]]), names and [*names, "im"]
-    if values.shape[1] < 2 or len(values) < 2:
-        raise HltError(f"{path} is not long text, which has lines of `[cfg] t re [im]`.")
-
-    if source.column or values.shape[1] > 4:
-        values, time_column = _pick_column(values, body, source.column, path)
-    elif names:
-        values, time_column = _arrange_by_names(values, names, path)
-    else:
-        time_column = _find_time_column(values, path)
-    # A first column before t holds the configuration numbers.
-    order = np.arange(len(values))
-    if time_column and values[0, time_column] == values[1, time_column]:
-        order = np.argsort(values[:, 0], kind="stable")
-        values = values[order]
-    line_numbers = np.asarray(table.line_numbers)[order]
-    blocks = _split_into_blocks(values, time_column, line_numbers, path)
-    if declared and declared != blocks.shape[:2]:
-        raise HltError(
-            f"{path} starts with N T = {declared[0]} {declared[1]}, but holds {len(blocks)} "
-            f"blocks of {blocks.shape[1]} lines. Was it cut?"
-        )
-    parts = blocks[:, :, time_column + 1 :]
-    if not 1 <= parts.shape[2] <= 2:
-        raise HltError(f"{path}: after `t` or `cfg t` there should be `re` or `re im`.")
-    check_ending(parts[:, :, -1], path, body.unfinished_line)
-    raw = Raw(
-        values=parts[:, :, 0],
-        imaginary=parts[:, :, 1] if parts.shape[2] == 2 else None,
-        numbers=blocks[:, 0, 0].astype(np.int64) if time_column else None,
-        first_time=int(values[0, time_column]),
-        axes_known=not time_column,
-    )
-    is_alone = len(blocks) == len(source.path) == 1 and not single
-    if raw.imaginary is not None and any(_is_error(k, names) for k in range(len(names))):
-        if not is_alone:
-            raise HltError(f"{path} holds errors beside its values. Pick those with `column`.")
-        raw = _attach_errors(raw, raw.imaginary[0], source, path)
-    elif is_alone and raw.imaginary is not None and not (names or source.part):
-        # One measurement is of no use, and no imaginary part is positive throughout.
-        is_error = table.imaginary is None and (raw.imaginary[:, 1:] > 0).all()
-        raw = _attach_errors(raw, raw.imaginary[0], source, path) if is_error else raw
-    return apply_index(raw, source, str(path))
-
-
 def _attach_errors(raw: Raw, errors: Floats, source: FileSource, path: Path) -> Raw:
-    """Return the data as a mean with a diagonal covariance, and warn of the lost correlations."""
-    if (errors < 0).any():
-        raise HltError(f"{path} has a negative error, {errors.min():g}.")
+    """Return the data as a mean with a diagonal covariance, and warn of the lost correlations.
+
+    Last lines that have 0 for both are padding, and are left out.
+    """
     if not source.covariance:
         warn(
             "no-correlations",
@@ -229,7 +240,10 @@ def _attach_errors(raw: Raw, errors: Floats, source: FileSource, path: Path) -> 
             "were taken as 0, so the errors of the result may be too small or too large. Give the "
             "measurements, or `covariance` under `data`.",
         )
-    return replace(raw, imaginary=None, covariance=np.diag(errors**2))
+    end = np.flatnonzero((raw.values[0] != 0) | (errors != 0)).max(initial=0) + 1
+    end = len(errors) if source.covariance else end
+    covariance = np.diag(errors[:end] ** 2)
+    return replace(raw, values=raw.values[:, :end], imaginary=None, covariance=covariance)
 
 
 def _flag_undefined_slices(values: Floats) -> Flags:
@@ -247,7 +261,9 @@ def _find_declared_shape(head: list[list[str]]) -> tuple[int, int] | None:
     """
     if len(head) < 3 or len(head[0]) < 2 or not all(cell.isdecimal() for cell in head[0][:2]):
         return None
-    times = [float(row[0].replace(",", ".")) if _is_whole(row[0]) else None for row in head[1:]]
+    times = [
+        float(row[0].replace(",", ".")) if is_whole_number(row[0]) else None for row in head[1:]
+    ]
     is_like_a_row = len(head[0]) == len(head[1]) > 2
     if times[0] != 0 or len(head[0][0] + head[0][1]) >= 30 or (is_like_a_row and times[1] != 1):
         return None
@@ -259,38 +275,20 @@ def _is_counter(column: Floats) -> bool:
     return bool(np.mean(column == np.round(column)) > 0.9 and np.abs(column).max() < 1e15)
 
 
-def _find_time_column(values: Floats, path: Path) -> int:
-    """Return which of the first two columns is t, in a table without a header."""
-    if values.shape[1] == 2 or not _is_counter(values[:, 1]):
-        return 0
-    if values[0, 0] == values[1, 0]:
-        return 1
-    if values[0, 1] == values[1, 1] or values[1, 0] != values[0, 0] + 1:
-        raise HltError(
-            f"{path}: either of the first two columns may be the time. Add a header line that "
-            "calls it `t`, as in `cfg t re`."
-        )
-    return 0
-
-
-def _split_into_blocks(
-    values: Floats, time_column: int, line_numbers: Floats, path: Path
-) -> Floats:
-    """Return the lines as configurations × slices × columns, if every t is where it belongs.
-
-    A column before that of t holds the configuration numbers.
-    """
-    times = values[:, time_column]
-    start = times[0]
+def _order_into_blocks(columns: Columns, line_numbers: Integers) -> Integers:
+    """Return the table's lines as configurations × slices, if every t is where it belongs."""
+    times, path = columns["time"], columns.where
+    if unit := columns.heading("time").unit:
+        raise columns.refuse(f"the time is in {unit}, but must count the slices 0, 1, 2, …")
+    labels = columns["configuration"] if "configuration" in columns else 0 * times
+    order = np.argsort(labels, kind="stable") if times[0] == times[1] else np.arange(len(times))
+    times, labels, line_numbers, start = times[order], labels[order], line_numbers[order], times[0]
     if start < 0 or start != round(start) or start > limits.SLICES:
         raise HltError(f"{path}, line {line_numbers[0]}: t = {start:g} is not a time slice.")
     restarts = np.flatnonzero(times == start)
     length = int(restarts[1]) if len(restarts) > 1 else len(times)
     expected = start + np.arange(len(times)) % length
-    wrong = times != expected
-    if time_column:
-        labels = values[:, 0]
-        wrong |= labels != labels[np.arange(len(times)) // length * length]
+    wrong = (times != expected) | (labels != labels[np.arange(len(times)) // length * length])
     if wrong.any():
         row = int(np.argmax(wrong))
         raise HltError(
@@ -303,5 +301,5 @@ def _split_into_blocks(
             f"{path}, line {line_numbers[-1]}: the last block has {len(times) % length} of "
             f"{length} slices. Complete or remove it."
         )
-    limits.check_shape(len(times) // length, length, str(path))
-    return values.reshape(-1, length, values.shape[1])
+    limits.check_shape(len(times) // length, length, path)
+    return order.reshape(-1, length)

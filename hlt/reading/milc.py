@@ -105,4 +105,6 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
         limits.check_shape(len(table.line_numbers) // extent, extent, str(path))
     real, imaginary = np.moveaxis(table.finish().reshape(-1, extent, 2), 2, 0)
     check_ending(imaginary, path, unfinished)
-    return apply_index(Raw(real, imaginary, first_time=0, axes_known=True), source, str(path))
+    about = tuple(f"{key}={value}" for key, value in (first.about if first else {}).items())
+    raw = Raw(real, imaginary, first_time=0, axes_known=True, attributes=about)
+    return apply_index(raw, source, str(path))

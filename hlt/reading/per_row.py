@@ -2,25 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hlt.arrays import Floats, Integers
+from hlt.config.per_row import is_named_table
 from hlt.errors import HltError, listing, suggest
-from hlt.reading.cells import CONFIGURATION_HEADING
 from hlt.reading.labels import is_whole
 from hlt.reading.raw import Raw, list_replica_rows, take_rows
-from hlt.reading.source import read_with_header
+from hlt.reading.side_tables import read_columns
 
-Values = str | Sequence[float]
-"""The values come as a list, or as the path of a file with lines of `value` or `cfg value`."""
+Values = str | Sequence[float] | Mapping[str, Any]
+"""The values come as a list, as the path of a file, or as a file's `path` with its `columns`."""
 
 _NOUNS = {"weights": ("weight", "w"), "source_time": ("source", "t")}
 
 
-def resolve_per_row(given: Values | Mapping[str, Values], key: str, raw: Raw) -> Floats:
-    """Return the value of the setting `key` for each row. A mapping has the values by replica."""
-    if not isinstance(given, Mapping):
+def resolve_per_row(given: Values, key: str, raw: Raw) -> Floats:
+    """Return the value of the setting `key` for each row. A mapping may have them by replica."""
+    if not isinstance(given, Mapping) or is_named_table(given):
         return _match_to_rows(given, key, raw)
     chains = list_replica_rows(raw)
     names = raw.replica_names or tuple(str(k + 1) for k in range(len(chains)))
@@ -50,26 +51,32 @@ def _find_replica(word: str, names: Sequence[str], key: str) -> int:
     return positions[0]
 
 
-def _read_table(path: str, key: str) -> Floats:
-    """Read a file of values, with any configuration numbers moved to the first column."""
-    table, header = read_with_header(Path(path))
-    if len(header) == table.shape[1] > 2 and not header[0]:  # pandas' count of the lines
-        table, header = table[:, 1:], header[1:]
-    labels = [k for k, name in enumerate(header) if CONFIGURATION_HEADING.match(name)]
+def _read_table(path: str, names: Sequence[str] | None, key: str) -> Floats:
+    """Read a file of values as lines of `value` or `cfg value`, by its headings or these names."""
+    advice = f"Name them as in `{key}: {{path: {Path(path).name}, columns: [cfg, value, skip]}}`."
+    columns = read_columns(Path(path), names, ("configuration",), advice)
+    table, is_named = columns.values, len(columns.headings) == columns.values.shape[1]
     if table.shape[1] == 1 < len(table) and is_whole(column := table[:, 0]):
         is_numbered = (np.diff(column) > 0).all() and len(column) > 9 and key == "weights"
-        if is_numbered or (labels and len(header) == 2 and len(set(column)) == len(column)):
+        if is_numbered or ("cfg" in columns.remarks and len(set(column)) == len(column)):
             raise HltError(
                 f"{path} holds configuration numbers alone ({listing(column.astype(int), 3)}). "
                 f"Each line needs its {_NOUNS[key][0]}."
             )
-    return table[:, ::-1] if labels == [1] and len(header) == table.shape[1] == 2 else table
+    if not is_named:
+        return table
+    if unit := columns.heading("value").unit:
+        raise columns.refuse(f"a {_NOUNS[key][0]} cannot be in {unit}")
+    return np.transpose([columns[role] for role in ("configuration", "value") if role in columns])
 
 
 def _match_to_rows(given: Values, key: str, raw: Raw) -> Floats:
     """Return each row's value: by configuration number if both sides have one, or by position."""
     noun, symbol = _NOUNS[key]
-    table = _read_table(given, key) if isinstance(given, str) else np.array([given], float)
+    given, names = (
+        (given["path"], given["columns"]) if isinstance(given, Mapping) else (given, None)
+    )
+    table = _read_table(given, names, key) if isinstance(given, str) else np.array([given], float)
     if 1 in table.shape and not (table.shape == (1, 2) and len(raw.values) == 1):
         if not _is_in_order(raw.numbers, raw):
             raise HltError(
@@ -78,7 +85,7 @@ def _match_to_rows(given: Values, key: str, raw: Raw) -> Floats:
             )
         return _match_by_position(table.ravel(), key, raw)
     if table.shape[1] != 2 or not is_whole(table[:, 0]):
-        raise HltError(f"{given} should have lines of `{symbol}` or `cfg {symbol}`.")
+        raise HltError(f"{given} should have lines of `{symbol}` or `cfg {symbol}`, or headings.")
     listed, values = table[:, 0].astype(np.int64), table[:, 1]
     if raw.numbers is None:
         if len(values) == len(raw.values) and not _is_in_order(listed, raw):

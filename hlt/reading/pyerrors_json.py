@@ -150,7 +150,9 @@ def from_observables(slices: Sequence[Any]) -> Raw:
     replica_of_row = [
         name for name, replica_numbers in zip(names, numbers, strict=True) for _ in replica_numbers
     ]
-    raw = from_parts(_rebuild_measurements(central, deltas))
+    raw = replace(
+        from_parts(_rebuild_measurements(central, deltas)), is_reweighted=first.reweighted
+    )
     return _trim_undefined_slices(
         _attach_history(raw, np.concatenate(numbers), replica_of_row), 0, len(slices)
     )

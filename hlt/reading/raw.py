@@ -24,6 +24,10 @@ class Raw:
     imaginary: Floats | None = None
     numbers: Integers | None = None
     """Each row has its configuration number here, if the file gives one."""
+    sources: Integers | None = None
+    """Each row has its source on this slice, if the file says so and it was not yet moved to 0."""
+    attributes: tuple[str, ...] = ()
+    """The file describes the correlator by these words, of the form key=value."""
     several_numbers: bool = False
     """This is true if the rows come from files whose names differ in more than one number."""
     replicas: tuple[int, ...] | None = None
@@ -135,6 +139,7 @@ def take_rows(raw: Raw, rows: Integers | slice) -> Raw:
     return replace(
         map_arrays(raw, lambda values: values[rows]),
         numbers=None if raw.numbers is None else raw.numbers[rows],
+        sources=None if raw.sources is None else raw.sources[rows],
         replicas=raw.replicas and tuple(counts.tolist()),
         replica_names=raw.replica_names and tuple(raw.replica_names[k] for k in kept),
         stated_names=raw.stated_names and tuple(raw.stated_names[k] for k in kept),
@@ -169,11 +174,11 @@ class NotFound(HltError):
     """The file has nothing of the name in `select`."""
 
 
-def choose_entry(entries: Sequence[str], select: str | None, where: str) -> str:
+def choose_entry(entries: Sequence[str], select: str | None, where: str, hint: str = "") -> str:
     """Return the one entry that `select` names, or the only entry if it is None.
 
     An entry is named by its whole text, by some of its words, or by the group that its path starts
-    with.
+    with. `hint` ends the message that asks for a name.
     """
     if not entries:
         raise HltError(f"{where} holds no correlator.")
@@ -181,7 +186,7 @@ def choose_entry(entries: Sequence[str], select: str | None, where: str) -> str:
         if len(entries) > 1:
             raise SelectionNeeded(
                 f"{where} holds {len(entries)} correlators: {listing(entries, 12)}. "
-                "Name one with `select` under `data`."
+                f"Name one with `select` under `data`.{hint}"
             )
         return entries[0]
     words = set(map(_normalise_word, select.split()))
@@ -314,9 +319,8 @@ def apply_index(raw: Raw, source: FileSource, where: str) -> Raw:
     rows, columns = resolve_index(raw.values.shape, source.index, where)
     if source.index and source.index[0] == MEAN:
         imaginary = None if raw.imaginary is None else raw.imaginary.mean(axis=0)[None]
-        raw = Raw(
-            raw.values.mean(axis=0)[None], imaginary, first_time=raw.first_time, axes_known=True
-        )
+        kept = {"first_time": raw.first_time, "attributes": raw.attributes}
+        raw = Raw(raw.values.mean(axis=0)[None], imaginary, axes_known=True, **kept)  # type: ignore[arg-type]
         rows = slice(None)
     if not isinstance(rows, slice) or not isinstance(columns, slice):
         raise HltError(f'{where} has two axes, so `index` takes two ranges, as in [":", "1:"].')

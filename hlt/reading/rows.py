@@ -8,7 +8,7 @@ import numpy as np
 
 from hlt.config.sources import FileSource
 from hlt.errors import HltError
-from hlt.reading.cells import CONFIGURATION_HEADING
+from hlt.headings import parse_heading
 from hlt.reading.headed import Headed
 from hlt.reading.labels import drop_first_column, split_numbers
 from hlt.reading.raw import Raw, apply_index, take_columns
@@ -71,7 +71,7 @@ def _split_by_header(
     """Tell the slices from the configuration numbers by a header. Return None if none says how."""
     width = raw.values.shape[1]
     for title in reversed(titles):
-        if len(title) == width and title[0].lower() in ("t", "time"):
+        if len(title) == width and parse_heading(title[0]).role == "time":
             # Time runs down the rows, and the headings after it name configurations.
             return drop_first_column(raw)
         headings = [_SLICE_HEADING.fullmatch(cell) for cell in title]
@@ -93,7 +93,7 @@ def _split_by_header(
                 numbers=drop_first_column(raw).numbers if start else None,
                 first_time=None if slices[0][1] is None else int(slices[0][2]),
             )
-        if len(title) == width and CONFIGURATION_HEADING.match(title[0]):
+        if len(title) == width and parse_heading(title[0]).role == "configuration":
             stated = source.model_copy(update={"config_column": source.config_column is not False})
             return split_numbers(raw, stated, str(path))
     return None

@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 
 from hlt.errors import HltError, Notice, texts
+from hlt.reading.hdf5 import open_hdf5
 from hlt.storage.files import write_file
 from hlt.version import __version__
 
@@ -137,7 +138,7 @@ def _open_hdf5(path: Path) -> Iterator[Any]:
     """Open an HDF5 file to read. Raise an error that says what to do if it is missing or
     damaged."""
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with open_hdf5(path) as file:
             yield file
     except (OSError, KeyError) as error:
         fault = "is damaged. Delete it, and run" if path.exists() else "does not exist. Run"

@@ -10,7 +10,7 @@ from support import ROOT, hlt_command, measurements, table
 
 import hlt
 from hlt.inverse.kernels import KERNELS
-from hlt.reading.curves import read_curve
+from hlt.reading.side_tables import read_curve
 
 ENERGY = np.array([0.25, 0.3, 0.5, 0.501, 0.502, 0.9, 1.3, 4.0, 60.0])
 VALUES = np.array([0.0, 1.0, 1.5, 40.0, 1.5, 0.8, 2.0, 0.0, 0.0])
@@ -74,8 +74,8 @@ def test_chi2_passes_the_true_curve_and_fails_one_that_is_five_percent_off(tmp_p
         ("0.3 1\n0.8 1\n", {}, "ends at 0.8, but the kernel at E⋆ = 0.55"),
         ("300 1\n8000 1\n", {}, "starts at 300"),
         ("0.3 1\n8 1\n", {"table_units": "GeV"}, "needs `units: physical`"),
-        ("0.3 1 -1\n8 1 1\n", {}, "negative or missing"),
-        ("E delta R\n0.3 0.1 1\n8 0.1 1\n", {}, "Name the columns"),
+        ("0.3 1 -1\n8 1 1\n", {}, "a negative error"),
+        ("0.3 0.1 1\n2 0.1 1\n4 0.1 1\n8 0.1 1\n", {}, "may not be the error"),
         ("0.0003 1\n0.008 0\n", {}, "far below all"),
         ("0.3 1 1 1\n8 1 1 1\n", {}, "has 4 columns"),
         ("0.3 nan\n8 1\n9 1\n", {}, "finite|NaN|nan"),
@@ -102,7 +102,8 @@ def test_a_table_that_cannot_serve_is_refused(tmp_path, text, keys, message):
         ("R,energy", "10"),
         ("R,Ecm,err", "102"),
         ("q0,W,sigma", "012"),
-        ("x,e+e-,density", "012"),
+        ("x,y,dy", "012"),
+        ("E,delta,R", "021"),
     ],
 )
 def test_a_header_orders_the_columns_of_a_table(tmp_path, header, order):
@@ -110,7 +111,7 @@ def test_a_header_orders_the_columns_of_a_table(tmp_path, header, order):
     np.savetxt(
         tmp_path / "r.csv", columns[[*map(int, order)]].T, "%s", ",", header=header, comments=""
     )
-    np.testing.assert_array_equal(read_curve(tmp_path / "r.csv"), columns)
+    np.testing.assert_array_equal(read_curve(tmp_path / "r.csv")[:3], columns)
 
 
 def test_a_repeated_energy_is_a_jump_and_the_advice_ends_a_table():

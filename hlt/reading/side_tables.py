@@ -1,0 +1,106 @@
+"""Read a table that stands beside a correlator: a covariance, weights, or a reference curve."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hlt.arrays import Floats
+from hlt.config.sources import FileSource
+from hlt.errors import HltError
+from hlt.headings import parse_heading
+from hlt.reading.cells import Body
+from hlt.reading.columns import Columns
+from hlt.reading.formats import detect_format, read_file
+from hlt.reading.headed import Headed
+from hlt.reading.table import Table
+
+_EDGES = ("lower edge", "upper edge")
+_ROLES_IN_A_CURVE = ("energy", "squared energy", *_EDGES, "error", "configuration")
+_CURVE_ADVICE = (
+    "Name them with `table_columns`, from E, s, Emin, Emax, value, error, error%, rel_error, "
+    "variance and skip."
+)
+
+
+def read_table(path: Path) -> tuple[Floats, list[str], str]:
+    """Return the numbers of a table in text, .npy or HDF5, its headings, and all text above it."""
+    if detect_format(path) in ("npy", "hdf5"):
+        return read_file(path, FileSource(path=[str(path)])).values, [], ""
+    # Text that differs between the lines may say what they belong to, and so cannot be left out.
+    headed = Headed(path)
+    body = headed if len(headed.entries()) == len(headed.dropped) == 1 else Body(path)
+    table = Table(path, body.dialect)
+    for line_number, cells in body:
+        table.add(line_number, cells)
+    return table.finish(), body.find_header(table.width), body.remarks
+
+
+def read_columns(
+    path: Path, names: Sequence[str] | None, roles: Collection[str], advice: str
+) -> Columns:
+    """Return a table under its headings, or under the `names` that count in their place."""
+    values, header, remarks = read_table(path)
+    if names and len(names) != values.shape[1]:
+        raise HltError(f"{path} has {values.shape[1]} columns, but {len(names)} are named.")
+    headings = list(map(parse_heading, names or header))
+    return Columns(values, headings, roles, str(path), advice, "" if names else remarks)
+
+
+class TabulatedCurve(NamedTuple):
+    """A curve is linear between its points. A bin has two, which share its value and its error."""
+
+    energies: Floats
+    values: Floats
+    errors: Floats
+    """There is one for each line of the table. It is 0 if the table gives none."""
+    unit: str
+    """The heading of the energies states this unit, in lower case, or it is ""."""
+
+
+def read_curve(path: Path, names: Sequence[str] | None = None) -> TabulatedCurve:
+    """Return the curve in a file, whose energies may be given as s = E², or as edges of bins."""
+    columns = read_columns(path, names, _ROLES_IN_A_CURVE, _CURVE_ADVICE)
+    if not columns.headings or columns.headings[0].name == "x":
+        columns = _assume_energy_first(columns)
+    axes = _EDGES if any(edge in columns for edge in _EDGES) else ("energy",)
+    energies: Floats
+    if "squared energy" in columns and axes[0] not in columns:
+        axes, energies = ("squared energy",), np.sqrt(np.abs(columns["squared energy"]))
+    else:
+        energies = np.transpose([columns[axis] for axis in axes])
+        energies = np.sort(energies, axis=1)[:, :: 1 if energies[0, 0] < energies[-1, 0] else -1]
+    unit = max(columns.heading(axis).unit for axis in axes).removesuffix("2")
+    errors = columns.compute_errors() if "error" in columns else 0 * columns["value"]
+    return TabulatedCurve(energies.ravel(), columns["value"].repeat(len(axes)), errors, unit)
+
+
+def _assume_energy_first(columns: Columns) -> Columns:
+    """Return a table without headings as `E value [error]`, unless its numbers speak against that.
+
+    A first column that is headed `x` is the energy too.
+    """
+    table, headings = columns.values, columns.headings[1:]
+    if not headings and table.shape[1] not in (2, 3):
+        raise HltError(f"{columns.where} has {table.shape[1]} columns. {_CURVE_ADVICE}")
+    if not headings and table.shape[1] == 3:
+        counts_lines = (
+            len(table) > 3 and table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
+        )
+        doubts = {
+            "the third column is mostly larger than the second, so it may not be the error": (
+                np.median(table[:, 2] - np.abs(table[:, 1])) > 0
+            ),
+            "the first two columns look like edges of bins": (
+                len(table) > 3 and (table[1:, 0] == table[:-1, 1]).all()
+            ),
+            "the first column may count the lines": (
+                counts_lines and (np.diff(table[:, 1]) > 0).all()
+            ),
+        }
+        for doubt in filter(doubts.get, doubts):
+            raise HltError(f"{columns.where}: {doubt}. {_CURVE_ADVICE}")
+    headings = headings or list(map(parse_heading, ["value", "error"][: table.shape[1] - 1]))
+    return replace(columns, headings=[parse_heading("E"), *headings])
