@@ -84,6 +84,8 @@ def _detect_fermion(values: Floats, times: Integers, scatter: Scatter) -> Sympto
     lower = min(size[0], size[-1])
     if abs(ends.mean() - 1) > 0.01 or not 0.02 < lower < 1 or size[len(size) // 2] > lower:
         return {}
+    if min(abs(scatter.pull(values[:, end])) for end in (0, -1)) < _SIGNIFICANT:
+        return {}
     if abs(ends.mean() - 1) > 1e-6 and abs(scatter.pull(ends - 1)) > 3:
         return {}
     extents = len(times), len(times) - 1
@@ -238,7 +240,8 @@ def check_numbers(raw: Raw, bin_size: int | None) -> None:
                 + (
                     "If they are several sources on a configuration, set `bin: auto`."
                     if is_grouped
-                    else "Remove them, or give `replicas` for separate chains."
+                    else "Remove them, or give `replicas` for separate chains. If they are labels, "
+                    "such as momenta, name them in `columns` under `data`, and `select` one."
                 ),
             )
 
@@ -291,23 +294,23 @@ def check_outlier(rows: Floats, mean: Floats, deviation: Floats, places: Integer
 
 
 def check_one_chain(rows: Floats) -> None:
-    """Warn if rows that lie k apart are far more alike than all rows are, on most early slices.
+    """Warn if late rows that lie k apart are far more alike than all rows, or the first ones, are.
 
-    Raise an error if the rows equal the columns.
+    The order must show on a quarter of the slices.
     """
-    if len(rows) == rows.shape[1] > 3 and np.allclose(rows, rows.T, 1e-5, 0):
-        raise HltError(
-            "The rows equal the columns, as in a covariance matrix. Give that as `covariance` "
-            "under `data`, with the mean as `path`."
+    sample = rows[:5000, :: rows.shape[1] // 64 + 1]
+    sample = sample[:, np.ptp(sample, axis=0) > 0]
+    for lag in range(1, min(len(sample) // 10, 30) + 1) if sample.size else ():
+        steps = np.abs(sample[lag:] - sample[:-lag])
+        early, late = (
+            np.median(part, axis=0) for part in (steps[: len(steps) // 8], steps[len(steps) // 2 :])
         )
-    sample = rows[:5000, 1:7]
-    spread = np.subtract(*np.percentile(sample, [90, 10], axis=0)) + TINY
-    for lag in range(1, min(len(sample) // 10, 30) + 1):
-        if np.median(np.median(np.abs(sample[lag:] - sample[:-lag]), axis=0) / spread) < _ALIKE:
+        spread = np.maximum(np.subtract(*np.percentile(sample, [90, 10], axis=0)), 3 * early)
+        if np.mean(late < _ALIKE * spread) > 0.25:
             order = f"The rows repeat a pattern of {lag}, as if several correlators took turns"
             if lag == 1:
-                order = "The rows drift or jump, as if they were sorted, were running averages, or "
-                order += "held several correlators one after the other"
+                order = "The rows drift or jump, as if they were running averages, held several "
+                order += "correlators one after the other, or were far from equilibrium"
             warn(
                 "mixed-rows",
                 f"{order}. All were averaged. Pick one correlator with `select` or `index`, or "

@@ -10,6 +10,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from hlt.config.settings import MassSettings
 from hlt.config.values import MassFit, TimeRange
 from hlt.correlator.given import Given
@@ -30,6 +32,8 @@ from hlt.fitting.slices import Slices
 _FEWEST_SLICES = 6
 _FEWEST_EXPLAINED, _LEAST_SHARE = 3, 0.15
 """A reading is good only if it explains this many slices, and this share of those with a signal."""
+_LARGER_ERRORS = 3
+"""Larger errors can hide what a second, wrong guess leaves over, so such a pair weighs less."""
 _AS_GOOD = 0.75
 """A likelier reading wins if it has this share of the weight of the best."""
 _WALL = "The later slices seem to hold a wall, or a state that runs backward, as in a baryon."
@@ -63,7 +67,7 @@ class Reading(NamedTuple):
             return 0.0
         weight = self.share / (2 if verdict.lacks_mass else 1)
         if "resampled" in mend.settings and len(mend.causes) > 1:
-            weight /= 3  # Larger errors can hide what another wrong guess leaves over.
+            weight /= _LARGER_ERRORS
         if _LATE_SLICES in mend.causes:
             return weight / 10  # Any fault of the late slices goes with them.
         # States of both signs far below the ground state can mimic much, even a wall.
@@ -163,13 +167,17 @@ def _generate_readings(
             "resampled" not in reading.mend.settings,
         )
     )
+    best = 0.0
     for change, trial in unfinished[:3]:
         for further in _propose_analyses(trial):
             with suppress(HltError):
-                yield Reading(
-                    change | further, _try_mend(trial.correlator, trial.settings, further)
-                )
-    yield from read_as(layout | kind for layout in layouts if layout for kind in resamplings)
+                mended = _try_mend(trial.correlator, trial.settings, further)
+                yield (reading := Reading(change | further, mended))
+                best = max(best, weight := reading.weigh())
+                if weight and "times" in further.settings:
+                    break  # The next ones only leave out more slices.
+    if best < _AS_GOOD / _LARGER_ERRORS:
+        yield from read_as(layout | kind for layout in layouts if layout for kind in resamplings)
 
 
 def _errors_fit(trial: Verdict) -> bool:
@@ -236,10 +244,19 @@ def _propose_analyses(verdict: Verdict) -> Iterator[Mend]:
     early = verdict.early_plateau
     cause = _WALL if verdict.correlator.boundary == "open" else _LATE_SLICES
     last = _count_sound_slices(verdict.mass.slices, max(e0, 0.9 * early.mass if early else 0))
+    last *= _count_bumps(verdict.mass.slices, last) < 2  # No wall makes C rise and fall twice.
     for count in range(last, max(last - 8, _FEWEST_SLICES - 1), -1):
         yield make_mend(cause, times=to_times_setting(times[:count]))
     for skipped in range(1, min(4, len(times) - _FEWEST_SLICES)):
         yield make_mend("The first slices hold artefacts.", times=to_times_setting(times[skipped:]))
+
+
+def _count_bumps(slices: Slices, start: int) -> int:
+    """Return how often |C| rises and falls again twofold, beyond its errors, from this position."""
+    from scipy.signal import find_peaks
+
+    sizes = np.maximum(np.abs(slices.mean), 5 * slices.errors)[start :: len(slices.basis.signs)]
+    return len(find_peaks(np.log(sizes), prominence=np.log(2))[0])
 
 
 def _propose_staggered(verdict: Verdict) -> Mend:

@@ -61,9 +61,10 @@ def ingest(given: Given) -> Correlator:
         if "precision" in symptoms and checks.mirror_confirms_errors(*geometry):
             del symptoms["precision"]
         checks.check_outlier(singles[0], mean, deviation, singles[1])
-        checks.check_one_chain(singles[0])
         checks.check_copies(raw.values, singles[1])
         checks.check_numbers(raw, None if settings.bin == "auto" else int(settings.bin))
+    if isinstance(data, Samples):
+        checks.check_one_chain(raw.values)
     if raw.matrix is not None:
         checks.check_entries(raw, times, extent, settings, scatter)
     if isinstance(data, Samples) and data.may_inflate and not data.is_inflated:

@@ -18,7 +18,7 @@ from hlt.correlator.source_shift import (
 )
 from hlt.diagnosis.examine import BOTH_SIGNS, describe_both_readings, explain, format_as_keys
 from hlt.diagnosis.layouts import SOURCE_AT_PEAK, Mend, make_mend, prepare_with_mend
-from hlt.diagnosis.lookalikes import changes_with_time, warn_of_powers
+from hlt.diagnosis.lookalikes import changes_with_time, warn_of_lookalikes
 from hlt.diagnosis.mends import Reading, apply_mend, find_mend, to_times_setting
 from hlt.diagnosis.screening import ingest
 from hlt.diagnosis.verdict import Verdict
@@ -35,7 +35,7 @@ _ORDER = [*PrepareSettings.keys(), "normalise_at", "times", "remove_constant"]
 _OTHER_READINGS = {
     "index": "`index` in the config picks the first.",
     "resampled": "If they are not, the errors are wrong by a large factor: check `resampled`.",
-    "remove_constant": "The config removes it. Two other readings fit as well. At a temperature it "
+    "remove_constant": "The config removes it. Other readings fit as well. At a temperature it "
     "is the transport peak, which must stay: give --boundary thermal. Or the columns are effective "
     "masses or ratios, and no correlator.",
 }
@@ -105,10 +105,6 @@ def survey(source: FileSource, raw: Raw, flags: dict[str, Any]) -> Survey:
 def _judge(reading: Reading, given: Given, tried: list[Reading], is_vouched: bool) -> None:
     """Refuse the best reading if it is not good. Warn of each other reading that may be right."""
     change, verdict = reading
-    warn_of_powers(verdict)
-    for key, text in _OTHER_READINGS.items():
-        if key in change.reasons:
-            warn(f"guessed-{key}", f"{change.reasons[key]} {text}")
     symptom = explain(verdict, find_mend(verdict, given))[0] if verdict.symptoms else ""
     if not changes_with_time(verdict):
         fault = "There is no signal: within its errors, the mean does not change with t."
@@ -120,18 +116,16 @@ def _judge(reading: Reading, given: Given, tried: list[Reading], is_vouched: boo
         raise HltError(_describe_refusal(fault, given.raw, [Reading(Mend(), verdict), *tried]))
     if fault or symptom:
         warn("symptom", symptom or fault)
-    elif verdict.positive_from is None and verdict.mass.plateau is None:
-        warn(
-            "no-decay",
-            "No positive spectrum fits, and there is no plateau. That can be right for a density "
-            "of both signs. But few tables fail such a test, so check that this is C(t).",
-        )
+    for key, text in _OTHER_READINGS.items():
+        if key in change.reasons:
+            warn(f"guessed-{key}", f"{change.reasons[key]} {text}")
+    warn_of_lookalikes(verdict, _shows_source(given.raw, verdict.correlator), bool(change))
 
 
 def _describe_refusal(fault: str, raw: Raw, readings: list[Reading]) -> str:
     """Return the fault, then what was read, and then why each kind of reading failed."""
     failures: dict[frozenset[str], str] = {}
-    for change, verdict in readings:
+    for change, verdict in (reading for reading in readings if len(reading.mend.causes) < 2):
         why = next(iter(verdict.symptoms.values()), "")
         if not why and "resampled" in change.settings:
             why = "The errors would not have the right size."
@@ -145,8 +139,9 @@ def _describe_refusal(fault: str, raw: Raw, readings: list[Reading]) -> str:
     return (
         f"{fault}\nThe file was read as {len(raw.values)} × {raw.values.shape[1]} slices, with the "
         f"means {listing(raw.values.mean(axis=0).tolist())}. These readings were tried:"
-        f"{''.join(list(failures.values())[:10])}\nLook at the data with `hlt inspect --figure "
-        "look.png`. If they are a correlator in time all the same, give --boundary."
+        f"{''.join(failures.values())}\nSo were {len(readings) - len(failures)} variants and "
+        "combinations of them. Look at the data with `hlt inspect --figure look.png`. If they "
+        "are a correlator in time all the same, give --boundary."
     )
 
 
@@ -257,6 +252,7 @@ def _guess_boundary(
             )
     slopes = -np.diff(np.log(np.abs(mean) + TINY))
     flattens = len(slopes) > 4 and abs(slopes[-1]) < 0.6 * slopes[-3] and slopes[-2] < slopes[-4]
+    flattens = flattens and (slopes[1:4] > 0).all()
     is_open = is_given and stated.boundary == "open"
     if extent is not None or is_open or not flattens or rises_again(mean):
         return conclude("open", "not symmetric in time")

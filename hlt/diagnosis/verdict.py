@@ -264,22 +264,25 @@ class Verdict:
         columns = self.correlator.columns(times)
         return times[np.abs(data.mean[columns]) > 3 * data.error[columns]]
 
-    @property
+    @cached_property
     def explained(self) -> int:
         """Return how many slices with a signal could have contradicted these settings, and do not.
 
         A positive spectrum constrains each of its slices, and a plateau those of its window. A
-        spectrum of either sign mimics anything in as many slices as it has well-measured modes.
+        spectrum of either sign mimics anything in as many slices as it has well-measured modes,
+        and is no more than a smooth curve unless the data fall.
         """
         times, plateau = self.mass.slices.times, self.mass.plateau
 
         def count_signal(first: int, last: int) -> int:
             return int(np.count_nonzero((self.signal >= first) & (self.signal <= last)))
 
+        first, *_, last = np.array_split(np.abs(self.mass.slices.mean), 3)
+        falls = first.max(initial=0) > 3 * last.max(initial=0)
         return max(
             count_signal(self.positive_from or times[-1], times[-1]),
             count_signal(*plateau.window) - 1 if plateau else 0,
-            count_signal(times[0], times[-1]) - (len(times) - self.signed.freedom),
+            count_signal(times[0], times[-1]) - (len(times) - self.signed.freedom) if falls else 0,
         )
 
     def errors_are_too_large(self) -> bool:

@@ -164,6 +164,15 @@ def _read_whole(path: Path, source: FileSource) -> Raw:
     """Read a file that holds all measurements of a chain, and make time its second axis."""
     format_name = source.format or detect_format(path)
     raw = read_file(path, source.model_copy(update={"format": format_name}))
+    if (
+        len(table := raw.values) == table.shape[1] > 3
+        and np.allclose(table, table.T, 1e-5, 0)
+        and table.any()
+    ):
+        raise HltError(
+            f"{path} has rows that equal its columns, as a covariance matrix does. Give that as "
+            "`covariance` under `data`, with the mean as `path`."
+        )
     if format_name in ("npy", "npz", "hdf5") and raw.matrix is None and not raw.axes_known:
         raw = split_numbers(raw, source, str(path))
     is_transposed = source.transpose

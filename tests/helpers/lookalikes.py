@@ -15,7 +15,7 @@ from damage import any_boundary, correlator, markov, noise, sound
 
 from hlt.cli.main import main
 
-NO_DECAY = "No reading explains|No positive spectrum fits, and"
+NO_DECAY = "No reading explains|Little shows"
 KINDS = {}
 """Each function has a pattern for the words that name its doubt."""
 
@@ -62,7 +62,7 @@ def momenta_within_each_slice(rng, folder):
     return save(folder, np.c_[0 * lines[:, 0], lines[:, 1], lines[:, 0], lines[:, 2], lines[:, 2]])
 
 
-@doubted("several correlators")
+@doubted("several correlators|labels")
 def momentum_in_place_of_the_configuration(rng, folder):
     return save(folder, lines_of_momenta(rng))
 
@@ -136,7 +136,7 @@ def spectral_density(rng, folder):
     return save(folder, with_noise(rng, density, density + 0.1))
 
 
-@doubted(f"{NO_DECAY}|label")
+@doubted(f"{NO_DECAY}|label|no signal")
 def log_of_a_simulation(rng, folder):
     count, width = int(rng.integers(100, 1000)), int(rng.integers(6, 12))
     sizes = 10 ** rng.uniform(-2, 3, width)
@@ -203,7 +203,9 @@ def bootstrap_samples(rng, folder):
 @doubted("rounded")
 def too_few_decimals(rng, folder):
     rows = sound(rng, str(rng.choice(["open", "periodic"]))).rows
-    return save(folder, rows, f"%.{int(-np.log10(rows.std(axis=0).min())) - rng.integers(2)}f")
+    return save(
+        folder, rows, f"%.{int(-np.log10(2.5 * rows.std(axis=0).min())) - rng.integers(2)}f"
+    )
 
 
 @doubted("is 0 in every")
@@ -248,6 +250,6 @@ def outcome(kind, rng):
 
 DOUBT = re.compile(
     f"{NO_DECAY}|as a power|no signal|rounded|is 0 in every|several correlators|labels|"
-    "covariance matrix|samples of the mean do|Two other readings"
+    "covariance matrix|samples of the mean do|Other readings|factor of 3"
 )
 """These words say that a file is not what it seems."""
