@@ -18,6 +18,7 @@ the centre. Only the first `count` rows are in use.
 import math
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -25,6 +26,7 @@ from numba import njit
 from numba.core import event
 
 from hlt.arrays import Floats, Integers
+from hlt.posterior.code_cache import ForgivingCache
 from hlt.posterior.prior import Prior
 
 CENTRE, FRACTION, SHAPE = 0, 1, 2
@@ -63,11 +65,10 @@ def compiled(function: Function) -> Function:
     The cache is renewed only when the function's file changes, so the function must take no
     constant from another file.
     """
-    options = {"nogil": True, "fastmath": True, "error_model": "numpy"}
-    try:
-        return njit(cache=True, **options)(function)
-    except RuntimeError:  # There is no folder to write the cache to.
-        return njit(**options)(function)
+    dispatcher: Any = njit(nogil=True, fastmath=True, error_model="numpy")(function)
+    with suppress(RuntimeError):  # There is no folder to write the cache to.
+        dispatcher._cache = ForgivingCache(function)  # type: ignore[no-untyped-call]
+    return dispatcher
 
 
 @compiled
