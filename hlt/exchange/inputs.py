@@ -98,6 +98,11 @@ def _as_raw(measurements: Any, settings: PrepareSettings) -> Raw:
 
         if not all(isinstance(entry, gvar.GVar) for entry in measurements):
             raise HltError("Some slices are gvars and some are not.")
+        if len({entry.cov for entry in measurements}) > 1:
+            raise HltError(
+                "The slices are gvars from different factories, so they have no covariance with "
+                "each other. Make them all without a `gvar.switch_gvar` in between."
+            )
         raw = Raw(gvar.mean(measurements)[None], covariance=gvar.evalcov(list(measurements)))
         return check_values(raw, "The array")
     if getattr(measurements, "ndim", 0) == 3 and is_gvar(np.ravel(measurements)):

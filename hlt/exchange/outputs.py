@@ -99,14 +99,17 @@ def to_gvar(
 ) -> Any:
     """Return a gvar for each energy, and put the gvars of each source of error into `inputs`."""
     gvar = _import_optional("gvar", origin)
-    values = gvar.gvar(result.rho, np.zeros(len(result.rho)))
+    factory, noise = gvar.gvar, 0.0
     if isinstance(origin, Gvars):
         slices = origin.folded[result.method.times - origin.first_time]
-        values = values + np.nan_to_num(result.method.coefficients) @ (slices - gvar.mean(slices))
+        # Gvars can be added only to those of their own factory, which may not be the current one.
+        factory = gvar.gvar_factory(slices[0].cov)
+        noise = np.nan_to_num(result.method.coefficients) @ (slices - gvar.mean(slices))
+    values = factory(result.rho, np.zeros(len(result.rho))) + noise
     for name, rows in _select_sources(result, not isinstance(origin, Gvars), systematic).items():
         # `gvar.switch_gvar` starts a new covariance matrix, in which the old ones mean nothing.
-        if (key := (gvar.gvar, name)) not in _primaries:
-            _primaries[key] = gvar.gvar(np.zeros(len(rows)), np.ones(len(rows)))
+        if (key := (factory.cov, name)) not in _primaries:
+            _primaries[key] = factory(np.zeros(len(rows)), np.ones(len(rows)))
         values = values + np.array(
             [gvar.wsum_gvar(gradient.copy(), _primaries[key]) for gradient in rows.T]
         )

@@ -64,6 +64,17 @@ def test_only_the_configurations_in_use_fluctuate(tmp_path):
     assert errors([again]) == pytest.approx(errors([rho]))
 
 
+def test_gvars_of_two_factories_are_refused_and_those_of_an_earlier_one_are_kept():
+    gvar.switch_gvar()
+    earlier = gvar.dataset.avg_data(ROWS)
+    gvar.restore_gvar()
+    with pytest.raises(hlt.HltError, match="different factories"):
+        hlt.reconstruct([*earlier[:5], *gvar.dataset.avg_data(ROWS)[5:]], **BASE)
+    result = hlt.reconstruct(earlier, **BASE, configurations=200)
+    np.testing.assert_allclose(gvar.sdev(rho := result.to_gvar()), result.total)
+    assert gvar.evalcov([rho[0], earlier[3]])[0, 1] != 0
+
+
 def test_gvars_stay_correlated_with_their_correlator():
     moved = gvar.dataset.avg_data(np.roll(ROWS, 7, axis=1))
     result = hlt.reconstruct(moved, **BASE, source_time=7, factor=3, configurations=200)
