@@ -10,7 +10,7 @@ import numpy as np
 
 from hlt.arrays import Flags, Floats, Integers, digest
 from hlt.comparing.members import Member
-from hlt.comparing.tabulated import as_curve, build_smearing_matrix
+from hlt.comparing.tabulated import as_curve, smear_curve
 from hlt.errors import HltError
 from hlt.exchange import outputs
 from hlt.exchange.inputs import Origin
@@ -195,7 +195,7 @@ class Spectrum:
         repeated, and is 0 below the first.
         """
         energy, density = as_curve(energy, density)
-        return build_smearing_matrix(self._member, self._result, energy, density) @ density
+        return smear_curve(self._member, self._result, energy, density)[0]
 
     def plot(self, ax: "Axes | None" = None, *, label: str | None = None, **style: Any) -> "Axes":
         """Draw ρ with its total and statistical errors, on new pyplot axes unless some are given.

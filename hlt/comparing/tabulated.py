@@ -1,10 +1,11 @@
 """Smear a tabulated curve as a result is smeared."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from hlt.arrays import Flags, Floats
+from hlt.arrays import Flags, Floats, Integers
 from hlt.comparing.members import Member
 from hlt.config.values import KernelFile
 from hlt.errors import HltError
@@ -15,6 +16,8 @@ from hlt.targets.choosing import load_kernel
 
 _BEYOND = 2e-3
 """This share of the kernel may lie beyond the table's end."""
+_ORDER = 6
+_POINTS_AT_ONCE = 500
 
 
 def _find_kernel(member: Member, result: Result) -> Kernel:
@@ -58,44 +61,88 @@ def as_curve(energy: Any, density: Any) -> tuple[Floats, Floats]:
     return energy, density
 
 
-def build_smearing_matrix(member: Member, result: Result, energy: Floats, values: Floats) -> Floats:
-    """Return the matrix M with M·values = ∫ dE Δ(E⋆, E)·curve(E), at the result's energies E⋆.
+def smear_curve(
+    member: Member, result: Result, energy: Floats, values: Floats, errors: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Return ∫ dE Δ(E⋆, E)·curve(E) at the result's energies E⋆, and its covariance.
 
     The curve is linear between its points, and jumps where an energy is repeated. It is 0 below the
-    first point, and beyond the last if it ends at 0.
+    first point, and beyond the last if it ends at 0. The `errors` of its points are independent.
+    """
+    smeared, covariance = np.zeros(count := len(result.energy)), np.zeros((count, count))
+    for points, weights in _weigh_points(member, result, energy, values):
+        smeared += weights @ values[points]
+        if errors is not None:
+            shifts = weights * errors[points]
+            covariance += shifts @ shifts.T
+    return smeared, covariance
+
+
+def build_smearing_matrix(member: Member, result: Result, energy: Floats, values: Floats) -> Floats:
+    """Return the matrix M with M·values = ∫ dE Δ(E⋆, E)·curve(E), at the result's energies E⋆."""
+    matrix = np.empty((len(result.energy), len(energy)))
+    for points, weights in _weigh_points(member, result, energy, values):
+        matrix[:, points] = weights
+    return matrix
+
+
+def _weigh_points(
+    member: Member, result: Result, energy: Floats, values: Floats
+) -> Iterator[tuple[Integers, Floats]]:
+    """Yield the positions of a few of the curve's points at a time, and their weights at each E⋆.
+
+    The weight of a point is ∫ dE Δ(E⋆, E)·h(E), where the hat h falls from 1 at that point to 0 at
+    its neighbours. So no array has a size of all points × all E⋆.
     """
     order = np.arange(len(energy))[:: 1 if energy[0] < energy[-1] else -1]
     kernel, knots = _find_kernel(member, result), energy[order]
     if result.sigma:
-        nodes, weights, is_beyond = _weighted_kernel(kernel, result, knots)
+        edges = _list_edges(kernel, result, knots)
+        nodes, sizes = gauss_rule(np.union1d(knots, edges[edges < knots[-1]]), _ORDER)
+        is_beyond = _reaches_beyond(kernel, result, edges, knots[-1])
     elif kernel.is_peak:
         nodes, is_beyond = result.energy, result.energy > knots[-1]
-        weights = np.diag((nodes >= knots[0]) & ~is_beyond).astype(float)
+        sizes = 1.0 * ((nodes >= knots[0]) & ~is_beyond)
     else:
         raise HltError(f"At σ = 0, a table can stand beside a density, but not a `{kernel.name}`.")
     _require_reach(result, knots, is_beyond & (values[order[-1]] != 0))
+    hats = _tabulate_hats(knots, nodes, sizes)
+    for start in range(0, len(knots), _POINTS_AT_ONCE):
+        block = hats[:, start : start + _POINTS_AT_ONCE]
+        used = np.unique(block.indices)
+        if result.sigma:
+            heights = np.nan_to_num(kernel(nodes[used], result.energy, result.sigma))
+        else:
+            heights = 1.0 * (np.arange(len(nodes))[:, None] == used)
+        yield order[start : start + _POINTS_AT_ONCE], heights @ block[used]
+
+
+def _tabulate_hats(knots: Floats, nodes: Floats, sizes: Floats) -> Any:
+    """Return each knot's hat at each node, times the node's size, as sparse nodes × knots."""
+    from scipy.sparse import csc_array
+
     left = np.clip(np.searchsorted(knots, nodes) - 1, 0, len(knots) - 2)
-    steps, matrix = np.diff(knots)[left], np.zeros((len(knots), len(weights)))
+    steps, rows = np.diff(knots)[left], np.arange(len(nodes))
     share = (nodes - knots[left]) / np.where(steps > 0, steps, np.inf)
-    np.add.at(matrix, left, (weights * (1 - share)).T)
-    np.add.at(matrix, left + 1, (weights * share).T)
-    return matrix[order].T
+    entries = np.r_[sizes * (1 - share), sizes * share]
+    return csc_array((entries, (np.r_[rows, rows], np.r_[left, left + 1])), (len(rows), len(knots)))
 
 
-def _weighted_kernel(kernel: Kernel, result: Result, knots: Floats) -> tuple[Floats, Floats, Flags]:
-    """Return the nodes of a Gauss rule within the table, and the kernel times their weights.
-
-    That has a row for each centre. The third array says which centres reach beyond the table.
-    """
+def _list_edges(kernel: Kernel, result: Result, knots: Floats) -> Floats:
+    """Return the edges of panels that resolve the kernels, from the table's start to far beyond."""
     width = float(width_in_energy(kernel.name, result.energy, result.sigma).min())
     top = result.energy.max() + 12 * width
     near = np.linspace(0, top, min(int(2 * top / width), 4000) + 2)
-    edges = np.unique([*knots, *near, *np.geomspace(top, 1e4 * max(top, knots[-1]), 150)])
-    nodes, weights = gauss_rule(edges[edges >= knots[0]], 6)
-    weights = np.nan_to_num(kernel(nodes, result.energy, result.sigma)) * weights
-    inside, sizes = nodes < knots[-1], np.abs(weights)
-    is_beyond = sizes[:, ~inside].sum(axis=1) >= _BEYOND * sizes.sum(axis=1)
-    return nodes[inside], weights[:, inside], is_beyond
+    far = np.geomspace(top, 1e4 * max(top, knots[-1]), 150)
+    edges = np.unique([knots[0], knots[-1], *near, *far])
+    return edges[edges >= knots[0]]
+
+
+def _reaches_beyond(kernel: Kernel, result: Result, edges: Floats, end: float) -> Flags:
+    """Return for each E⋆ whether too much of its kernel lies above the table's `end`."""
+    nodes, weights = gauss_rule(edges, _ORDER)
+    sizes = np.abs(np.nan_to_num(kernel(nodes, result.energy, result.sigma))) * weights
+    return sizes[:, nodes >= end].sum(axis=1) >= _BEYOND * sizes.sum(axis=1)
 
 
 def _require_reach(result: Result, knots: Floats, is_beyond: Flags) -> None:

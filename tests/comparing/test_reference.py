@@ -1,5 +1,6 @@
 """A tabulated curve, smeared with a result's own kernel."""
 
+import tracemalloc
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.integrate import quad
 from support import ROOT, hlt_command, measurements, table
 
 import hlt
+from hlt.comparing.tabulated import smear_curve
 from hlt.inverse.kernels import KERNELS
 from hlt.reading.curves import read_curve
 
@@ -42,6 +44,20 @@ def test_a_kernel_of_ones_own_and_a_limit_of_zero_width():
     widths = hlt.reconstruct_all(measurements(), **KEYS | {"sigma": [0.1, 0.12, 0.14, 0.16]})
     limit = hlt.compare("zero-width", widths)
     np.testing.assert_allclose(limit.smear(ENERGY, VALUES), curve(limit.energy))
+
+
+def test_a_long_table_is_smeared_without_an_array_of_lines_times_energies():
+    result = hlt.reconstruct(measurements(), **KEYS | {"energies": np.linspace(0.3, 0.9, 250)})
+    energy = np.union1d(ENERGY[:-1], np.linspace(0.25, 4, 50_001))
+    errors = 1.0 * (np.arange(len(energy)) == 5000)
+    tracemalloc.start()
+    smeared, covariance = smear_curve(result._member, result._result, energy, curve(energy), errors)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * len(energy) * len(result.energy)
+    np.testing.assert_allclose(smeared, result.smear(ENERGY, VALUES), rtol=1e-7)
+    shift = result.smear(energy[4999:5002], errors[4999:5002])
+    np.testing.assert_allclose(covariance, np.outer(shift, shift), rtol=1e-7)
 
 
 def rows_of_the_curve(seed):
