@@ -42,8 +42,8 @@ def run(
 ) -> None:
     """Analyse the ensembles of CONFIG, into ./results/.
 
-    Other FLAGS go to Snakemake: -n shows what would run, -c 4 uses four cores, and --verbose
-    shows all of its output.
+    Other FLAGS go to Snakemake: -n says what changed and what that redoes, -c 4 uses four cores,
+    and --verbose shows all of its output.
     """
     from hlt.runner.launch import launch
 

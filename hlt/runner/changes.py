@@ -1,29 +1,52 @@
 """What `hlt run -n` says: what has changed since the results were made, and what that redoes."""
 
+from collections import defaultdict
+from collections.abc import Container
+
 from hlt.errors import listing
+from hlt.runner.jobs import Job
 from hlt.runner.plan import Plan
-from hlt.steps import STEPS
 from hlt.storage.stamps import Ledger
 
-_MOST = 30
+_MOST_LINES = 10
 
 
-def describe_changes(plan: Plan, ledger: Ledger) -> str:
-    """Return a line for each ensemble and comparison with a job that is not current."""
-    lines: dict[str, str] = {}
-    for name in plan.names:
-        jobs = [job for job in plan.jobs_of(name).values() if job.is_wanted]
-        stale = [job for job in jobs if not ledger.is_current(job.name)]
-        members = plan.project.comparisons[name].members if name in plan.project.comparisons else []
-        if followed := [member for member in members if member in lines]:
-            lines[name] = f"follows {listing(followed, 4)}"
-        elif not any(ledger.stamp(job.name) for job in jobs):
-            lines[name] = "not analysed yet"
-        elif stale:
-            changes = (ledger.change(job.name) or "files are missing or cut" for job in stale)
-            reasons = dict.fromkeys(reason for change in changes for reason in change.split("; "))
-            steps = [job.label for job in stale if job.label in (*STEPS, "compare")]
-            lines[name] = f"{'; '.join(reasons)}. That redoes {listing(steps or ['figures'], 12)}"
-    shown = [f"{name}: {text}." for name, text in list(lines.items())[:_MOST]]
-    shown += [f"And {len(lines) - _MOST} more."] * (len(lines) > _MOST)
-    return "\n".join(["", *(shown or ["No ensemble has a changed setting."])])
+def describe_changes(plan: Plan, ledger: Ledger, planned_logs: Container[str]) -> str:
+    """Return why the jobs with these logs would run, and which they are, on one screen.
+
+    Ensembles and comparisons with the same changes share a line.
+    """
+    planned = [job for job in plan.jobs.values() if job.locate(job.log) in planned_logs]
+    if not planned:
+        return "Nothing would run: the results are up to date."
+    by_folder: dict[str, list[Job]] = defaultdict(list)
+    for job in planned:
+        by_folder[job.folder].append(job)
+    alike: dict[str, list[str]] = defaultdict(list)
+    for folder, jobs in by_folder.items():
+        # The report follows any other job, so it needs a line only by itself.
+        if folder or len(by_folder) == 1:
+            alike[_explain(jobs, by_folder, ledger)].append(folder.rpartition("/")[2] or "report")
+    lines = [f"{listing(names, 4)}: {text}." for text, names in alike.items()][:_MOST_LINES]
+    if others := [name for names in list(alike.values())[_MOST_LINES:] for name in names]:
+        lines.append(f"Also {listing(others, 6)}.")
+    steps = "1 step" if len(planned) == 1 else f"{len(planned):,} steps"
+    return "\n".join([*lines, f"{steps} would run. Add --verbose to list them."])
+
+
+def _explain(jobs: list[Job], changed_folders: Container[str], ledger: Ledger) -> str:
+    """Return why these jobs of one folder would run, and which they are."""
+    folder, jobs = jobs[0].folder, [job for job in jobs if job.script != "download"] or jobs
+    if not ledger.list_stamps(folder):
+        return "not analysed yet"
+    sources = dict.fromkeys(parent.folder for job in jobs for parent in job.parents)
+    followed = [source for source in sources if source != folder and source in changed_folders]
+    changes = filter(None, (ledger.change(job.name) for job in jobs))
+    reasons = [reason for change in changes for reason in change.split("; ")]
+    if followed:
+        reasons = [f"follows {listing((source.rpartition('/')[2] for source in followed), 4)}"]
+    elif not reasons and any(ledger.list_damaged(job.name) for job in jobs):
+        reasons = ["files are missing or cut"]
+    cause = listing(dict.fromkeys(reasons), 3) or "forced, by a flag or by Snakemake's records"
+    steps = ("figures" if job.script.startswith("plot") else job.label for job in jobs)
+    return f"{cause}. That redoes {listing(dict.fromkeys(steps), 12)}"

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import sys
 
 LEAD = "hlt event: "
@@ -12,8 +13,8 @@ WATCHED = "HLT_WATCHED"
 class _Reporter(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         fields = vars(record)
-        if (kind := str(fields.get("event"))) in ("run_info", "progress", "job_error"):
-            logs = [str(log) for log in fields.get("log", ()) if "/logs/" in str(log)]
+        if (kind := str(fields.get("event"))) in ("run_info", "progress", "job_info", "job_error"):
+            logs = [str(log) for log in fields.get("log", ()) if re.search(r"/\.?logs/", str(log))]
             event = [kind, fields.get("done"), fields.get("total"), logs]
             sys.stderr.write(f"{LEAD}{json.dumps(event)}\n")
 

@@ -53,6 +53,11 @@ class Job:
         return f"{self.folder}/{self.label}"
 
     @property
+    def log(self) -> str:
+        """The file of its log, within its folder."""
+        return f"{'logs' if self.folder else '.logs'}/{self.label}.log"
+
+    @property
     def parents(self) -> list["Job"]:
         return list(dict.fromkeys(parent for parent, _ in self.reads))
 

@@ -4,7 +4,6 @@ import argparse
 import errno
 import fcntl
 import hashlib
-import importlib.util
 import json
 import os
 import re
@@ -12,7 +11,7 @@ import shlex
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -31,82 +30,85 @@ from hlt.runner.outdated import (
     tidy_up,
 )
 from hlt.runner.plan import Plan
+from hlt.runner.profiles import SLURM_PROFILE, choose_profiles
 from hlt.runner.rules import LAUNCHED, list_outputs, make_rules
 from hlt.runner.slurm import has_accounting, refusal, tracked
-from hlt.runner.summary import Watcher, summarise
+from hlt.runner.summary import Watcher, explain_stop, summarise
 from hlt.runner.warm import warm_server
 from hlt.storage.files import describe_failure, write_file
 from hlt.storage.stamps import RESULTS, Ledger
 
 STATE = Path(".snakemake/hlt")
 _QUERIES = (
-    "dryrun", "dag", "rulegraph", "filegraph", "d3dag", "summary", "detailed_summary", "lint",
+    "dag", "rulegraph", "filegraph", "d3dag", "summary", "detailed_summary", "lint",
     "list_rules", "list_target_rules", "list_changes", "list_input_changes", "list_params_changes",
     "list_untracked", "unlock", "report", "delete_all_output", "delete_temp_output", "touch",
     "cleanup_metadata", "cleanup_shadow",
 )  # fmt: skip
 """Snakemake's options under which its own output is the point, and nothing is computed."""
-_LOUD = ("--verbose", "-p", "--printshellcmds", "--debug")
+_LOUD = ("verbose", "printshellcmds", "debug")
+"""Snakemake's options under which all of its output is shown."""
 
 
 def launch(config: Path, flags: list[str], slurm: bool, resources: dict[str, str | None]) -> int:
     """Run Snakemake with these flags on a config, and return the exit status of the run."""
+    # A script's background job starts with this signal ignored, and would pass that on.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     parser = argparse.ArgumentParser(prog="hlt run", add_help=False, allow_abbrev=False)
     parser.add_argument("--configfile", "--configfiles", type=Path, default=config)
     parser.add_argument("--directory", type=Path, default=Path())
-    parser.add_argument("--profile")
+    parser.add_argument("--profile", action="append", default=[])
     ours, flags = parser.parse_known_args(["--directory" if f == "-d" else f for f in flags])
     config = ours.configfile.absolute()
+    profiles = choose_profiles(ours.profile, os.environ.pop("SNAKEMAKE_PROFILE", ""), slurm)
+    slurm, has_own_profile = SLURM_PROFILE in profiles, bool(set(profiles) - {SLURM_PROFILE})
+    profile_flags = [f"--profile={profile}" for profile in profiles]
+    stated = [*profile_flags * has_own_profile, *flags]
     try:
         plan = Plan(load_project(ours.configfile))
     except HltError as error:
-        if not any(map(_parse_options(flags).get, _QUERIES)):
+        options = _parse_options(stated)
+        if not any(map(options.get, ("dryrun", *_QUERIES))):
             note_broken_config(ours.directory / RESULTS, config, str(error))
         raise
-
-    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
-    profiles = [ours.profile] if ours.profile else []
-    if ours.profile == "slurm" and not Path("slurm").is_dir():
-        slurm, profiles = True, []
-    if slurm:
-        if importlib.util.find_spec("snakemake_executor_plugin_slurm") is None:
-            raise HltError("SLURM needs its plugin: pip install snakemake-executor-plugin-slurm")
-        # A later profile takes precedence.
-        profiles.insert(0, ROOT / "workflow" / "profiles" / "slurm")
-    for profile in map(Path, profiles):
-        command[0] = _plain_interpreter()
-        command += ["--profile", str(profile.absolute() if profile.exists() else profile)]
-    if not profiles and not _has(flags, ("-c", "--cores", "-j", "--jobs")):
-        command += ["--cores", "all"]
-    if not ours.profile and not _has(flags, ("--scheduler",)):
-        # The default starts a solver of linear programs before each job.
-        command += ["--scheduler", "greedy"]
     placement = {key: value for key, value in resources.items() if value}
 
     try:
         ours.directory.mkdir(parents=True, exist_ok=True)
         os.chdir(ours.directory)
         STATE.mkdir(parents=True, exist_ok=True)
-        options = _parse_options([*command[6:], *flags] if ours.profile else flags)
-        if any(map(options.get, _QUERIES)):
-            ledger = plan.open_ledger()
-            flags = _select_jobs(plan, ledger, flags, options)[1]
-            status = subprocess.call([*command, *_pass_config(plan, placement), *flags])
-            if not status and options["dryrun"]:
-                print(describe_changes(plan, ledger))
-            return status
+        options = _parse_options(stated)
+        is_local = not slurm and options.get("executor") in (None, "local", "dryrun")
+        command = [sys.executable if is_local else _plain_interpreter(), "-P", "-m", "snakemake"]
+        command += ["--snakefile", str(ROOT / "Snakefile"), *profile_flags]
+        if not slurm and not any(map(options.get, ("cores", "jobs"))):
+            command += ["--cores", "all"]
+        if not has_own_profile and not _has(flags, "--scheduler"):
+            # The default starts a solver of linear programs before each job.
+            command += ["--scheduler", "greedy"]
         is_partial = any(map(options.get, ("targets", "until", "omit_from")))
-        watcher = Watcher(loud=_has(flags, _LOUD), partial=is_partial)
-        is_local = not profiles and not _has(flags, ("-e", "--executor"))
+        watcher = Watcher(any(map(options.get, _LOUD)), is_partial, bool(options.get("dryrun")))
+        # Under --quiet, a dry run names no jobs, and prints its own short table.
+        is_query = any(map(options.get, _QUERIES)) or (
+            watcher.is_dry and options["quiet"] is not None
+        )
+        if is_query or watcher.is_dry:
+            flags = _select_jobs(plan, ledger := plan.open_ledger(), flags, options)[1]
+            command += [*_pass_config(plan, placement), *flags]
+            if is_query:
+                return subprocess.call(command)
+            return _dry_run(command, plan, ledger, watcher)
         accounting = not is_local and has_accounting()
-        if slurm and accounting and not _has(flags, ("--slurm-status-command",)):
+        if slurm and accounting and not _has(flags, "--slurm-status-command"):
             command.append("--slurm-status-command=sacct")
         helper = warm_server() if is_local else tracked(STATE, accounting)
         with _locked() as lock, helper as environment:
             needed, flags = _select_jobs(plan, ledger := plan.open_ledger(), flags, options)
             command += [*_pass_config(plan, placement), *flags]
+            is_forced = any(map(options.get, ("force", "forceall", "forcerun")))
+            _require_writable(job for job in needed if is_forced or not ledger.is_current(job.name))
             _prepare_folders(plan, ledger, needed, config)
-            status = _run(command, os.environ | environment | {WATCHED: "1"}, lock, watcher)
+            status = _run(command, environment, watcher, lock)
             watcher.refusal = "" if is_local else refusal(STATE)
             with suppress(BrokenPipeError):
                 return summarise(plan, needed, watcher, status)
@@ -115,12 +117,20 @@ def launch(config: Path, flags: list[str], slurm: bool, resources: dict[str, str
         raise HltError(describe_failure(error, error.filename or "a file")) from None
 
 
+def _dry_run(command: list[str], plan: Plan, ledger: Ledger, watcher: Watcher) -> int:
+    """Have Snakemake plan its jobs, say why they would run, and return the exit status."""
+    if status := _run(command, {}, watcher):
+        return explain_stop(watcher)
+    print(describe_changes(plan, ledger, watcher.planned))
+    return status
+
+
 def _parse_options(flags: list[str]) -> dict[str, Any]:
     """Return Snakemake's own reading of the flags, however they are spelled or a profile sets them.
 
     Its parser is slow to load, and is not needed where there are only targets.
     """
-    if not any(flag.startswith("-") for flag in flags) and "SNAKEMAKE_PROFILE" not in os.environ:
+    if not any(flag.startswith("-") for flag in flags) and not Path("profiles/default").exists():
         return {"targets": flags}
     from snakemake.cli import parse_args
 
@@ -168,6 +178,18 @@ def _prepare_folders(plan: Plan, ledger: Ledger, needed: list[Job], config: Path
     tidy_up(plan, ledger, {})
 
 
+def _require_writable(jobs: Iterable[Job]) -> None:
+    """Raise an error that names the first folder or file of these jobs that is read-only."""
+    files = [Path(job.locate(file)) for job in jobs for file in (job.log, *job.outputs)]
+    for path in dict.fromkeys([*(file.parent for file in files), *files]):
+        existing = next(place for place in (path, *path.parents) if place.exists())
+        if not os.access(existing, os.W_OK):
+            raise HltError(
+                f"{existing.absolute()} is read-only. Allow writing, as with `chmod -R u+w "
+                f"{RESULTS}`, or write the results elsewhere with `--directory FOLDER`."
+            )
+
+
 def _plain_interpreter() -> str:
     """Return a path of this Python that needs no quotes, which Snakemake omits in a cluster job.
 
@@ -187,13 +209,9 @@ def _plain_interpreter() -> str:
     return str(link / "bin" / Path(sys.executable).name)
 
 
-def _has(flags: list[str], options: tuple[str, ...]) -> bool:
-    """Return whether any of the options is among the flags, also as in -c4 or --cores=4."""
-    return any(
-        flag.rstrip("0123456789") == option or (option[:2] == "--" and flag.startswith(option))
-        for flag in flags
-        for option in options
-    )
+def _has(flags: list[str], option: str) -> bool:
+    """Return whether an option is among the flags, also as in --scheduler=ilp."""
+    return any(flag.partition("=")[0] == option for flag in flags)
 
 
 def _pass_config(plan: Plan, placement: dict[str, str]) -> list[str]:
@@ -224,7 +242,7 @@ def _locked() -> Iterator[int]:
         yield file.fileno()
 
 
-def _run(command: list[str], environment: dict[str, str], lock: int, watcher: Watcher) -> int:
+def _run(command: list[str], environment: dict[str, str], watcher: Watcher, *locks: int) -> int:
     """Run Snakemake to its end, with the watcher reading its output, and return its status."""
     with subprocess.Popen(
         command,
@@ -232,15 +250,14 @@ def _run(command: list[str], environment: dict[str, str], lock: int, watcher: Wa
         stderr=subprocess.STDOUT,
         encoding="utf-8",
         errors="replace",
-        env=environment,
-        pass_fds=[lock],
+        env=os.environ | environment | {WATCHED: "1"},
+        pass_fds=locks,
     ) as process:
 
-        def stop(number: int, _frame: object) -> None:
-            # Snakemake is left the time to cancel its jobs. Ctrl-C reaches it by itself.
+        def stop(_number: int, _frame: object) -> None:
+            # Snakemake is left the time to cancel its jobs.
             watcher.interrupted = True
-            if number == signal.SIGTERM:
-                process.send_signal(signal.SIGINT)
+            process.send_signal(signal.SIGINT)
 
         signal.signal(signal.SIGINT, stop)
         signal.signal(signal.SIGTERM, stop)

@@ -19,6 +19,7 @@ from hlt.installed import PACKAGE, ROOT
 from hlt.reading.paths import expand
 from hlt.runner.code import locate_script
 from hlt.runner.events import WATCHED, report_events
+from hlt.runner.interrupts import stop_jobs_on_interrupt
 from hlt.runner.jobs import DOWNLOADED, Job
 from hlt.runner.plan import Plan
 from hlt.steps import STEPS
@@ -35,6 +36,7 @@ def load_plan(config: Mapping[str, Any], files: Sequence[Any]) -> Plan:
     content, folder = {key: config[key] for key in config if key != LAUNCHED}, Path.cwd()
     if os.environ.pop(WATCHED, ""):
         report_events()
+        stop_jobs_on_interrupt()
     try:
         if not content:
             return Plan(load_project(ROOT / "config" / "config.yaml"))
@@ -78,8 +80,7 @@ class Rule:
 
     @property
     def log(self) -> str:
-        folder = "logs" if self.example.folder else ".logs"
-        return self._with_wildcard(f"{folder}/{self.example.label}.log")
+        return self._with_wildcard(self.example.log)
 
     @property
     def pattern(self) -> str:

@@ -191,7 +191,7 @@ def _start_log(path: Path, name: str) -> None:
     logging.captureWarnings(True)
     path.parent.mkdir(parents=True, exist_ok=True)
     logging.basicConfig(
-        filename=path, filemode="w", encoding="utf-8", format="%(levelname)s %(message)s"
+        filename=path, filemode="w", encoding="utf-8", format="%(levelname)s %(name)s: %(message)s"
     )
     _log.setLevel(logging.INFO)
     terminal = logging.StreamHandler()

@@ -19,6 +19,8 @@ from hlt.storage.files import recording_writes
 from hlt.storage.stamps import RESULTS, Ledger, Stamp
 
 _ERROR = re.compile(r"Error: ([^\s:]+): (.*)")
+_WARNING = "WARNING hlt: "
+"""So starts a line of a log that holds a warning of ours, and not of a library."""
 _FULL = "The disk is full. Free some space and run again."
 _KILLED = (
     "A job was killed or cancelled, or ran out of memory or time. Run again to finish. "
@@ -36,9 +38,13 @@ class Watcher:
     loud: bool = False
     partial: bool = False
     """Whether the user asked for some targets only."""
+    is_dry: bool = False
+    """Whether this is a dry run, whose list of jobs is a result and so goes to standard output."""
     errors: dict[str, str] = field(default_factory=dict)
     stopped: set[str] = field(default_factory=set)
     """The ensembles and comparisons with a job that failed, though a retry may have finished it."""
+    planned: set[str] = field(default_factory=set)
+    """The logs of the jobs that Snakemake has started, or would start but for a dry run."""
     tail: deque[str] = field(default_factory=lambda: deque(maxlen=20))
     nothing_to_do: bool = True
     disk_full: bool = False
@@ -57,15 +63,18 @@ class Watcher:
         if match := _ERROR.match(line):
             self.errors.setdefault(match[1], match[2])
         if self.loud or line.startswith("Note: "):
-            print(line, file=sys.stderr)
+            print(line, file=sys.stdout if self.is_dry else sys.stderr)
         return self._show(line[10:]) if line.startswith("Progress: ") else None
 
     def _note(self, kind: str, done: int, total: int, logs: list[str]) -> None:
-        """Take in an event. Only that of a failed job has `logs`."""
+        """Take in an event. Only that of a planned or a failed job has `logs`."""
         self.nothing_to_do = False
         if kind == "progress":
             self._show(f"{done} of {total} steps done")
-        self.stopped.update(Path(log).parent.parent.name for log in logs)
+        elif kind == "job_info":
+            self.planned.update(logs)
+        else:
+            self.stopped.update(Path(log).parent.parent.name for log in logs if "/logs/" in log)
 
     def _show(self, progress: str) -> None:
         """Show the progress in place on a terminal, and elsewhere every few seconds."""
@@ -99,7 +108,7 @@ def _list_failures(plan: Plan, unfinished: list[Job], watcher: Watcher) -> dict[
 
 
 def _list_warnings(plan: Plan, name: str, failed: bool) -> list[str]:
-    """Return the warnings of a result and its studies, or of its first steps if it `failed`."""
+    """Return the warnings of a result, its studies and figures, or of its start if it `failed`."""
     folder = RESULTS / plan.folder(name)
 
     def lines(path: Path) -> list[str]:
@@ -107,10 +116,24 @@ def _list_warnings(plan: Plan, name: str, failed: bool) -> list[str]:
 
     wanted = [job.label for job in plan.jobs_of(name).values() if job.is_wanted]
     beside = [step for step in wanted if step in STEPS and STEPS[step].group != "ensemble"]
-    steps = ["ingest", "mass"] if failed else beside
+    figures = [label for label in wanted if label.startswith("plot")]
+    steps = ["ingest", "mass"] if failed else beside + figures
     logged = [line for step in steps for line in lines(folder / "logs" / f"{step}.log")]
     kept = [] if failed else lines(folder / "warnings.txt")
-    return list(dict.fromkeys(kept + [line[8:] for line in logged if line.startswith("WARNING ")]))
+    kept += [line.removeprefix(_WARNING) for line in logged if line.startswith(_WARNING)]
+    return list(dict.fromkeys(kept))
+
+
+def explain_stop(watcher: Watcher) -> int:
+    """Say why Snakemake stopped, where no one ensemble is the cause, and return the exit status."""
+    if watcher.interrupted:
+        print("Interrupted. Run again to finish.", file=sys.stderr)
+        return 130
+    known = _FULL if watcher.disk_full else next(iter(watcher.errors.values()), "")
+    details = "" if watcher.loud else "\n".join(watcher.tail)
+    text = f"Error: {known}" if known else f"{details}\nError: Snakemake did not finish."
+    print(text, file=sys.stderr)
+    return 1
 
 
 def summarise(plan: Plan, needed: list[Job], watcher: Watcher, code: int) -> int:
@@ -125,14 +148,8 @@ def summarise(plan: Plan, needed: list[Job], watcher: Watcher, code: int) -> int
     unfinished = [job for job in needed if not ledger.is_current(job.name)]
     failures = _list_failures(plan, unfinished, watcher) if code and not watcher.interrupted else {}
     tidy_up(plan, ledger, failures)
-    if watcher.interrupted:
-        complain("Interrupted. Run again to finish.")
-        return 130
-    if code and not failures:
-        known = _FULL if watcher.disk_full else next(iter(watcher.errors.values()), "")
-        details = "" if watcher.loud else "\n".join(watcher.tail)
-        complain(f"Error: {known}" if known else f"{details}\nError: Snakemake did not finish.")
-        return 1
+    if watcher.interrupted or (code and not failures):
+        return explain_stop(watcher)
 
     lost = {name for name in failures if not ledger.is_current(plan.result_job(name).name)}
     warned = [(n, line) for n in plan.names for line in _list_warnings(plan, n, n in lost)]

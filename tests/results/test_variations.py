@@ -129,7 +129,8 @@ def test_the_workflow_caches_each_variation_and_says_what_a_change_redoes(tmp_pa
     before = {path: path.stat().st_mtime_ns for path in folder.rglob("*.h5")}
     changes["late"] = {"times": [2, "end"]}
     said = run_config(tmp_path, "-n", ensembles={"a": own}).stdout
-    assert "a: `variations.late.times`: [3, end] → [2, end]. That redoes combine." in said
+    assert "a: `variations.late.times`: [3, end] → [2, end]. " in said
+    assert "That redoes variation-late, combine" in said
     run_config(tmp_path)
     remade = {path.name for path, time in before.items() if path.stat().st_mtime_ns != time}
     assert remade == {"late.h5", "spectrum.h5"}

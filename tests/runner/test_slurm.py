@@ -225,7 +225,7 @@ def test_the_partition_adds_to_the_resources_of_a_profile(tmp_path):
     site = {"cores": 1, "default-resources": {"slurm_partition": "site", "qos": "long"}}
     (tmp_path / "site/config.yaml").write_text(yaml.safe_dump(site))
     write_config(tmp_path, ensembles={"a": {"data": {"model": "toy", "L": 8}, "boundary": "open"}})
-    output = run_config(tmp_path, "-n", "--profile", "site", "--account", "2024").stdout
+    output = run_config(tmp_path, "-np", "--profile", "site", "--account", "2024").stdout
     (line,) = re.findall(r"ingest\.log\n(?:.+\n)*?\s*resources: (.*)", output)
     assert {"slurm_partition=site", "qos=long", "slurm_account=2024"} <= set(line.split(", "))
 

@@ -60,7 +60,7 @@ def folder(finished, tmp_path):
 def planned(folder, **changes):
     """The steps that a dry run would take, as {ensemble: rules}."""
     ensembles = {name: own | changes.get(name, {}) for name, own in ENSEMBLES.items()}
-    output = run_config(folder, "-n", defaults=SETTINGS, ensembles=ensembles).stdout
+    output = run_config(folder, "-np", defaults=SETTINGS, ensembles=ensembles).stdout
     steps = {}
     for name, rule in re.findall(r"log: results/(\w+)/logs/(\w+)\.log", output):
         steps.setdefault(name, set()).add(rule)
