@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from hlt.plots.chart import Chart, Curve, Panel
+from hlt.plots.fonts import complete_fonts
 from hlt.plots.layout import arrange
 
 _STYLES = Path(__file__).parent
@@ -127,22 +128,24 @@ def draw(chart: Chart) -> Figure:
     for panel in chart.panels:
         ax = figure.add_axes((0, 0, 1, 1))
         draw_panel(ax, panel)
+        complete_fonts([ax.xaxis.label, ax.yaxis.label, *ax.get_children()])
         handles, labels = ax.get_legend_handles_labels()
         for label, handle in zip(labels, handles, strict=True):
             entries.setdefault(label, handle)
     legend = title = None
     if len(entries) > 1:
         needed = sum(0.065 * _count_printed(label) + 0.62 for label in entries)
-        columns = math.ceil(len(entries) / math.ceil(1.12 * needed / width))
-        legend = figure.legend(entries.values(), entries, loc="lower center", ncols=columns)
-        while columns > 1 and legend.get_window_extent().width > figure.bbox.width:
-            legend.remove()
-            columns -= 1
+        for columns in range(math.ceil(len(entries) / math.ceil(1.12 * needed / width)), 0, -1):
             legend = figure.legend(entries.values(), entries, loc="lower center", ncols=columns)
+            complete_fonts(legend.get_texts())
+            if columns == 1 or legend.get_window_extent().width <= figure.bbox.width:
+                break
+            legend.remove()
     if chart.title:
         most = int(12.5 * width)
         fits = _count_printed(chart.title) <= most
         text = chart.title if fits else textwrap.fill(chart.title, int(0.85 * most))
         title = figure.suptitle(text, y=1 - 0.05 / height)
+        complete_fonts([title])
     arrange(figure, figure.axes, chart.columns, title, legend)
     return figure
