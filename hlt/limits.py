@@ -1,25 +1,57 @@
-"""The largest inputs that the package accepts. Each is checked before the memory is taken."""
+"""The largest inputs that the package accepts. docs/sizes.md says what each of them counts."""
 
 from hlt.errors import HltError
 
+# The data
 SLICES = 1024
 MEASUREMENTS = 1_000_000
 VALUES = 250_000_000
+OPERATORS = 32
 AVERAGED = 100_000
 UNPACKED_BYTES = 4 * 2**30
 JSON_BYTES = 512 * 2**20
 LINE_CHARACTERS = 4 * 2**20
-CONFIG_BYTES = 16 * 2**20
-CONFIG_VALUES = 1_200_000
 PADDING_LINES = 10**6
 PADDING_CHARACTERS = 64 * 2**20
-OPERATORS = 32
+
+# The config
+CONFIG_BYTES = 16 * 2**20
+CONFIG_VALUES = 1_200_000
+NAME_CHARACTERS = 80
+TEXT_CHARACTERS = 4096
 ENSEMBLES = 10_000
+
+# An ensemble
+TERMS = 1000
+MODEL_EXTENT = 128
 ENERGIES = 2000
 WIDTHS = 50
 SAMPLES = 100_000
 RESULT_VALUES = 100_000_000
 QUADRATURE_NODES = 40_000
+VARIATIONS = 50
+INTEGRALS = 50
+LEVELS = 32
+CLOSURE_SPECTRA = 10_000
+STUDY_POINTS = 100
+JOURNAL_ENERGIES = 12
+
+# A comparison
+MEMBERS = 100
+SUMMED_MEMBERS = 200
+OVERLAID_MEMBERS = 12
+REGULARISATIONS = 4
+POWERS = 6
+
+_SHARED_OUT = ("energies", "energies.points", "sigma", "variations", "integrals")
+"""These keys ask for separate results, so several ensembles on the same data can share them out."""
+
+
+def advise(key: str) -> str:
+    """Return what to do about a setting that is past its limit, without a full stop."""
+    if key in _SHARED_OUT:
+        return "Ask for fewer, or share them out among several `channels`"
+    return "Bring it down to the limit"
 
 
 def check_shape(measurements: int, slices: int, where: str) -> None:

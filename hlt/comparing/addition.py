@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Tag
 
+from hlt import limits
 from hlt.comparing.kind import Kind
 from hlt.comparing.members import Member
 from hlt.config.fields import Number, Uncertain, split_error, tag_count, to_list
@@ -30,7 +31,7 @@ class Sum(Kind):
     factors: Annotated[list[Uncertain], BeforeValidator(to_list)] | None = None
     """A factor for each term, as in `[5/9, 0.111(2)]`. By default 1."""
 
-    COUNT = 1, 200
+    COUNT = 1, limits.SUMMED_MEMBERS
     IS_CORRELATED = TAKES_INTEGRALS = True
 
     @property

@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
+from hlt import limits
 from hlt.arrays import Floats, Integers
 from hlt.comparing.averaging import POOR_FIT
 from hlt.comparing.kind import Kind
@@ -61,7 +62,11 @@ class SpacingModel(Section):
 class Continuum(Kind):
     of: Annotated[  # type: ignore[assignment]
         Annotated[Names, Tag("<plain>")]
-        | Annotated[dict[Text, Names], Field(min_length=1, max_length=4), Tag("<mapping>")],
+        | Annotated[
+            dict[Text, Names],
+            Field(min_length=1, max_length=limits.REGULARISATIONS),
+            Tag("<mapping>"),
+        ],
         Discriminator(tag_mapping),
     ]
     """The members are one list, or a list for each regularisation, as in `{tm: [A.tm, B.tm], os:
@@ -75,7 +80,7 @@ class Continuum(Kind):
     `{order: 1, drop: 1, prior: true}`. That has one free power, leaves out the coarsest spacing,
     and adds the next power with its prior."""
 
-    COUNT = 1, 100
+    COUNT = 1, limits.MEMBERS
     IS_CORRELATED = TAKES_INTEGRALS = TABULATES_MEMBERS = HAS_MODELS = True
 
     @property
@@ -149,13 +154,13 @@ class Continuum(Kind):
         powers, choices = np.sort(self.powers or [2.0, 4.0]), self._stated_choices(spacings, groups)
         source = f"continuum {', '.join(member.key for member in members)}"
         volume = _common_volume(members, spacings)
-        limits = [
+        results = [
             _take_limit(
                 SpacingFits(results, spacings, groups, powers, bool(self.powers), choices), source
             )
             for results in zip(*(member.spectra for member in members), strict=True)
         ]
-        return [with_truth(replace(limit, volume=volume), members, self) for limit in limits]
+        return [with_truth(replace(limit, volume=volume), members, self) for limit in results]
 
     def panels(
         self, members: list[Member], results: list[Result], titles: list[str]

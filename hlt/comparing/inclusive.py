@@ -20,6 +20,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from hlt import limits
 from hlt.arrays import Floats
 from hlt.comparing.kind import Kind
 from hlt.comparing.members import Member
@@ -56,7 +57,7 @@ class Inclusive(Kind):
     axial_sign: Sign = 1
     """The term with A has this sign: 1 for b → c, and -1 for c → s."""
 
-    COUNT = 9, 200
+    COUNT = 9, limits.SUMMED_MEMBERS
     IS_CORRELATED = True
 
     @classmethod

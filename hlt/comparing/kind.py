@@ -10,6 +10,7 @@ import numpy as np
 from hlt.comparing.members import Member, SourceData
 from hlt.config.comparisons import Comparison
 from hlt.config.fields import split_quantity
+from hlt.config.units import warn_if_mixed
 from hlt.errors import HltError, Notice, collect_warnings, listing, warn
 from hlt.plots.chart import Chart, Panel
 from hlt.plots.comparisons import comparison_charts, pick_energies
@@ -39,6 +40,7 @@ class Kind(Comparison):
         flag."""
         if not (self.journal and self.journal.energies):
             return pick_energies(result, count).tolist()
+        warn_if_mixed("journal.energies", self.journal.energies)
         wanted = (
             result.convert_energy(energy, "journal.energies") for energy in self.journal.energies
         )

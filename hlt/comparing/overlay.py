@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from hlt import limits
 from hlt.comparing.kind import Kind
 from hlt.comparing.members import Member
 from hlt.config.outlines import TO_QUOTE, Outline, require_alike
@@ -12,7 +13,7 @@ from hlt.results.record import Result
 
 
 class Overlay(Kind):
-    COUNT = 1, 12
+    COUNT = 1, limits.OVERLAID_MEMBERS
     HAS_RESULT = False
     PREFERRED_RECIPES = TO_QUOTE
 

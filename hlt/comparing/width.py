@@ -28,6 +28,7 @@ from hlt.comparing.members import Member
 from hlt.comparing.truth import with_truth
 from hlt.config.fields import Count, Energy, split_quantity, to_list
 from hlt.config.outlines import Outline
+from hlt.config.units import warn_if_mixed
 from hlt.config.values import Powers
 from hlt.details import Details, LimitFits
 from hlt.errors import HltError, warn
@@ -103,6 +104,7 @@ class ZeroWidth(Kind):
                 "finite-volume",
                 f"σ → 0 is taken at L = {first.volume:g}. Take the infinite-volume limit first.",
             )
+        warn_if_mixed("thresholds", self.thresholds or [])
         thresholds = np.array([*self._thresholds(member.outline), *filter(None, first.onsets)])
         is_near = np.abs(first.energy - thresholds[:, None]) < _CLEAR_OF_A_THRESHOLD * reach
         limit = limit.flagged(

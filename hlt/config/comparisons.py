@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
+from hlt import limits
 from hlt.config.fields import Number, Text, choice, require_distinct, to_list
 from hlt.config.levels import LEVELS
 from hlt.config.outlines import Outline, require_alike
@@ -63,7 +64,7 @@ class Comparison(GallerySettings):
     """`true` takes the members' levels and decay constants alone, in a sum or a limit in L or in a.
     A continuum limit takes them anyway if all members have them, unless this is `false`."""
 
-    COUNT: ClassVar[tuple[int, int]] = 2, 100
+    COUNT: ClassVar[tuple[int, int]] = 2, limits.MEMBERS
     """These are the fewest members that it takes, and the most."""
     HAS_RESULT: ClassVar[bool] = True
     IS_CORRELATED: ClassVar[bool] = False

@@ -16,7 +16,9 @@ from pydantic import (
     ValidationError,
     model_validator,
 )
+from pydantic_core import PydanticKnownError
 
+from hlt import limits
 from hlt.errors import HltError, suggest
 
 HBAR_C_MEV_FM = 197.3269804
@@ -91,11 +93,19 @@ def _plain_value(value: Any) -> Any:
 
 def _describe_error(error: Any) -> str:
     """Return one of pydantic's errors as a sentence that names the key."""
-    key = ".".join(part for part in error["loc"] if isinstance(part, str) and part[0] != "<")
+    key = ".".join(part for part in error["loc"] if isinstance(part, str) and part[0] not in "<[")
     if error["type"] == "missing":
         return f"`{key}` is required."
     if error["type"] == "value_error":
         message = str(error["ctx"]["error"])
+    elif error["type"] in ("too_long", "string_too_long"):
+        count = error["ctx"].get("actual_length") or len(error["input"])
+        things = "characters" if isinstance(error["input"], str) else "entries"
+        limit = error["ctx"]["max_length"]
+        message = f"there are {count:,} {things}; the limit is {limit:,}. {limits.advise(key)}."
+    elif error["type"] == "less_than_equal":
+        limit = error["ctx"]["le"]
+        message = f"{error['input']} is past the limit of {limit:,}. {limits.advise(key)}."
     elif error["type"] == "string_pattern_mismatch":
         message = f"{show(error['input'])} has a character or a form that is not allowed here."
     else:
@@ -110,6 +120,12 @@ def show(value: Any) -> str:
     return shortener.repr(value)
 
 
+def _advise_on_commas(value: Any) -> str:
+    """Return a sentence on how to write a number, if the value is a text with a comma."""
+    has_comma = isinstance(value, str) and "," in value
+    return " Write a decimal point, no comma between thousands, and a list in [ ]." * has_comma
+
+
 def to_number(value: Any) -> float:
     """Convert a number or its text to a finite float. The minus sign may be the typographic −."""
     try:
@@ -117,8 +133,7 @@ def to_number(value: Any) -> float:
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if isinstance(value, bool) or not math.isfinite(number):
-        hint = " Write a decimal point." if isinstance(value, str) and "," in value else ""
-        raise ValueError(f"{show(value)} is not a finite number.{hint}")
+        raise ValueError(f"{show(value)} is not a finite number.{_advise_on_commas(value)}")
     return number
 
 
@@ -153,7 +168,8 @@ def at_most(count: int) -> BeforeValidator:
     def check(value: Any) -> Any:
         is_sized = isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
         if is_sized and len(value) > count:
-            raise ValueError(f"there are {len(value):,} values; the limit is {count:,}.")
+            lengths = {"max_length": count, "actual_length": len(value)}
+            raise PydanticKnownError("too_long", {"field_type": "List", **lengths})
         return to_list(value)
 
     return BeforeValidator(check)
@@ -222,7 +238,7 @@ def _parse_energy(value: Any) -> float | str:
     if unit == "fm" or not 0 <= number < 1e6:
         raise ValueError(
             f"{show(value)} is not an energy. Write a number of 0 or more, as in 0.5 (lattice "
-            "units), 3.7 m0 or 500 MeV."
+            f"units), 3.7 m0 or 500 MeV.{_advise_on_commas(value)}"
         )
     return f"{number!r} {unit}" if unit else number
 
@@ -253,7 +269,7 @@ Length = Annotated[str, BeforeValidator(_parse_length)]
 Text = Annotated[
     str,
     BeforeValidator(lambda v: str(v) if type(v) in (int, float) or hasattr(v, "__fspath__") else v),
-    Field(min_length=1, max_length=4096, pattern=r"^[^\x00-\x1f]*$"),
+    Field(min_length=1, max_length=limits.TEXT_CHARACTERS, pattern=r"^[^\x00-\x1f]*$"),
 ]
-Label = Annotated[Text, Field(pattern=r"^\w[\w.+-]{0,79}$")]
+Label = Annotated[Text, Field(max_length=limits.NAME_CHARACTERS, pattern=r"^\w[\w.+-]*$")]
 """A label is a name that can also be the name of a file."""

@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from hlt import limits
 from hlt.config.fields import Count, Section, Text, Uncertain, choice, split_error
 
 LEVELS = "levels"
@@ -11,7 +12,7 @@ LEVELS = "levels"
 
 
 class LevelChoice(Section):
-    states: Annotated[Count, Field(le=32)] | None = None
+    states: Annotated[Count, Field(le=limits.LEVELS)] | None = None
     """Give this many levels, even imprecise ones. By default those that the data resolve."""
     current: Text | None = None
     """Give the weights in this operator of the matrix, whose diagonal entry may be missing. By

@@ -28,7 +28,7 @@ from hlt.config.yamlfile import blame_false_spaces, read_yaml
 from hlt.errors import HltError, suggest, within
 from hlt.text import require_file
 
-NAME = r"\w[\w.+-]{0,79}"
+NAME = rf"\w[\w.+-]{{0,{limits.NAME_CHARACTERS - 1}}}"
 _RESERVED = (
     "readme.md",
     "report.html",
@@ -97,15 +97,16 @@ def build_project(content: Any, folder: Path, _parents: tuple[Path, ...] = ()) -
     for key in layout.defaults:
         if key not in (keys := [*CorrelatorSettings.keys(), "channels"]):
             raise HltError(f"`defaults`: unknown key {show(key)}. {suggest(key, keys)}")
-    included = [load_project(folder / path, _parents) for path in layout.include]
+    tables = [layout.ensembles, *(read_sheet(folder / path) for path in layout.sheet)]
+    count = sum(_count_channels(row, layout.defaults) for table in tables for row in table.values())
+    _check_count(count)
+    included = []
+    for path in layout.include:
+        included.append(load_project(folder / path, _parents))
+        _check_count(count := count + len(included[-1].ensembles))
     ensembles = [pair for project in included for pair in project.ensembles.items()]
     comparisons = [pair for project in included for pair in project.comparisons.items()]
 
-    tables = [layout.ensembles, *(read_sheet(folder / path) for path in layout.sheet)]
-    if (count := len(ensembles) + sum(map(len, tables))) > limits.ENSEMBLES:
-        raise HltError(
-            f"There are {count:,} ensembles; the limit is {limits.ENSEMBLES:,}. Split the config."
-        )
     for table in tables:
         for name, stated in table.items():
             ensembles += _parse_channels(name, stated, layout.defaults, folder)
@@ -127,6 +128,23 @@ def build_project(content: Any, folder: Path, _parents: tuple[Path, ...] = ()) -
     project = Project(dict(ensembles), dict(comparisons), layout.paper, tuple(sources))
     list_contents(project.ensembles, project.comparisons)
     return project
+
+
+def _count_channels(stated: Any, defaults: dict[str, Any]) -> int:
+    """Return how many correlators an ensemble stands for, without checking its settings."""
+    channels = (stated if isinstance(stated, dict) and "channels" in stated else defaults).get(
+        "channels"
+    )
+    return len(channels) if isinstance(channels, dict) else 1
+
+
+def _check_count(count: int) -> None:
+    """Refuse a project with too many correlators."""
+    if count > limits.ENSEMBLES:
+        raise HltError(
+            f"There are {count:,} ensembles; the limit is {limits.ENSEMBLES:,}, with each of their "
+            "`channels` counted as one. Split the config, and run each part by itself."
+        )
 
 
 def _parse_channels(
@@ -287,8 +305,9 @@ def _check_names(names: list[str]) -> None:
     for name in names:
         if not re.fullmatch(NAME, name) or name.lower() in _RESERVED:
             raise HltError(
-                f"The name {show(name)} cannot be a folder under results/. Use up to 80 letters, "
-                "digits and _ . + -, starting with a letter or digit. Free text goes in `title`."
+                f"The name {show(name)} cannot be a folder under results/. Use up to "
+                f"{limits.NAME_CHARACTERS} letters, digits and _ . + -, starting with a letter or "
+                "digit. Free text goes in `title`."
             )
         if name.lower() in seen:
             raise HltError(f"The name {show(name)} is used twice (capitals do not count).")

@@ -38,7 +38,7 @@ from hlt.config.levels import LevelChoice
 from hlt.config.per_row import Direction, PerRow, Sign, SourceTime, list_named_files
 from hlt.config.quoted import spell_out
 from hlt.config.sources import FileSource, Source
-from hlt.config.units import Units, is_physical
+from hlt.config.units import Units, is_physical, warn_if_mixed
 from hlt.config.values import (
     GRID_WITHOUT_A_MASS,
     Bootstrap,
@@ -206,7 +206,7 @@ class InputErrorSettings(SpacingSettings):
 
 
 class ChangeSettings(Section):
-    variations: Annotated[dict[Label, dict[str, Any]], Field(max_length=50)] = {}
+    variations: Annotated[dict[Label, dict[str, Any]], Field(max_length=limits.VARIATIONS)] = {}
     """Changes of any settings, by name, as in `{late: {times: [3, 20]}}`."""
 
 
@@ -320,6 +320,15 @@ class ProblemSettings(RerunSettings, SetupSettings):
             raise HltError(f"`energies` runs from {low:.6g} to {high:.6g}: `stop` must be higher.")
         return np.linspace(start, stop, grid.points)
 
+    def warn_of_mixed_units(self) -> None:
+        """Warn if only some of the `energies`, or of the widths, have a unit."""
+        energies = self.energies
+        if isinstance(energies, EnergyGrid):
+            # An end that has its default was not stated.
+            energies = list(energies.model_dump(exclude={"points"}, exclude_defaults=True).values())
+        warn_if_mixed("energies", energies)
+        warn_if_mixed("sigma", self.sigma)
+
     def check_norm(self, e0: float, first_slice: float) -> None:
         """Refuse a norm whose integrals diverge."""
         if self.e_max is None and self.alpha >= 2 * first_slice:
@@ -428,7 +437,9 @@ class AnalysisSettings(
 
 
 class IntegrandSettings(UnitSettings):
-    integrals: Annotated[list[IntegralEntry], at_most(50), BeforeValidator(to_integrals)] = []
+    integrals: Annotated[
+        list[IntegralEntry], at_most(limits.INTEGRALS), BeforeValidator(to_integrals)
+    ] = []
     """Integrals ∫ρ·k, which need no `sigma` and no `energies`: a list of names such as `g-2`, or of
     the keys below."""
 

@@ -78,7 +78,7 @@ def _parse_column(value: Any) -> int | str:
 
 _Entry = Annotated[Text, BeforeValidator(_parse_selection)]
 _Entries = Annotated[
-    list[_Entry], Field(min_length=1, max_length=1000), AfterValidator(require_distinct)
+    list[_Entry], Field(min_length=1, max_length=limits.TERMS), AfterValidator(require_distinct)
 ]
 
 
@@ -238,7 +238,7 @@ def select_inherited(terms: Any, shared: dict[str, Any]) -> dict[str, Any]:
 
 
 class SumSource(Section):
-    sum: Annotated[list[Term], at_most(1000), Field(min_length=1)]
+    sum: Annotated[list[Term], at_most(limits.TERMS), Field(min_length=1)]
     """The terms. Each has the keys of a file, and those below. Keys beside `sum` go to them all."""
 
     @classmethod
@@ -263,8 +263,8 @@ class SumSource(Section):
 def _parse_spatial_extent(value: Any) -> int | str:
     if value == math.inf or str(value).lower() in ("inf", ".inf", "infinite", "infinity"):
         return "inf"
-    if not 2 <= to_integer(value) <= 128:
-        raise ValueError("it must be from 2 to 128, or inf.")
+    if not 2 <= to_integer(value) <= limits.MODEL_EXTENT:
+        raise ValueError(f"it must be from 2 to {limits.MODEL_EXTENT}, or inf.")
     return to_integer(value)
 
 

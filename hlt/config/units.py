@@ -1,9 +1,10 @@
 """Turn energies as the config writes them into lattice units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hlt.config.fields import HBAR_C_MEV_FM, split_quantity
-from hlt.errors import HltError
+from hlt.errors import HltError, listing, warn
 
 
 def inverse_spacing(lattice_spacing: str | None) -> float | None:
@@ -42,3 +43,15 @@ class Units:
 def is_physical(energy: object) -> bool:
     """Return whether an energy is given in MeV or GeV."""
     return isinstance(energy, str) and energy.endswith("eV")
+
+
+def warn_if_mixed(key: str, energies: Sequence[float | str]) -> None:
+    """Warn of a list such as [0.6, 0.8, 1.0 GeV], whose unit seems to be meant for all entries."""
+    bare = [energy for energy in energies if energy and not isinstance(energy, str)]
+    with_unit = [energy for energy in energies if isinstance(energy, str)]
+    if bare and with_unit:
+        warn(
+            "mixed-units",
+            f"In `{key}`, the unit of {with_unit[-1]} does not apply to {listing(bare, 4)}. If it "
+            "should, write it after each number.",
+        )

@@ -62,7 +62,7 @@ Powers = Annotated[
     list[Annotated[Number, Field(gt=0, le=20)]],
     BeforeValidator(to_list),
     AfterValidator(require_distinct),
-    Field(min_length=1, max_length=6),
+    Field(min_length=1, max_length=limits.POWERS),
 ]
 
 
@@ -120,9 +120,9 @@ class MassFit(Section):
 
 
 class Closure(Section):
-    spectra: Annotated[Integer, Field(ge=10, le=10_000)] = 200
+    spectra: Annotated[Integer, Field(ge=10, le=limits.CLOSURE_SPECTRA)] = 200
     """How many random spectra to draw."""
-    points: Annotated[Count, Field(le=100)] = 6
+    points: Annotated[Count, Field(le=limits.STUDY_POINTS)] = 6
     """At how many of the ensemble's energies to test, spread evenly."""
     seed: Index | None = None
     """By default it comes from the ensemble's name."""
@@ -131,9 +131,9 @@ class Closure(Section):
 class Resolution(Section):
     delta: Annotated[Number, Field(gt=0, lt=1)] = 0.05
     """The largest acceptable δ(E⋆, E⋆)."""
-    points: Annotated[Count, Field(le=100)] = 20
+    points: Annotated[Count, Field(le=limits.STUDY_POINTS)] = 20
     """At how many of the ensemble's energies to scan, spread evenly."""
-    last_slices: Annotated[list[Count], BeforeValidator(to_list), Field(max_length=100)] = []
+    last_slices: Annotated[list[Count], at_most(limits.STUDY_POINTS)] = []
     """Repeat the scan with `times` ending at each of these."""
 
 
@@ -147,7 +147,7 @@ class ErrorSources(Section):
 class Journal(Section):
     width: Annotated[Number, Field(ge=4, le=40)] = 8.6
     """The figure has this width, in cm."""
-    energies: Annotated[list[Energy], BeforeValidator(to_list), at_most(12)] = []
+    energies: Annotated[list[Energy], at_most(limits.JOURNAL_ENERGIES)] = []
     """The fits of a limit, and its table, are shown at the E⋆ nearest to these."""
     xlabel: Text | None = None
     """This labels the energy axis. Mathematics stands between `$` signs."""

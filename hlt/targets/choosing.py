@@ -20,6 +20,7 @@ def choose_targets(setup: Setup, settings: ProblemSettings) -> list[LabelledTarg
     if settings.integral:
         return [make_integral_target(settings.integral, setup, settings)]
     units, kernel = setup.ground.units(settings.lattice_spacing), load_kernel(settings.kernel)
+    settings.warn_of_mixed_units()
     energies = settings.energies_in(units)
     if energies.max() > (e_max := setup.measure.e_max):
         warn(

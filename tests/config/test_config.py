@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from support import ROOT
+from support import ROOT, measurements, steps
 
 import hlt
 from hlt.config.manual import write_reference_tables
@@ -86,6 +86,11 @@ def compared(kind, key):
         (compared("infinite-volume", "skip: 1"), "volume of 'a' is not known"),
         (MINIMAL + "comparisons: {c: {kind: zero-width, of: a}}\n", "3 widths"),
         (MINIMAL + f"    energies: {list(range(2001))}\n", "line 5: `energies` has more than"),
+        (MINIMAL + "    energies: [900 MeV, 1,200 MeV]\n", "line 5: YAML reads '1,200 MeV' as two"),
+        (MINIMAL + "    sigma: [0,5 GeV]\n", "reads '0,5 GeV' as two"),
+        (MINIMAL + "    energies: [0,5, 1,2]\n", "reads '0,5' as two"),
+        (MINIMAL + "    energies: {stop: 1,200 MeV}\n", "reads '1,200 MeV' as two"),
+        (MINIMAL + "    e0: 1,200 MeV\n", "no comma between thousands"),
         (MINIMAL + "    factor: 1/0\n", "`factor`: '1/0' is not a finite number"),
         (MINIMAL.replace("c.txt", "{sum: [{path: a, factr: 2}]}"), "Did you mean 'factor'"),
         ("include: c.yaml\n" + MINIMAL, "includes itself"),
@@ -119,6 +124,30 @@ def test_a_fault_is_one_sentence_that_says_where(tmp_path, text, message):
 def test_a_name_cannot_leave_results_or_be_run(name, tmp_path):
     with pytest.raises(hlt.HltError):
         build_project({"ensembles": {name: {"data": "c.txt", "boundary": "open"}}}, tmp_path)
+
+
+def test_a_list_needs_no_spaces_where_its_commas_are_clear(tmp_path):
+    keys = ["times: [1,128]", "energies: [1,2]", "sigma: [90 MeV,100 MeV]", "replicas: [100,200]"]
+    text = MINIMAL + "".join(f"    {key}\n" for key in [*keys, "lattice_spacing: 0.1 fm"])
+    ensemble = load(tmp_path, text).ensembles["a"]
+    assert (ensemble.times.stop, ensemble.energies, ensemble.replicas) == (128, [1, 2], [100, 200])
+
+
+@pytest.mark.parametrize(
+    ("keys", "is_mixed"),
+    [
+        ({"energies": [0.6, 0.8, "1.0 GeV"]}, True),
+        ({"energies": [1, "2 m0"]}, True),
+        ({"energies": {"start": 0.3, "stop": "1 GeV"}}, True),
+        ({"sigma": [0.2, "0.3 GeV"]}, True),
+        ({"energies": [0, "2 m0", "1 GeV"], "sigma": 0.2}, False),
+        ({"energies": {"start": 0.3}}, False),
+    ],
+)
+def test_a_unit_on_only_some_entries_gives_a_warning(keys, is_mixed):
+    run = steps(measurements(), lattice_spacing="0.1 fm", **keys)
+    run["targets"]
+    assert ("mixed-units" in [notice.code for notice in run.warnings_of("targets")]) == is_mixed
 
 
 def test_channels_and_sheets_share_settings(tmp_path):
