@@ -26,7 +26,7 @@ def describe_changes(plan: Plan, ledger: Ledger, planned_logs: Container[str]) -
     for folder, jobs in by_folder.items():
         # The report follows any other job, so it needs a line only by itself.
         if folder or len(by_folder) == 1:
-            alike[_explain(jobs, by_folder, ledger)].append(folder.rpartition("/")[2] or "report")
+            alike[_explain(jobs, planned_logs, ledger)].append(folder.rpartition("/")[2] or "report")
     lines = [f"{listing(names, 4)}: {text}." for text, names in alike.items()][:_MOST_LINES]
     if others := [name for names in list(alike.values())[_MOST_LINES:] for name in names]:
         lines.append(f"Also {listing(others, 6)}.")
@@ -34,17 +34,18 @@ def describe_changes(plan: Plan, ledger: Ledger, planned_logs: Container[str]) -
     return "\n".join([*lines, f"{steps} would run. Add --verbose to list them."])
 
 
-def _explain(jobs: list[Job], changed_folders: Container[str], ledger: Ledger) -> str:
+def _explain(jobs: list[Job], planned_logs: Container[str], ledger: Ledger) -> str:
     """Return why these jobs of one folder would run, and which they are."""
     folder, jobs = jobs[0].folder, [job for job in jobs if job.script != "download"] or jobs
     if not ledger.list_stamps(folder):
         return "not analysed yet"
-    sources = dict.fromkeys(parent.folder for job in jobs for parent in job.parents)
-    followed = [source for source in sources if source != folder and source in changed_folders]
+    parents = (parent for job in jobs for parent in job.parents if parent.folder != folder)
+    followed = [parent.folder for parent in parents if parent.locate(parent.log) in planned_logs]
     changes = filter(None, (ledger.change(job.name) for job in jobs))
     reasons = [reason for change in changes for reason in change.split("; ")]
     if followed:
-        reasons = [f"follows {listing((source.rpartition('/')[2] for source in followed), 4)}"]
+        names = dict.fromkeys(source.rpartition("/")[2] for source in followed)
+        reasons = [f"follows {listing(names, 4)}"]
     elif not reasons and any(ledger.list_damaged(job.name) for job in jobs):
         reasons = ["files are missing or cut"]
     cause = listing(dict.fromkeys(reasons), 3) or "forced, by a flag or by Snakemake's records"
