@@ -10,7 +10,7 @@ import numpy as np
 from hlt.arrays import TINY, Floats
 from hlt.comparing.kind import Kind
 from hlt.comparing.members import Member
-from hlt.comparing.tabulated import as_curve, build_smearing_matrix
+from hlt.comparing.tabulated import as_curve, smear_curve
 from hlt.config.fields import Text
 from hlt.config.outlines import TO_QUOTE, Outline
 from hlt.config.per_row import ColumnNames
@@ -85,32 +85,34 @@ def _compare_with_table(
 
     Where E⋆ and σ move along the table with the spacing, that joins the error of the scale.
     """
-    matrix = build_smearing_matrix(member, result, energy, values)
+    smeared, covariance = smear_curve(member, result, energy, values, errors)
     if any(drifts := [member.drift(key) for key in ("energies", "sigma")]):
+        # The curve is made to end at 0, since a moved kernel may reach a little beyond it.
+        closed = np.r_[energy[0], energy, energy[-1]], np.r_[0, values, 0]
         above, below = (
-            build_smearing_matrix(
+            smear_curve(
                 member,
                 replace(result, energy=result.energy * along, sigma=result.sigma * wider),
-                energy,
-                0 * values,
-            )
+                *closed,
+            )[0]
             for along, wider in 1 + np.outer([1, -1], drifts)
         )
-        shift = (below - above) @ values / 2
-        result = result.with_sources(with_scale_shift(result.errors.systematic, shift))
-    return _with_pulls(result, matrix @ values, matrix * errors)
+        result = result.with_sources(
+            with_scale_shift(result.errors.systematic, (below - above) / 2)
+        )
+    return _with_pulls(result, smeared, covariance)
 
 
-def _with_pulls(result: Result, smeared: Floats, shifts: Floats) -> Result:
+def _with_pulls(result: Result, smeared: Floats, of_table: Floats) -> Result:
     """Return the result with the pulls P = (ρ − smeared)/error, and with their χ².
 
     χ² = Σ (v·P)²/e runs over the eigenvectors v of the correlation whose eigenvalue e is resolved.
-    It takes the energies without a flag, or all if none is without. `shifts` has a column for the
-    error of each point of the table.
+    It takes the energies without a flag, or all if none is without. `of_table` is the covariance
+    of the smeared table.
     """
     from scipy.special import chdtrc
 
-    covariance = result.covariance + shifts @ shifts.T
+    covariance = result.covariance + of_table
     errors = np.sqrt(np.diag(covariance)) + TINY
     pulls, used = (result.rho - smeared) / errors, np.isfinite(result.rho)
     sound = used & ~result.poor_match & ~result.poor_fit
@@ -120,7 +122,7 @@ def _with_pulls(result: Result, smeared: Floats, shifts: Floats) -> Result:
     chi2 = ((pulls[used] @ modes[:, kept]) ** 2 / variances[kept]).sum()
     match = ReferenceMatch(
         reference=smeared,
-        reference_error=np.linalg.norm(shifts, axis=1),
+        reference_error=np.sqrt(np.diag(of_table)),
         pull=pulls,
         chi2=np.full(len(pulls), chi2),
         freedom=np.full(len(pulls), kept.sum()),

@@ -67,23 +67,19 @@ def smear_curve(
     """Return ∫ dE Δ(E⋆, E)·curve(E) at the result's energies E⋆, and its covariance.
 
     The curve is linear between its points, and jumps where an energy is repeated. It is 0 below the
-    first point, and beyond the last if it ends at 0. The `errors` of its points are independent.
+    first point, and beyond the last if it ends at 0. The `errors` are independent. There is one for
+    each point, or one for each pair of points that makes a bin.
     """
     smeared, covariance = np.zeros(count := len(result.energy)), np.zeros((count, count))
     for points, weights in _weigh_points(member, result, energy, values):
         smeared += weights @ values[points]
         if errors is not None:
-            shifts = weights * errors[points]
+            shared = len(energy) // len(errors)
+            shifts = (
+                weights.reshape(count, -1, shared).sum(axis=2) * errors[points[::shared] // shared]
+            )
             covariance += shifts @ shifts.T
     return smeared, covariance
-
-
-def build_smearing_matrix(member: Member, result: Result, energy: Floats, values: Floats) -> Floats:
-    """Return the matrix M with M·values = ∫ dE Δ(E⋆, E)·curve(E), at the result's energies E⋆."""
-    matrix = np.empty((len(result.energy), len(energy)))
-    for points, weights in _weigh_points(member, result, energy, values):
-        matrix[:, points] = weights
-    return matrix
 
 
 def _weigh_points(

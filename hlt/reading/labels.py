@@ -67,6 +67,7 @@ def split_numbers(raw: Raw, source: FileSource, where: str) -> Raw:
         )
     if not (source.config_column or is_clearly_numbered(raw.values)):
         if _looks_like_labels(raw.values):
+            _refuse_further_labels(drop_first_column(raw), source, where)
             raise HltError(
                 f"{where}: column 1 may hold configuration numbers or C(0). "
                 "Set `config_column: true` or `false` under `data`."
