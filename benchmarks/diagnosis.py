@@ -2,8 +2,8 @@
 
     .venv/bin/python benchmarks/diagnosis.py [PART ...] [--seed 2026]
 
-All data are synthetic, from damage.py and newcomer.py in tests/helpers. Prints the tables of
-docs/validation.md.
+All data are synthetic, from damage.py, newcomer.py and lookalikes.py in tests/helpers. Prints the
+tables of docs/validation.md.
 """
 
 import argparse
@@ -19,6 +19,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests" / "helpers"))
 
 import damage
+import lookalikes
 import newcomer
 import numpy as np
 from tables import print_header, print_row
@@ -136,6 +137,50 @@ def weights(pool: Executor, seed: int, count: int = 200) -> None:
         print_row(name, *(f"{np.mean(pulls < size):.1%}" for size in (1, 2, 3)))
 
 
+def lookalike_trial(seed: int, kind: int, number: int) -> tuple[bool, bool]:
+    """Return whether the file got a config, and whether its doubt was named."""
+    function = list(lookalikes.KINDS)[kind]
+    return lookalikes.outcome(function, np.random.default_rng([seed, kind, number]))[:2]
+
+
+def misleading(pool: Executor, seed: int, count: int = 20) -> None:
+    header = (
+        "Refused",
+        "Of these, for another cause",
+        "Config, with the doubt",
+        "Config, without it",
+    )
+    print_header(f"File, {count} of each", *header)
+    for kind, function in enumerate(lookalikes.KINDS):
+        trials = pool.map(partial(lookalike_trial, seed, kind), range(count))
+        is_written, is_named = np.array(list(trials)).T
+        counts = ~is_written, ~is_written & ~is_named, is_written & is_named, is_written & ~is_named
+        print_row(function.__name__.replace("_", " "), *(int(flags.sum()) for flags in counts))
+
+
+VALID = [damage.clean, *newcomer.KINDS]
+TRUE_DOUBTS = {newcomer.samples: "samples of the mean do", damage.constant: "Other readings"}
+
+
+def valid_trial(seed: int, kind: int, number: int) -> tuple[bool, bool]:
+    """Return whether a valid file was refused in the end, and whether it was falsely doubted."""
+    case, said = newcomer.with_init(VALID[kind](np.random.default_rng([seed, kind, number])))
+    doubts = set(lookalikes.DOUBT.findall(said)) - {TRUE_DOUBTS.get(VALID[kind])}
+    return case is None, case is not None and bool(doubts)
+
+
+def valid(pool: Executor, seed: int) -> None:
+    print_header("Valid files", "Files", "Refused", "Falsely doubted")
+    groups = {
+        "clean, positive or signed": ([0], 400),
+        "the kinds above": (range(1, len(VALID)), 20),
+    }
+    for name, (kinds, count) in groups.items():
+        trials = (pool.map(partial(valid_trial, seed, kind), range(count)) for kind in kinds)
+        found = np.array([row for rows in trials for row in rows])
+        print_row(name, len(found), *map(int, found.sum(axis=0)))
+
+
 def main() -> None:
     parts = {
         "chains": chains,
@@ -144,6 +189,8 @@ def main() -> None:
         "damage": damaged,
         "advice": advice,
         "weights": weights,
+        "lookalikes": misleading,
+        "valid": valid,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))

@@ -265,22 +265,27 @@ class Body:
             raise HltError(f"{self.path} holds no rows of numbers. See `hlt inspect --help`.")
 
     def _split_titles(self, comments: Iterable[str], titles: Iterable[str], width: int) -> None:
-        """Keep the lines above the data, split into `width` cells where wide gaps allow that.
+        """Keep the lines above the data as cells: `width` of them, where a line allows that.
 
         A comment counts as a title only if it has that many cells, and one is a known heading.
         """
 
+        def count_known(cells: list[str]) -> int:
+            return sum(parse_heading(cell).role in _TELLING for cell in cells)
+
         def split(line: str) -> list[str]:
-            spaced = re.split(r"\s*\t\s*|\s{2,}", line.strip())
-            ways = self.dialect.split(line, is_title=True), spaced, split_headings(line)
-            return next((cells for cells in ways if len(cells) == width), ways[0])
+            line = re.sub(r"^\s*[^\W\d]+:\s+", "", line)  # as in "columns: t C"
+            cells, spaced = (
+                self.dialect.split(line, True),
+                re.split(r"\s*\t\s*|\s{2,}", line.strip()),
+            )
+            # Words may follow the headings, and a last column may be empty.
+            ways = cells, spaced, split_headings(line), cells[:width] * (count_known(cells[:9]) > 1)
+            return next((way for way in ways if len(way) == width), cells)
 
         self.remarks = "\n".join([*comments, *titles])
-        self.titles = [
-            cells
-            for cells in map(split, comments)
-            if len(cells) == width and any(parse_heading(cell).role in _TELLING for cell in cells)
-        ] + list(map(split, titles))
+        headers = [cells for cells in map(split, comments) if len(cells) == width]
+        self.titles = [*filter(count_known, headers), *map(split, titles)]
 
     def find_header(self, width: int) -> list[str]:
         """Return the last title that has a heading for each of `width` columns, or an empty list.

@@ -210,7 +210,7 @@ def _normalise_word(word: str) -> str:
     """Return a word in a form in which mass=-0.60 equals mass=-0.600000, and /etas equals etas."""
     key, _, value = word.partition("=")
     try:
-        return f"{key}={float(value)!r}"
+        return f"{key.lower()}={float(value)!r}"
     except ValueError:
         return word.strip("/")
 

@@ -40,6 +40,8 @@ def assert_is_the_mean(data):
         ("t mean variance", (T, MEAN, ERROR**2)),
         ("# t error mean", (T, ERROR, MEAN)),
         ("# 1:t 2:dG(t) 3:G(t)\n# -----", (T, ERROR, MEAN)),
+        ("# columns: t error mean", (T, ERROR, MEAN)),
+        ("# t error mean of the pion", (T, ERROR, MEAN)),
         ("t/a re im err", (T, MEAN, 0 * T, ERROR)),
         ("ensemble_n px t C sigma", (0 * T + 3, 0 * T, T, MEAN, ERROR)),
         ("", (np.r_[T, 32], np.r_[MEAN, 0], np.r_[ERROR, 0])),
