@@ -1,7 +1,7 @@
 """Find the columns of a table by their headings, for means, curves and weights alike."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,7 +21,8 @@ class Columns:
 
     values: Floats
     headings: Sequence[Heading]
-    roles: Collection[str]
+    roles: Sequence[str]
+    """The first role is also that of a first column which is headed `x`."""
     where: str
     advice: str
     """This sentence says which key names the columns."""
@@ -37,6 +38,8 @@ class Columns:
     def _places(self) -> dict[str, int]:
         """Return the column of each role and that of the "value", or refuse what is unclear."""
         used = {k: heading for k, heading in enumerate(self.headings) if heading.role != "skip"}
+        if 0 in used and used[0].name == "x":
+            used[0] = used[0]._replace(role=self.roles[0])
         others = {k: heading for k, heading in used.items() if heading.role not in self.roles}
         places: dict[str, int] = {}
         for k, heading in used.items():

@@ -5,7 +5,6 @@ A name with `{cfg}` or `{source}` in place of numbers reads one measurement from
 
 import os
 import re
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,12 +16,11 @@ import numpy as np
 
 from hlt.config.sources import FileSource
 from hlt.errors import HltError, suggest
-from hlt.headings import parse_heading
 from hlt.reading.raw import NotFound, Raw, choose_entry, from_array, is_numeric
 from hlt.reading.stacking import stack_measurements
 
 _FIELDS = {"{cfg}": r"(?P<cfg>\d{1,15})", "{source}": r"(?P<source>\d{1,4})", "*": "[^/]*"}
-_NUMBER_AFTER_WORD = re.compile(r"(t0(?=[_=])|[a-z]*)([_=./-]?)(\d+)", re.IGNORECASE)
+_HINT = " To read many as measurements, name them as in 'cfg{cfg}/t0_{source}/pion'."
 
 
 @contextmanager
@@ -89,22 +87,6 @@ def entries(path: Path) -> list[str]:
         return list(_find_datasets(file))
 
 
-def _suggest_pattern(names: list[str]) -> str:
-    """Return a sentence with a pattern for `select`, if numbered paths seem to hold one series."""
-
-    def to_field(match: re.Match[str]) -> str:
-        role = "source" if match[1] in ("t", "src") else parse_heading(match[1]).role
-        field = {"configuration": "{cfg}", "source": "{source}"}.get(role, match[3])
-        return match[1] + match[2] + field
-
-    patterns = Counter(_NUMBER_AFTER_WORD.sub(to_field, name) for name in names).most_common(1)
-    return "".join(
-        f" To take all that are like the first as measurements, select '{pattern}'."
-        for pattern, count in patterns
-        if count > 1
-    )
-
-
 def _select_datasets(file: Any, source: FileSource, path: Path) -> dict[str, dict[str, int]]:
     """Return the names of the selected datasets, each with the numbers that its path gives."""
     name = source.entry
@@ -112,8 +94,7 @@ def _select_datasets(file: Any, source: FileSource, path: Path) -> dict[str, dic
         return {name: {}}
     datasets = _find_datasets(file)
     if name is None or not ("{cfg}" in name or "{source}" in name):
-        hint = _suggest_pattern(list(datasets.values())) if name is None else ""
-        return {datasets[choose_entry(list(datasets), name, str(path), hint)]: {}}
+        return {datasets[choose_entry(list(datasets), name, str(path), _HINT)]: {}}
     parts = re.split(r"(\{cfg\}|\{source\}|\*)", name.strip("/"))
     pattern = re.compile("".join(_FIELDS.get(part) or re.escape(part) for part in parts))
     labels = {

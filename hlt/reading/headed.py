@@ -85,12 +85,13 @@ def _is_text(cell: str) -> bool:
 def _find_labels(headings: list[Heading], sample: list[list[str]]) -> dict[int, str | None]:
     """Return the columns of labels, each with what precedes its cell in a name, such as "px=".
 
-    Text is a label. Beside a column of times, so are whole numbers under an unknown heading, if
-    another column can be the value. None marks text that names no correlator, such as a file's.
+    Text is a label. Beside a column of times, so are whole numbers under an unknown heading that
+    stand before the value. None marks text that names no correlator, such as a file's.
     """
     roles, labels = [heading.role for heading in headings], dict[int, str | None]()
     is_whole = [all(is_whole_number(cells[k]) for cells in sample) for k in range(len(roles))]
-    has_value = any(not role and not whole for role, whole in zip(roles, is_whole, strict=True))
+    reals = [k for k, whole in enumerate(is_whole) if not whole and not _is_text(sample[0][k])]
+    value = next((k for k in reals if not roles[k]), 0)
     # Beside `j`, the column `i` numbers operators, and not configurations.
     operator = "i" if any(heading.name == "j" for heading in headings) else None
     for k, (text, role, name, _) in enumerate(headings):
@@ -98,9 +99,7 @@ def _find_labels(headings: list[Heading], sample: list[list[str]]) -> dict[int, 
         is_label = (role == "label" or name == operator) and is_steady
         if all(_is_text(cells[k]) for cells in sample[:2]):
             labels[k] = None if role in ("skip", "configuration") else ""
-        elif "time" in roles[1:] + roles[:1] * (len(roles) < 9) and (
-            is_label or (not role and is_whole[k] and has_value)
-        ):
+        elif "time" in roles and (is_label or (not role and k < value)):
             labels[k] = "".join(text.split()) + "="
     return labels
 

@@ -90,7 +90,7 @@ def _refuse_further_labels(raw: Raw, source: FileSource, where: str) -> Raw:
     sample = raw.values[:2000]
     is_real = (sample != np.round(sample)).mean(axis=0) > 0.9
     is_label = (sample == np.round(sample)).all(axis=0) & (np.ptp(sample, axis=0) > 0)
-    is_label &= np.abs(sample).max(axis=0) < 1e4
+    is_label &= np.abs(sample).min(axis=0) < 10
     if source.index is None and len(sample) > 9 and is_label.any() and is_real.any():
         raise HltError(
             f"{where}: column {np.argmax(is_label) + 1 + (raw.numbers is not None)} holds whole "

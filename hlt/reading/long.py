@@ -34,12 +34,14 @@ def matches(path: Path) -> bool:
     """Return whether the file has a line for each slice.
 
     Such a file has two to four columns, of which the first is a counter or one is headed `t`. Or it
-    has more, with a `t` after the first or over an error, or with blocks over which t runs.
+    has a few more, with a `t` after the first or over an error, or with blocks over which t runs.
     """
     body = Headed(path)
     sample = [cells for _, cells in islice(body, 12)][1:]
     roles = [heading.role for heading in body.headings]
-    if "time" in roles and (len(roles) <= 4 or roles[0] != "time" or "error" in roles):
+    if "time" in roles and (
+        len(roles) <= 4 or "time" in roles[1:] * (len(roles) < 12) or "error" in roles
+    ):
         return True
     narrow = [cells for cells in sample if 2 <= len(cells) <= 4 and is_number(cells[0])]
     counters = [cells for cells in narrow if is_whole_number(cells[0])]
@@ -181,11 +183,9 @@ def _settle_roles(
     That key picks the value, so all is skipped but it, the time and the configuration.
     """
     path, roles = body.path, [heading.role for heading in headings]
-    roles[0] = "time" if "time" not in roles and headings[0].name == "x" else roles[0]
     # pandas gives an index no heading. One that does not count the lines numbers configurations.
-    roles[0] = (
-        "configuration" if not headings[0].text and "configuration" not in roles else roles[0]
-    )
+    if not headings[0].text and "configuration" not in roles:
+        roles[0] = "configuration"
     if column is None and roles.count("") > 2:
         raise SelectionNeeded(
             f"{path} has a line for each slice, with {len(roles) + len(body.dropped)} columns. "
@@ -194,18 +194,15 @@ def _settle_roles(
         )
     if column is not None:
         numbers = [k + 1 for k in range(len(roles) + len(body.dropped)) if k not in body.dropped]
-        keys = (
-            [heading.text.lower() for heading in headings] if isinstance(column, str) else numbers
-        )
-        if (wanted := str(column).lower()) not in (known := list(map(str, keys))):
+        texts = [heading.text.lower() for heading in headings]
+        known = texts if isinstance(column, str) else list(map(str, numbers))
+        if (wanted := str(column).lower()) not in known:
             raise HltError(f"{path} has no column '{column}' of data. {suggest(wanted, known)}")
         if "time" in roles and "configuration" not in roles:
             for label in _find_label_column(values, roles.index("time")):
                 roles[label] = "configuration"
         if roles[chosen := known.index(wanted)] in ("time", "configuration"):
-            raise HltError(
-                f"{path}: column {column} holds the time or the configuration, not data."
-            )
+            raise HltError(f"{path}: column {column} holds t or the configuration, not data.")
         roles = [role if role in ("time", "configuration") else "skip" for role in roles]
         roles[chosen] = ""
     return [heading._replace(role=role) for heading, role in zip(headings, roles, strict=True)]

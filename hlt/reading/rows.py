@@ -10,7 +10,7 @@ from hlt.config.sources import FileSource
 from hlt.errors import HltError
 from hlt.headings import parse_heading
 from hlt.reading.headed import Headed
-from hlt.reading.labels import drop_first_column, split_numbers
+from hlt.reading.labels import drop_first_column, is_whole, split_numbers
 from hlt.reading.raw import Raw, apply_index, take_columns
 from hlt.reading.table import Table, check_ending, flag_undefined_columns
 
@@ -71,7 +71,11 @@ def _split_by_header(
     """Tell the slices from the configuration numbers by a header. Return None if none says how."""
     width = raw.values.shape[1]
     for title in reversed(titles):
-        if len(title) == width and parse_heading(title[0]).role == "time":
+        if (
+            len(title) == width
+            and parse_heading(title[0]).role == "time"
+            and is_whole(raw.values[:, 0])
+        ):
             # Time runs down the rows, and the headings after it name configurations.
             return drop_first_column(raw)
         headings = [_SLICE_HEADING.fullmatch(cell) for cell in title]

@@ -1,6 +1,6 @@
 """Read a table that stands beside a correlator: a covariance, weights, or a reference curve."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -39,7 +39,7 @@ def read_table(path: Path) -> tuple[Floats, list[str], str]:
 
 
 def read_columns(
-    path: Path, names: Sequence[str] | None, roles: Collection[str], advice: str
+    path: Path, names: Sequence[str] | None, roles: Sequence[str], advice: str
 ) -> Columns:
     """Return a table under its headings, or under the `names` that count in their place."""
     values, header, remarks = read_table(path)
@@ -63,8 +63,7 @@ class TabulatedCurve(NamedTuple):
 def read_curve(path: Path, names: Sequence[str] | None = None) -> TabulatedCurve:
     """Return the curve in a file, whose energies may be given as s = E², or as edges of bins."""
     columns = read_columns(path, names, _ROLES_IN_A_CURVE, _CURVE_ADVICE)
-    if not columns.headings or columns.headings[0].name == "x":
-        columns = _assume_energy_first(columns)
+    columns = columns if columns.headings else _assume_energy_first(columns)
     axes = _EDGES if any(edge in columns for edge in _EDGES) else ("energy",)
     energies: Floats
     if "squared energy" in columns and axes[0] not in columns:
@@ -78,29 +77,16 @@ def read_curve(path: Path, names: Sequence[str] | None = None) -> TabulatedCurve
 
 
 def _assume_energy_first(columns: Columns) -> Columns:
-    """Return a table without headings as `E value [error]`, unless its numbers speak against that.
-
-    A first column that is headed `x` is the energy too.
-    """
-    table, headings = columns.values, columns.headings[1:]
-    if not headings and table.shape[1] not in (2, 3):
-        raise HltError(f"{columns.where} has {table.shape[1]} columns. {_CURVE_ADVICE}")
-    if not headings and table.shape[1] == 3:
-        counts_lines = (
-            len(table) > 3 and table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
-        )
-        doubts = {
-            "the third column is mostly larger than the second, so it may not be the error": (
-                np.median(table[:, 2] - np.abs(table[:, 1])) > 0
-            ),
-            "the first two columns look like edges of bins": (
-                len(table) > 3 and (table[1:, 0] == table[:-1, 1]).all()
-            ),
-            "the first column may count the lines": (
-                counts_lines and (np.diff(table[:, 1]) > 0).all()
-            ),
-        }
-        for doubt in filter(doubts.get, doubts):
-            raise HltError(f"{columns.where}: {doubt}. {_CURVE_ADVICE}")
-    headings = headings or list(map(parse_heading, ["value", "error"][: table.shape[1] - 1]))
-    return replace(columns, headings=[parse_heading("E"), *headings])
+    """Return a table without headings as `E value [error]`, unless its numbers speak against it."""
+    first, *others = columns.values.T
+    doubts = {f"it has {len(others) + 1} columns": len(others) not in (1, 2)}
+    if len(others) == 2:
+        (second, third), is_long = others, len(first) > 3
+        is_count = is_long and first[0] in (0, 1) and (np.diff(first) == 1).all()
+        doubts["the third column may not be the error"] = np.median(third - abs(second)) > 0
+        doubts["the first two look like edges of bins"] = is_long and all(first[1:] == second[:-1])
+        doubts["the first column may count the lines"] = is_count and all(np.diff(second) > 0)
+    for doubt in filter(doubts.get, doubts):
+        raise HltError(f"{columns.where} has no headings, and {doubt}. {_CURVE_ADVICE}")
+    names = ["E", "value", "error"][: len(others) + 1]
+    return replace(columns, headings=list(map(parse_heading, names)))

@@ -43,7 +43,7 @@ def assert_is_the_mean(data):
         ("# columns: t error mean", (T, ERROR, MEAN)),
         ("# t error mean of the pion", (T, ERROR, MEAN)),
         ("t/a re im err", (T, MEAN, 0 * T, ERROR)),
-        ("ensemble_n px t C sigma", (0 * T + 3, 0 * T, T, MEAN, ERROR)),
+        ("ensemble px t C sigma", (0 * T + 3, 0 * T, T, MEAN, ERROR)),
         ("", (np.r_[T, 32], np.r_[MEAN, 0], np.r_[ERROR, 0])),
     ],
 )
@@ -252,10 +252,9 @@ def test_the_path_of_a_dataset_gives_its_configuration_and_source(
             for name, row in (("pion", one), ("rho", two)):
                 file[f"cfg{number}/" * (not is_glob) + f"t0_{source}/{name}"] = np.roll(row, source)
     path = str(tmp_path / ("c*.h5" if is_glob else "c0.h5"))
-    with pytest.raises(hlt.HltError, match="`select`") as refusal:
+    with pytest.raises(hlt.HltError, match=r"`select`.*t0_\{source\}"):
         hlt.read(path)
     pattern = "cfg{cfg}/" * (not is_glob) + "t0_{source}/pion"
-    assert f"'{pattern}'" in str(refusal.value) or (is_glob and per_configuration == 1)
     keys = {"bin": per_configuration}
     found = read({"path": path, "select": pattern}, **keys)
     np.save(tmp_path / "plain.npy", ROWS)
