@@ -26,7 +26,8 @@ def describe_changes(plan: Plan, ledger: Ledger, planned_logs: Container[str]) -
     for folder, jobs in by_folder.items():
         # The report follows any other job, so it needs a line only by itself.
         if folder or len(by_folder) == 1:
-            alike[_explain(jobs, planned_logs, ledger)].append(folder.rpartition("/")[2] or "report")
+            name = folder.rpartition("/")[2] or "report"
+            alike[_explain(jobs, planned_logs, ledger)].append(name)
     lines = [f"{listing(names, 4)}: {text}." for text, names in alike.items()][:_MOST_LINES]
     if others := [name for names in list(alike.values())[_MOST_LINES:] for name in names]:
         lines.append(f"Also {listing(others, 6)}.")

@@ -39,6 +39,18 @@ if wait $!; then echo "The run hid the cancelled job." >&2; exit 1; fi
 "$@" run config.yaml --slurm
 """
 
+# Ctrl-C reaches the whole group of processes, and `kill` reaches hlt alone.
+INTERRUPTED = """
+for group in - ""; do
+    setsid "$@" run config.yaml --slurm &
+    until [[ -n $(squeue --noheader --states running) ]]; do sleep 0.2; done
+    kill -INT -- $group$!
+    wait $! || echo $? >>status.txt
+    until [[ -z $(squeue --noheader) ]]; do sleep 0.2; done
+done
+squeue --noheader --states all --format %T >states.txt
+"""
+
 # The cluster forgets ended jobs at once, and the run is paused until its first job is forgotten.
 PURGED = """
 echo MinJobAge=2 >>/etc/slurm/slurm.conf && scontrol reconfigure
@@ -144,6 +156,14 @@ def test_slurm_gives_the_local_numbers_and_survives_a_cancelled_job(slurm, tmp_p
     assert len(re.findall(r"TimeLimit=00:\d\d.*MinMemoryNode=\d+M", jobs)) == 2
     assert "killed or cancelled" in (cluster / "cancelled.txt").read_text()
     assert "BLAS threads: 1" in (cluster / "results/e1/logs/reconstruct.log").read_text()
+
+
+def test_an_interrupt_cancels_the_jobs(slurm, tmp_path):
+    np.savetxt(tmp_path / "a.txt", measurements())
+    write_config(tmp_path, ensembles={"a": {"data": "a.txt", "boundary": "periodic"}})
+    on_cluster(tmp_path, INTERRUPTED)
+    assert (tmp_path / "status.txt").read_text().split() == ["130", "130"]
+    assert (tmp_path / "states.txt").read_text().split() == ["CANCELLED", "CANCELLED"]
 
 
 def test_variations_and_integrals_cross_from_one_job_to_the_next(slurm, tmp_path):
