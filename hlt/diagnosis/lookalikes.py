@@ -21,8 +21,8 @@ def changes_with_time(verdict: Verdict) -> bool:
 def warn_of_lookalikes(verdict: Verdict, is_mirrored: bool, is_mended: bool) -> None:
     """Warn if the data pass as a correlator in time, but may well be something else.
 
-    `is_mirrored` says that the file has both halves of a torus, and `is_mended` that the data pass
-    only under a guess.
+    `is_mirrored` says that the file has both halves of a torus, whose symmetry is good evidence
+    too. `is_mended` says that the data pass only under a guess.
     """
     sizes = np.abs(verdict.correlator.element.mean[verdict.correlator.columns(verdict.signal)])
     if sizes.max(initial=0) < 3 * sizes.min(initial=np.inf):
@@ -40,7 +40,7 @@ def warn_of_lookalikes(verdict: Verdict, is_mirrored: bool, is_mended: bool) -> 
         )
     weaknesses = {
         "no positive spectrum fits": verdict.positive_from is None,
-        "there is no plateau": verdict.lacks_mass,
+        "there is no plateau": verdict.lacks_mass and (is_mended or not is_mirrored),
         "the data pass only under a guess": is_mended,
     }
     if len(found := list(filter(weaknesses.get, weaknesses))) > 1:

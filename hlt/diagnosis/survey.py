@@ -26,7 +26,7 @@ from hlt.errors import HltError, listing, warn
 from hlt.fitting.ground_state import GroundState, find_ground_state
 from hlt.fitting.parities import find_best_signs
 from hlt.fitting.slices import find_longest_run
-from hlt.reading.raw import Raw, take_columns
+from hlt.reading.raw import Raw, compute_significant_mean, take_columns
 
 SettingsWithReasons = dict[str, tuple[Any, str]]
 """Each key of a config maps to its value and the reason for it."""
@@ -252,7 +252,8 @@ def _guess_boundary(
             )
     slopes = -np.diff(np.log(np.abs(mean) + TINY))
     flattens = len(slopes) > 4 and abs(slopes[-1]) < 0.6 * slopes[-3] and slopes[-2] < slopes[-4]
-    flattens = flattens and (slopes[1:4] > 0).all()
+    # Noise can flatten the last slices too.
+    flattens = flattens and (len(raw.values) < 2 or compute_significant_mean(raw.values)[-5:].all())
     is_open = is_given and stated.boundary == "open"
     if extent is not None or is_open or not flattens or rises_again(mean):
         return conclude("open", "not symmetric in time")

@@ -15,7 +15,7 @@ import numpy as np
 from hlt import limits
 from hlt.errors import HltError
 from hlt.headings import parse_heading, split_headings
-from hlt.text import open_text
+from hlt.text import open_bytes, open_text
 
 _COMMENTS = ("#", "%", "//", "!")
 _LONGEST_HEADER = 20_000
@@ -50,7 +50,8 @@ def read_lines(path: Path, comments: deque[str] | None = None) -> Iterator[tuple
             line_number += 1
             if len(line) == limits.LINE_CHARACTERS:
                 raise HltError(
-                    f"{path}, line {line_number} is longer than any row of a correlator."
+                    f"{path}, line {line_number} is past the limit of "
+                    f"{limits.LINE_CHARACTERS >> 20} MiB. Save one measurement on each line."
                 )
             content = line.lstrip(" \t\ufeff\x1a\n")
             if "#" in line and (cell := _SPREADSHEET_ERROR.match(line, line.index("#"))):
@@ -67,6 +68,15 @@ def read_lines(path: Path, comments: deque[str] | None = None) -> Iterator[tuple
                 limits.check_padding(skipped, characters, name)
                 if content and comments is not None:
                     comments.append(content[:_LONGEST_HEADER].lstrip("#%/! ").rstrip())
+
+
+def count_numeric_lines(path: Path) -> int:
+    """Return at least how many lines start with a number. That is far faster than parsing."""
+    count, rest = 0, b"\n"
+    with open_bytes(path) as stream:
+        while chunk := stream.read(2**22):
+            count, rest = count + len(re.findall(rb"\n *[-+.\d]", rest + chunk)), chunk[-1:]
+    return count
 
 
 def _parentheses_to_brackets(line: str) -> str:

@@ -15,7 +15,7 @@ from hlt.arrays import TINY, Flags, Floats, Integers
 from hlt.config.sources import FileSource
 from hlt.errors import HltError, suggest, warn
 from hlt.headings import Heading, parse_heading
-from hlt.reading.cells import is_number, is_whole_number
+from hlt.reading.cells import count_numeric_lines, is_number, is_whole_number
 from hlt.reading.columns import Columns
 from hlt.reading.headed import Headed
 from hlt.reading.raw import Raw, SelectionNeeded, apply_index
@@ -103,6 +103,10 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
     declared = _find_declared_shape([cells for _, cells in head])
     if declared:
         limits.check_shape(*declared, str(path))
+    elif not body.dropped:  # Only the number of values is known before the blocks are.
+        limits.check_shape(
+            count_numeric_lines(path) * len(head[0][1]) // limits.SLICES, limits.SLICES, str(path)
+        )
     table, head = Table(path, body.dialect, _WIDEST), head[bool(declared) :]
     for line_number, cells in chain(head, content):
         table.add(line_number, cells)

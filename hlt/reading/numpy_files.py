@@ -76,4 +76,7 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
     where = f"{path}, array '{name}'"
     with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as member:
         _check_header(member, archive.getinfo(f"{name}.npy").file_size, where)
+        if source.index is None:
+            shape = sorted(read_layout(path, source)[0]) or [1]
+            limits.check_shape(shape[-1], min(math.prod(shape[:-1]), limits.SLICES), where)
         return from_array(npy.read_array(member, allow_pickle=False), source, where, single)

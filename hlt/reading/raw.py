@@ -268,7 +268,10 @@ def from_array(array: Any, source: FileSource, where: str, single: bool = False)
     if (count := math.prod(map(len, axes))) == 1:
         return from_parts(*split_complex(load(key), where))
     if count > limits.AVERAGED or count * math.prod(shape) > 16 * limits.VALUES:
-        raise HltError(f"{where}: `mean` in `index` would average too many values. Pick some.")
+        raise HltError(
+            f"{where}: `mean` in `index` is past the limit of {limits.AVERAGED:,} correlators or "
+            f"{16 * limits.VALUES:,} values. Pick some."
+        )
     return _average_arrays(map(load, product(*axes)), where)
 
 

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from hlt import limits
 from hlt.config.sources import FileSource
 from hlt.errors import HltError
 from hlt.headings import parse_heading
+from hlt.reading.cells import count_numeric_lines
 from hlt.reading.headed import Headed
 from hlt.reading.labels import drop_first_column, is_whole, split_numbers
 from hlt.reading.raw import Raw, apply_index, take_columns
@@ -36,8 +38,11 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
     for position, (line_number, cells) in enumerate(body):
         if position == 0 and (header := _parse_numeric_header(cells)):
             body.titles.append(header)
-        else:
-            table.add(line_number, cells)
+            continue
+        if not table.width and not body.dropped:
+            count = count_numeric_lines(path) - position
+            limits.check_shape(max(count, len(cells)), min(count, len(cells) - 1), str(path))
+        table.add(line_number, cells)
     values = table.finish(flag_undefined_columns)
     if values.shape[1] == 1:
         imaginary = None if table.imaginary is None else table.imaginary.T
