@@ -84,7 +84,7 @@ def _detect_fermion(values: Floats, times: Integers, scatter: Scatter) -> Sympto
     lower = min(size[0], size[-1])
     if abs(ends.mean() - 1) > 0.01 or not 0.02 < lower < 1 or size[len(size) // 2] > lower:
         return {}
-    if min(abs(scatter.pull(values[:, end])) for end in (0, -1)) < _SIGNIFICANT:
+    if values[:, 0].mean() * values[:, -1].mean() < 0:
         return {}
     if abs(ends.mean() - 1) > 1e-6 and abs(scatter.pull(ends - 1)) > 3:
         return {}
