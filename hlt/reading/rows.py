@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from hlt import limits
 from hlt.config.sources import FileSource
 from hlt.errors import HltError
 from hlt.headings import parse_heading
-from hlt.reading.cells import count_numeric_lines
+from hlt.reading.cells import count_numeric_lines, is_whole_number
 from hlt.reading.headed import Headed
 from hlt.reading.labels import drop_first_column, is_whole, split_numbers
 from hlt.reading.raw import Raw, apply_index, take_columns
@@ -35,13 +36,16 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
     body = Headed(path)
     body.select(source)
     table = Table(path, body.dialect)
-    for position, (line_number, cells) in enumerate(body):
-        if position == 0 and (header := _parse_numeric_header(cells)):
-            body.titles.append(header)
-            continue
-        if not table.width and not body.dropped:
-            count = count_numeric_lines(path) - position
-            limits.check_shape(max(count, len(cells)), min(count, len(cells) - 1), str(path))
+    lines = iter(body)
+    head = list(islice(lines, 3))
+    if header := _parse_numeric_header(head[0][1]):
+        body.titles.append(header)
+        head = head[1:]
+    if head and not body.dropped:
+        count, first = count_numeric_lines(path) - bool(header), {cells[0] for _, cells in head}
+        width = len(head[0][1]) - (len(first) > 1 and all(map(is_whole_number, first)))
+        limits.check_shape(max(count, width), min(count, width, limits.SLICES), str(path))
+    for line_number, cells in chain(head, lines):
         table.add(line_number, cells)
     values = table.finish(flag_undefined_columns)
     if values.shape[1] == 1:
