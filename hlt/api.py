@@ -16,15 +16,18 @@ from hlt.comparing.in_memory import compare_in_memory
 from hlt.comparing.levels import join_quantities, split_by_quantity
 from hlt.comparing.members import Member, SourceData
 from hlt.config.comparisons import Comparison, load_kind, parse_comparison
+from hlt.config.derived import SumSource
 from hlt.config.outlines import require_alike
 from hlt.config.project import check_size, complete
 from hlt.config.settings import CorrelatorSettings, DataSettings, LibrarySettings, PrepareSettings
 from hlt.config.sources import FileSource, ModelSource
 from hlt.config.variations import apply_variation
 from hlt.correlator.given import read_given
-from hlt.correlator.sums import is_rearranged, read_terms, sum_terms
+from hlt.correlator.pieces import read_pieces
+from hlt.correlator.sums import add_terms, is_rearranged
 from hlt.energy_levels import Levels
 from hlt.errors import HltError, HltWarning, Notice, collect_warnings, listing, texts
+from hlt.exchange.held import Held
 from hlt.exchange.inputs import Compared, FileData, Origin, as_given, origin_of
 from hlt.figure_names import STUDIES
 from hlt.integral import Integral
@@ -70,10 +73,11 @@ def read(data: Any = None, **keys: Any) -> FileData:
     if isinstance(source, ModelSource):
         raise HltError("`read` takes files. Give a model's keys straight to `reconstruct`.")
     with _issuing_warnings() as notices:
-        file_data = FileData(read_terms(source, _DOWNLOADS, as_matrix=True), notices)
-        if not is_rearranged(file_data._terms):
+        pieces = read_pieces(source, _DOWNLOADS, as_matrix=True)
+        file_data, rows = FileData(pieces, notices), list(pieces.rows.values())
+        if isinstance(source, SumSource) and not is_rearranged(source, rows):
             # The sum is not kept. It refuses terms that do not match, now and not later.
-            sum_terms(file_data._terms, PrepareSettings(boundary="open"))
+            add_terms(source, rows, PrepareSettings(boundary="open"))
     return file_data
 
 
@@ -165,16 +169,18 @@ def _start(measurements: Any, keys: dict[str, Any], study: str = "") -> Run:
     """
     keys = {"lambda" if key == "lambda_" else key: value for key, value in keys.items()}
     keys |= {study: keys.get(study) or True} if study else {}
+    held = Held(keys.get("gauge_ensemble"))
+    keys = held.name_lenders(keys)
     if isinstance(measurements, Mapping):
-        stated = CorrelatorSettings.parse(keys | {"data": dict(measurements)})
+        stated = CorrelatorSettings.parse(keys | {"data": held.name_inputs(measurements)})
         # Seeds come from this name, so two models have noise of their own.
         settings: LibrarySettings = complete(stated.data.model_dump_json(), stated, Path.cwd())
-        reader = partial(read_given, downloads=_DOWNLOADS)
+        reader = partial(read_given, downloads=_DOWNLOADS, lenders=held.lend, arrays=held.arrays)
     else:
         check_size(settings := LibrarySettings.parse(keys))
         for name in settings.variations:
             apply_variation(settings, name)
-        reader = partial(as_given, measurements)
+        reader = partial(as_given, measurements, lenders=held.lend)
     if other := next((name for name in STUDIES if name != study and getattr(settings, name)), None):
         call = "integrate" if other == "integrals" else other
         raise HltError(f"`{other}` is a setting of `hlt.{call}`, and of no other call.")

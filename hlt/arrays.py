@@ -13,6 +13,8 @@ Balls = NDArray[Any]
 """An object array of `flint.arb`: each entry is a midpoint with a rigorous radius."""
 TINY = 1e-300
 """Added to a size that is divided by, so that 0/0 gives 0. It changes no other number."""
+TURNS = 2**20
+"""No configuration has this many rows, since no file has."""
 
 
 def shortened(values: Floats, bits: int) -> Floats:
@@ -25,6 +27,13 @@ def digest(*inputs: Any) -> str:
     """Return a short hash that stands for these arrays and plain values."""
     parts = (x.tobytes() if isinstance(x, np.ndarray) else repr(x).encode() for x in inputs)
     return hashlib.sha256(b"".join(parts)).hexdigest()[:8]
+
+
+def label_turns(numbers: Integers) -> Integers:
+    """Return `TURNS`·number + k for each row, where k counts the earlier rows of that number."""
+    order, turns = np.argsort(numbers, kind="stable"), np.empty(len(numbers), np.int64)
+    turns[order] = np.arange(len(numbers)) - np.searchsorted(numbers[order], numbers[order])
+    return TURNS * numbers.astype(np.int64) + turns
 
 
 def masked(values: Any, like: Floats) -> Floats:

@@ -70,6 +70,10 @@ class CutScan(NamedTuple):
     bounding_upper: Floats | None = None
     bounding: Floats | None = None
     """The middle of the two bounds. Its error includes half of their distance."""
+    improved_lower: Floats | None = None
+    improved_upper: Floats | None = None
+    improved_bounding: Floats | None = None
+    """With known states, these are the same three curves for the improved bounding method."""
 
 
 class Splitting(NamedTuple):

@@ -88,9 +88,10 @@ def texts(notices: Iterable[str]) -> list[str]:
 def suggest(word: str, known: Iterable[str]) -> str:
     """Return a sentence that offers the nearest of the known words, or else lists them."""
     known = list(known)
-    nearest = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.6)
+    by_lower = {entry.lower(): entry for entry in known}
+    nearest = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.6)
     if nearest:
-        return f"Did you mean '{nearest[0]}'?"
+        return f"Did you mean '{by_lower[nearest[0]]}'?"
     return f"Choose from: {listing(known, 30)}."
 
 

@@ -40,6 +40,8 @@ class Integral:
     bounding: tuple[float, float] | None
     """This is g − 2 from the bounding method at its best cut, and that method's error. It needs ρ ≥
     0."""
+    improved_bounding: tuple[float, float] | None = None
+    """This is the same from the improved bounding method, if there are `known` states."""
     _spectrum: Spectrum = field(compare=False)
 
     @classmethod
@@ -49,7 +51,7 @@ class Integral:
         names = "recipe", "value", "stat", "syst", "total", "lower", "upper", "true", "poor_match"
 
         def pair(name: str) -> tuple[float, float] | None:
-            return None if row[name] is None else (row[name], row[f"{name}_error"])
+            return None if row.get(name) is None else (row[name], row[f"{name}_error"])
 
         return cls(
             **{name: row[name] for name in names},
@@ -65,6 +67,7 @@ class Integral:
             cut=row["cut"],
             plain_sum=pair("plain_sum"),
             bounding=pair("bounding"),
+            improved_bounding=pair("improved_bounding"),
             _spectrum=spectrum,
         )
 

@@ -45,6 +45,7 @@ def _keywords(
     variations_in_budget: bool | Iterable[str] = False,
     resampled: str | None = None,
     configurations: int | None = None,
+    known: Keys | None = None,
     lattice_spacing: str | None = None,
     lattice_spacing_error: str | None = None,
     error_sources: Keys | None = None,

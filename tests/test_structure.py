@@ -22,7 +22,7 @@ from hlt.storage.products import flatten_record
 
 LAYERS = """
     version installed errors arrays limits boundaries recipe_names figure_names details text
-    headings
+    headings formula
     user_code inverse config quantity steps pipeline reading montecarlo models correlator fitting
     diagnosis posterior recipes targets bounds results integrals studies storage exchange
     publishing plots comparing paper runner keywords spectrum integral energy_levels api cli
@@ -47,6 +47,7 @@ PUBLIC_ATTRIBUTES = {
     "Integral": """
         bounding budget cut flags lower models name plain_sum plot poor_match recipe samples save
         stat syst to_gvar to_pandas to_pyerrors total true upper value variations warnings
+        improved_bounding
     """,
     "Levels": """
         details doubtful_rank energy error method operators overlap_errors overlaps warnings weight

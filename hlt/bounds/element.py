@@ -47,13 +47,29 @@ def find_bounds(jobs: list[Job], settings: BoundsSettings) -> list[Bounds]:
     for sigma, job in {job.targets.quantity.sigma: job for job in jobs}.items():
         with collect_warnings(pass_on=False) as notices:
             try:
-                bounds.append(Bounds(sigma, confidence, *_find_narrowest(job, confidence)))
+                bounds.append(Bounds(sigma, confidence, *_bound_with_known(job, confidence)))
             except Refusal as refusal:
                 bounds.append(Bounds(sigma, confidence, None, None))
                 warn("no-bounds", f"There are no bounds. {refusal}")
         for notice in notices:
             notice.issue(sigma=sigma)
     return bounds
+
+
+def _bound_with_known(job: Job, confidence: float) -> tuple[Floats, Floats]:
+    """Return the bounds on the remainder, plus those on any known states. Each takes half the risk.
+
+    The states' energies and weights lie in an ellipsoid, so their part holds at all energies too.
+    """
+    if not (known := job.measured.known):
+        return _find_narrowest(job, confidence)
+    from scipy.special import chdtri
+
+    lower, upper = _find_narrowest(job, (1 + confidence) / 2)
+    part, slopes = known.integrate(job.smear)
+    radius = np.sqrt(chdtri(2 * len(known.energies), (1 - confidence) / 2))
+    margin = radius * known.estimate_error(job.measured.element, slopes)
+    return lower + part - margin, upper + part + margin
 
 
 def _find_narrowest(job: Job, confidence: float) -> tuple[Floats, Floats]:

@@ -142,6 +142,11 @@ def _require_data(member: Member) -> SourceData:
             f"A difference subtracts two correlators, but '{member.name}' does not come with one. "
             "To subtract finished results, use `sum` with `factors: [1, -1]`."
         )
+    if member.data.correlator.known:
+        raise HltError(
+            f"A difference subtracts whole correlators, but '{member.name}' has `known`. Leave "
+            "that out, or subtract the finished results, by `sum` with `factors: [1, -1]`."
+        )
     return member.data
 
 

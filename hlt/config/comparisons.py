@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from hlt import limits
+from hlt.config.borrowed import Borrowed
 from hlt.config.fields import Number, Text, choice, require_distinct, to_list
 from hlt.config.levels import LEVELS
 from hlt.config.outlines import Outline, require_alike
@@ -84,6 +85,11 @@ class Comparison(GallerySettings):
     @property
     def members(self) -> list[str]:
         return self.of
+
+    @property
+    def lenders(self) -> list[str]:
+        """Return the ensembles whose levels its own keys name."""
+        return list(dict.fromkeys(key.of for _, key in self if isinstance(key, Borrowed)))
 
     @property
     def dimensions(self) -> list[float]:

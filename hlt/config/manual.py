@@ -5,14 +5,17 @@ from typing import Any
 import yaml
 
 from hlt.config import settings, values
+from hlt.config.borrowed import Borrowed, Known
 from hlt.config.comparisons import KINDS, Comparison, load_kind
+from hlt.config.derived import FormulaSource, SumSource, Term
 from hlt.config.fields import Section
 from hlt.config.integrals import IntegralEntry
 from hlt.config.levels import LevelChoice
 from hlt.config.project import Layout
-from hlt.config.sources import FileSource, ModelSource, SumSource, Term
+from hlt.config.sources import FileSource, ModelSource
 
 _NESTED: dict[str, type[Section]] = {
+    "known": Known,
     "mass": values.MassFit,
     "covariance": values.Covariance,
     "lambda": values.Lambda,
@@ -29,6 +32,8 @@ _TABLES: dict[str, list[type[Section]]] = {
     "An ensemble: its data": [settings.IngestSettings],
     "`data`, for a file": [FileSource],
     "`data`, for a sum": [SumSource, Term],
+    "`data`, for a formula": [FormulaSource],
+    "A level of another ensemble": [Borrowed],
     "`data`, for a model": [ModelSource],
     "An ensemble: its analysis": [
         settings.MassSettings,
@@ -77,7 +82,7 @@ def _tabulate_keys(section: type[Section], prefix: str = "") -> dict[str, str]:
                 f"| `{key}` | {_show_default(field)} | {' '.join(field.description.split())} |"
             )
         if key in _NESTED and issubclass(
-            section, settings.UnitSettings | settings.BootstrapSettings
+            section, settings.UnitSettings | settings.BootstrapSettings | settings.IngestSettings
         ):
             rows |= _tabulate_keys(_NESTED[key], f"{key}.")
     return rows

@@ -1,6 +1,7 @@
 """A whole config: defaults, ensembles, channels, sheets and comparisons, checked and spelt out."""
 
 import glob
+import graphlib
 import hashlib
 import math
 import re
@@ -14,13 +15,15 @@ from pydantic import BeforeValidator
 from hlt import limits
 from hlt.config.comparisons import Comparison, parse_comparison
 from hlt.config.contents import list_contents
+from hlt.config.derived import FormulaSource, Input, SumSource
 from hlt.config.elements import resolve_element
 from hlt.config.fields import Section, Text, show, to_list
+from hlt.config.levels import LevelChoice
 from hlt.config.merging import merge
 from hlt.config.per_row import list_named_files
 from hlt.config.settings import CorrelatorSettings, FigureSettings
 from hlt.config.sheet import read_sheet
-from hlt.config.sources import FileSource, ModelSource, SumSource, Term
+from hlt.config.sources import FileSource, ModelSource
 from hlt.config.units import Units
 from hlt.config.values import GRID_WITHOUT_A_MASS, EnergyGrid, KernelFile
 from hlt.config.variations import apply_variation
@@ -125,9 +128,47 @@ def build_project(content: Any, folder: Path, _parents: tuple[Path, ...] = ()) -
     _check_names([name for name, _ in ensembles + comparisons])
     sources = [*_parents[-1:], *(folder / path for path in layout.sheet)]
     sources += [source for project in included for source in project.sources]
-    project = Project(dict(ensembles), dict(comparisons), layout.paper, tuple(sources))
+    fitted = _fit_levels_of_lenders(dict(ensembles), dict(comparisons), folder)
+    project = Project(fitted, dict(comparisons), layout.paper, tuple(sources))
     list_contents(project.ensembles, project.comparisons)
     return project
+
+
+def list_lenders(ensemble: CorrelatorSettings) -> list[str]:
+    """Return the ensembles from whose levels this one borrows, as it is or in any variation."""
+    varied = [apply_variation(ensemble, name) for name in ensemble.variations]
+    return list(dict.fromkeys(name for each in (ensemble, *varied) for name in each.lenders))
+
+
+def order_by_lending(ensembles: Mapping[str, CorrelatorSettings]) -> list[str]:
+    """Return the names of the ensembles, each after those that it borrows from."""
+    lenders = {name: list_lenders(ensemble) for name, ensemble in ensembles.items()}
+    try:
+        return list(graphlib.TopologicalSorter(lenders).static_order())
+    except graphlib.CycleError as error:
+        raise HltError(
+            f"Ensembles borrow levels in a circle: {' → '.join(error.args[1])}. To use an "
+            "ensemble's own levels, fit them in a second ensemble with the same `data`."
+        ) from None
+
+
+def _fit_levels_of_lenders(
+    ensembles: dict[str, CorrelatorSettings], comparisons: dict[str, Comparison], folder: Path
+) -> dict[str, CorrelatorSettings]:
+    """Return the ensembles, with `levels` turned on in each that is named under an `of`."""
+    borrowers = {name: list_lenders(ensemble) for name, ensemble in ensembles.items()}
+    borrowers |= {name: comparison.lenders for name, comparison in comparisons.items()}
+    for borrower, name in ((key, name) for key, names in borrowers.items() for name in names):
+        if name not in ensembles:
+            raise HltError(
+                f"{show(borrower)} takes a level `of` {show(name)}, which is no ensemble. "
+                + suggest(name, ensembles)
+            )
+        if not ensembles[name].levels:
+            fitted = ensembles[name].model_copy(update={"levels": LevelChoice()})
+            ensembles[name] = complete(name, fitted, folder)
+    order_by_lending(ensembles)
+    return ensembles
 
 
 def _count_channels(stated: Any, defaults: dict[str, Any]) -> int:
@@ -198,6 +239,12 @@ def complete(name: str, ensemble: CorrelatorSettings, folder: Path) -> Correlato
             if last is None and not is_open:
                 raise HltError(f"A model with `boundary: {ensemble.boundary}` needs `time_extent`.")
             update["time_extent"] = max(last or 31, 2) + 1 if is_open else 2 * (last or 0)
+    elif isinstance(data, FormulaSource):
+        inputs = {
+            key: _with_absolute_paths(entry, folder) if isinstance(entry, Input) else entry
+            for key, entry in data.inputs.items()
+        }
+        update["data"] = data.model_copy(update={"inputs": inputs})
     else:
         files = [_with_absolute_paths(source, folder) for source in data.files]
         update["data"] = (
@@ -214,7 +261,8 @@ def complete(name: str, ensemble: CorrelatorSettings, folder: Path) -> Correlato
         for entry in ensemble.integrals
     ]
     is_bare = not {"energies", "sigma"} & ensemble.model_fields_set
-    if ensemble.integrals and ensemble.e0 is not None and is_bare and not ensemble.is_relative:
+    has_e0 = ensemble.e0 is not None or ensemble.known
+    if ensemble.integrals and has_e0 and is_bare and not ensemble.is_relative:
         update |= GRID_WITHOUT_A_MASS
     ensemble = ensemble.model_copy(update=update)
     check_without_data(ensemble)
@@ -256,7 +304,7 @@ def _with_absolute_paths(source: FileSource, folder: Path) -> FileSource:
         "path": [_absolute_pattern(path, folder) for path in source.path],
         "covariance": source.covariance and _absolute(source.covariance, folder),
     }
-    if isinstance(source, Term):
+    if isinstance(source, Input):
         update["source_time"] = _with_absolute_files(source.source_time, folder)
     return source.model_copy(update=update)
 

@@ -59,6 +59,21 @@ def _spell_out_spacing(keys: dict[str, Any]) -> dict[str, Any]:
     return {"lattice_spacing": f"{number!r} fm"} | stated
 
 
+def multiply_parts(factor: Any) -> tuple[float, list[list[float]]]:
+    """Return the product of a `factor`, and [value, error, power] of each part with an error."""
+    product, powers = 1.0, dict[tuple[float, float], float]()
+    for part in [factor] if isinstance(factor, str) else factor:
+        match = _WITH_POWER.fullmatch(part.strip()) if isinstance(part, str) else None
+        text, power = (match[1], int(match[2])) if match else (part, 1)
+        number, error = _parse_number_and_error("factor", text, "5/9, 0.9938(17) or 0.9938(17)^2")
+        if not number:
+            return 0.0, []
+        product *= math.copysign(abs(number) ** power, number)  # −x² is negative.
+        if error:
+            powers[abs(number), error] = powers.get((abs(number), error), 0) + power
+    return product, [[*number_and_error, power] for number_and_error, power in powers.items()]
+
+
 def _spell_out_factor(keys: dict[str, Any]) -> dict[str, Any]:
     """Return `factor` as one number, with its errors as further settings.
 
@@ -68,17 +83,9 @@ def _spell_out_factor(keys: dict[str, Any]) -> dict[str, Any]:
     """
     if not isinstance(given := keys.get("factor"), str | list | tuple):
         return {}
-    product, powers = 1.0, dict[tuple[float, float], float]()
-    for part in [given] if isinstance(given, str) else given:
-        match = _WITH_POWER.fullmatch(part.strip()) if isinstance(part, str) else None
-        text, power = (match[1], int(match[2])) if match else (part, 1)
-        number, error = _parse_number_and_error("factor", text, "5/9, 0.9938(17) or 0.9938(17)^2")
-        if not number:
-            raise ValueError("`factor` must not be 0.")
-        product *= math.copysign(abs(number) ** power, number)  # −x² is negative.
-        if error:
-            powers[abs(number), error] = powers.get((abs(number), error), 0) + power
-    parts = [[*number_and_error, power] for number_and_error, power in powers.items()]
+    product, parts = multiply_parts(given)
+    if not product:
+        raise ValueError("`factor` must not be 0.")
     is_plain = len(parts) == 1 and parts[0][::2] == [abs(product), 1]
     error, parts = (parts[0][1], []) if is_plain else (0.0, parts)
     return {"factor": product} | _collect_errors(

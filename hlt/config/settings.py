@@ -13,6 +13,8 @@ from pydantic.json_schema import SkipJsonSchema
 from hlt import limits
 from hlt.arrays import Floats
 from hlt.boundaries import BOUNDARIES
+from hlt.config.borrowed import Borrowed, Known
+from hlt.config.derived import FormulaSource, Source
 from hlt.config.elements import Element
 from hlt.config.fields import (
     Count,
@@ -37,7 +39,7 @@ from hlt.config.integrals import IntegralEntry
 from hlt.config.levels import LevelChoice
 from hlt.config.per_row import Direction, PerRow, Sign, SourceTime, list_named_files
 from hlt.config.quoted import spell_out
-from hlt.config.sources import FileSource, Source
+from hlt.config.sources import FileSource
 from hlt.config.units import Units, is_physical, warn_if_mixed
 from hlt.config.values import (
     GRID_WITHOUT_A_MASS,
@@ -124,6 +126,10 @@ class PrepareSettings(SignSettings):
     configurations: Annotated[Integer, Field(ge=2)] | None = None
     """How many independent measurements lie behind bootstrap samples or a covariance."""
 
+    known: Known | None = None
+    """The lowest states, where they are known from elsewhere. They are taken from the correlator,
+    and added back to every result."""
+
     def per_row_files(self) -> list[str]:
         """Return the files that hold a value for each measurement."""
         return list_named_files(self.weights, self.source_time)
@@ -131,13 +137,22 @@ class PrepareSettings(SignSettings):
 
 class DataSettings(Section):
     data: Source
-    """Where the correlator comes from: a path, or the keys of a file, a sum or a model."""
+    """Where the correlator comes from: a path, or the keys of a file, a sum, a formula or a
+    model."""
 
 
 class IngestSettings(DataSettings, PrepareSettings):
     def per_row_files(self) -> list[str]:
         source_times = (getattr(term, "source_time", None) for term in self.data.files)
         return super().per_row_files() + list_named_files(*source_times)
+
+    @property
+    def lenders(self) -> list[str]:
+        """Return the names of the ensembles whose levels go into this correlator."""
+        inputs = self.data.used.values() if isinstance(self.data, FormulaSource) else ()
+        names = [entry.of for entry in inputs if isinstance(entry, Borrowed)]
+        names += [self.known.of] if self.known and self.known.of else []
+        return list(dict.fromkeys(names))
 
     def recorded(self) -> dict[str, Any]:
         settings = super().recorded()
@@ -245,7 +260,8 @@ class MassSettings(SliceSettings):
     mass: MassFit = Field(default_factory=MassFit)
     e0: Energy | None = None
     """E₀, where the norm starts. It must lie below the lowest state, and a stated one is taken as
-    a fact. By default it is `0.9 m0`, and `calibrated` allows for states down to `0.3 m0`."""
+    a fact. By default it is `0.9 m0`, and `calibrated` allows for states down to `0.3 m0`.
+    With `known` it must lie below the states that remain, and is by default the highest known."""
     on_misfit: Annotated[str, choice(("stop", "warn"))] = "stop"
     """`warn` gives numbers even where the settings do not describe the data."""
 

@@ -1,4 +1,4 @@
-"""The settings under `data` name a file, a download, a sum or a model."""
+"""The settings under `data` name a file, a download or a model."""
 
 import math
 import re
@@ -9,7 +9,6 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 
 from hlt import limits
 from hlt.config.fields import (
-    Fraction,
     Index,
     Integer,
     Number,
@@ -21,12 +20,11 @@ from hlt.config.fields import (
     require_distinct,
     show,
     tag_count,
-    to_fraction,
     to_integer,
     to_list,
     to_number,
 )
-from hlt.config.per_row import ColumnNames, Direction, Sign, SourceTime, split_names
+from hlt.config.per_row import ColumnNames, split_names
 
 FORMATS = ("rows", "long", "gvar", "hirep", "milc", "chroma", "pyerrors", "hdf5", "npy", "npz")
 _FORMAT_SYNONYMS = {
@@ -37,7 +35,6 @@ _FORMAT_SYNONYMS = {
     "hadspec": "chroma",
 }
 MEAN = "mean"
-_ORIGINS = {"path", "url", "sha256"}
 MODELS = ("toy", "toy-negative", "peaks", "free-scalar")
 
 
@@ -175,6 +172,17 @@ class FileSource(Section):
         """Return whether `{i}` and `{j}` give each entry of a matrix a separate name."""
         return bool(self.operators and self._placeholders)
 
+    def fill_in(self, names: dict[str, str]) -> Self:
+        """Return the source of one entry of a matrix, with these names for `{i}` and `{j}`."""
+
+        def fill(text: str) -> str:
+            return re.sub(r"\{[ij]\}", lambda hole: names.get(hole[0], hole[0]), text)
+
+        select = self.select
+        select = list(map(fill, select)) if isinstance(select, list) else select and fill(select)
+        update = {"path": list(map(fill, self.path)), "select": select}
+        return self.model_copy(update=update | {"operators": None, "sha256": None})
+
     @model_validator(mode="after")
     def _check_matrix_keys(self) -> Self:
         if not self.operators:
@@ -192,7 +200,7 @@ class FileSource(Section):
     @model_validator(mode="after")
     def _check_compatible_keys(self) -> Self:
         if bool(self.path) == bool(self.url):
-            raise ValueError("give one of `path`, `url`, `sum` and `model`.")
+            raise ValueError("give one of `path`, `url`, `sum`, `formula` and `model`.")
         if self.url and not self.sha256:
             raise ValueError("`url` needs `sha256`, so that the download can be checked.")
         if (self.exact or self.covariance) and len(self.path) > 1:
@@ -205,59 +213,6 @@ class FileSource(Section):
         if self.exact and (any(others) or self.columns):
             raise ValueError("`exact` takes a file of one correlator, and no other key.")
         return self
-
-
-class Term(FileSource):
-    factor: Fraction = 1.0
-    """Multiply this term by a number, or a fraction such as `5/9`."""
-    source_time: SourceTime | None = None
-    """In place of the ensemble's."""
-    wrap_sign: Sign | None = None
-    """In place of the ensemble's."""
-    direction: Direction | None = None
-    """`backward` reads this term's t as T − t. The ensemble's own `direction` acts on the sum."""
-
-    @model_validator(mode="after")
-    def _require_measurements(self) -> Self:
-        if self.exact or self.covariance:
-            raise ValueError("a term needs measurements, so it takes no `exact` or `covariance`.")
-        return self
-
-
-def select_inherited(terms: Any, shared: dict[str, Any]) -> dict[str, Any]:
-    """Return those of the `shared` settings beside a `sum` that at least one term inherits.
-
-    A term inherits each key that it lacks, where `path`, `url` and `sha256` count as one. A shared
-    `factor` is always inherited, since it multiplies those of the terms.
-    """
-    stated = [set(FileSource.shorthand(term)) - {"factor"} for term in to_list(terms)]
-    stated = [keys | _ORIGINS if keys & _ORIGINS else keys for keys in stated]
-    return {
-        key: setting for key, setting in shared.items() if any(key not in keys for keys in stated)
-    }
-
-
-class SumSource(Section):
-    sum: Annotated[list[Term], at_most(limits.TERMS), Field(min_length=1)]
-    """The terms. Each has the keys of a file, and those below. Keys beside `sum` go to them all."""
-
-    @classmethod
-    def shorthand(cls, value: Any) -> Any:
-        """Move the keys that stand beside `sum` into its terms."""
-        if not isinstance(value, dict) or not isinstance(value["sum"], list | tuple):
-            return value
-        shared = {key: setting for key, setting in value.items() if key != "sum"}
-        terms, factor = list(map(FileSource.shorthand, value["sum"])), shared.pop("factor", None)
-        for key in shared.keys() - set(select_inherited(terms, shared)):
-            raise ValueError(f"`{key}` stands beside `sum`, but every term has its own.")
-        terms = [select_inherited([term], shared) | term for term in terms]
-        for term in terms if factor is not None else ():
-            term["factor"] = to_fraction(factor) * to_fraction(term.get("factor", 1))
-        return {"sum": terms}
-
-    @property
-    def files(self) -> Sequence[FileSource]:
-        return self.sum
 
 
 def _parse_spatial_extent(value: Any) -> int | str:
@@ -322,17 +277,3 @@ class ModelSource(Section):
         if self.model != "peaks" and (self.peaks or self.partners or self.L is None):
             raise ValueError(f"`model: {self.model}` takes `L`, as in 24 or inf, and no `peaks`.")
         return self
-
-
-def _classify_source(value: Any) -> str:
-    """Return pydantic's tag for the kind of `data`: a model, a sum or a file."""
-    keys = value if isinstance(value, dict) else getattr(type(value), "model_fields", ())
-    return "<model>" if "model" in keys else "<sum>" if "sum" in keys else "<file>"
-
-
-Source = Annotated[
-    Annotated[FileSource, Tag("<file>")]
-    | Annotated[SumSource, Tag("<sum>")]
-    | Annotated[ModelSource, Tag("<model>")],
-    Discriminator(_classify_source),
-]

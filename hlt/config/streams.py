@@ -11,6 +11,11 @@ def stream_of(gauge_ensemble: str | None, lattice_spacing: str | None) -> Stream
     return gauge_ensemble or lattice_spacing or "", gauge_ensemble is not None
 
 
+def are_same_configurations(one: object, two: object) -> bool | None:
+    """Return whether two values of `gauge_ensemble` agree, or None unless both are stated."""
+    return None if one is None or two is None else str(one) == str(two)
+
+
 def streams(project: Project) -> dict[str, Stream]:
     """Return the stream of each ensemble or difference that enters a continuum limit or a sum."""
     by_name, seen = {}, set()

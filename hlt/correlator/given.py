@@ -1,18 +1,24 @@
 """The rows as the user gave them, with the settings that make a correlator of them."""
 
 import hashlib
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hlt.arrays import Floats
+from hlt.config.derived import FormulaSource, SumSource
 from hlt.config.settings import IngestSettings, PrepareSettings
 from hlt.config.sources import ModelSource
+from hlt.correlator.derived import Derived
+from hlt.correlator.formulas import apply_formula
+from hlt.correlator.loans import Lenders, refuse_to_lend
+from hlt.correlator.pieces import Pieces, fetch_if_remote, read_pieces
 from hlt.correlator.record import Model
-from hlt.correlator.sums import fetch_if_remote, read_terms, sum_terms
+from hlt.correlator.sums import add_terms
 from hlt.errors import HltError
 from hlt.reading.per_row import resolve_per_row
 from hlt.reading.raw import Raw, apply_replica_lengths
@@ -28,6 +34,9 @@ class Given:
     settings: PrepareSettings
     model: Model | None = None
     weights: Floats | None = None
+    slopes: Mapping[Any, Floats] = field(default_factory=dict)
+    """The rows depend on numbers with errors, as `Derived` describes."""
+    lenders: Lenders = refuse_to_lend
 
     @classmethod
     def of(cls, raw: Raw, settings: PrepareSettings, model: Model | None = None) -> "Given":
@@ -45,11 +54,29 @@ class Given:
         return cls(raw, settings, model, weights)
 
 
-def read_given(settings: IngestSettings, downloads: Path) -> Given:
+def join_pieces(pieces: Pieces, settings: PrepareSettings, lenders: Lenders) -> Given:
+    """Return the rows of a file as they are, or those that a sum or a formula makes of several."""
+    data, rows = pieces
+    if isinstance(data, FormulaSource):
+        derived = apply_formula(data, rows, settings, lenders)
+        settings = settings.model_copy(update={"direction": "forward"})
+    elif isinstance(data, SumSource):
+        derived = add_terms(data, list(rows.values()), settings)
+    else:
+        derived = Derived(*rows.values())  # type: ignore[arg-type]
+    return replace(Given.of(derived.raw, settings), slopes=derived.slopes, lenders=lenders)
+
+
+def read_given(
+    settings: IngestSettings,
+    downloads: Path,
+    lenders: Lenders = refuse_to_lend,
+    arrays: Mapping[str, Raw] = {},
+) -> Given:
     """Read the files under `data`, or generate the rows of its model."""
     if not isinstance(source := settings.data, ModelSource):
-        terms = read_terms(source, downloads, bool(settings.element))
-        return Given.of(sum_terms(terms, settings), settings)
+        pieces = read_pieces(source, downloads, bool(settings.element), arrays)
+        return join_pieces(pieces, settings, lenders)
     if settings.time_extent is None or settings.first_time or settings.resampled:
         raise HltError("A model needs `time_extent`, and takes no `first_time` or `resampled`.")
     if settings.source_time or settings.direction != "forward":
@@ -70,7 +97,8 @@ def read_given(settings: IngestSettings, downloads: Path) -> Given:
     else:
         states[1] *= ~is_partner
     label, volume = "synthetic" + " stand-in" * source.stand_in, source.L and float(source.L)
-    return Given.of(raw, settings, Model(label, states * [[1], [settings.factor]], volume or None))
+    model = Model(label, states * [[1], [settings.factor]], volume or None)
+    return replace(Given.of(raw, settings, model), lenders=lenders)
 
 
 def defer_reading(

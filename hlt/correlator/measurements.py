@@ -54,7 +54,7 @@ def bin_measurements(
     Return the samples of the correlator, those of the matrix or None, and the unfolded rows.
     """
     require_several(len(whole.values), "measurement")
-    selections = _select_rows(whole, settings)
+    selections = select_rows(whole, settings)
     kept = np.concatenate(selections)
     require_several(len(kept), "measurement after `skip` and `stride`")
     is_all = np.array_equal(kept, np.arange(len(whole.values)))
@@ -96,6 +96,7 @@ def bin_measurements(
         if len(replica) >= size
     ]
     may_inflate = chain.is_correlated or (automatic and len(kept) < _SURELY_SEEN)
+    worth = None if weights is None else _count_effective(weights.reshape(-1, size).sum(axis=1))
     samples = Samples(
         _reweight(rows, weights),
         Configurations(kept[is_binned], len(whole.values), size, numbers, history.lengths, names),
@@ -103,9 +104,7 @@ def bin_measurements(
         may_inflate=may_inflate,
         is_inflated=automatic and may_inflate,
         history=history,
-        weighted_count=(
-            None if weights is None else _count_effective(weights.reshape(-1, size).sum(axis=1))
-        ),
+        weighted_count=min(filter(None, (whole.worth, worth)), default=None),
     )
     if raw.matrix is None:
         return samples, None, unfolded
@@ -113,7 +112,7 @@ def bin_measurements(
     return samples, replace(samples, rows=matrix, history=history if automatic else None), unfolded
 
 
-def _select_rows(raw: Raw, settings: PrepareSettings) -> list[Integers]:
+def select_rows(raw: Raw, settings: PrepareSettings) -> list[Integers]:
     """Return the rows of each replica in Monte Carlo order, after `skip` and `stride`."""
     chains = list_replica_rows(raw)
     if settings.skip >= (shortest := min(map(len, chains))):

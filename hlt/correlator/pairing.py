@@ -27,9 +27,9 @@ def draw_paired_deviations(
     """Return joint samples of each correlator's mean, less that mean, by the correlator's name.
 
     A sample is Σ_b z_b·Σ_(i in b) (C_i − C̄)/√(N(N − 1)) for N measurements, with one standard
-    normal z_b for each block b. The columns of a matrix follow those of its element. Data without
-    rows have no samples. `is_declared` says that the user named the `stream` as `gauge_ensemble`,
-    so a mismatch of the configurations is an error.
+    normal z_b for each block b. The columns of a matrix follow those of its element, and those of
+    known states come last. Data without rows have no samples. `is_declared` says that the user
+    named the `stream` as `gauge_ensemble`, so a mismatch of the configurations is an error.
     """
     if is_declared:
         _require_common_rows(correlators, stream)
@@ -69,6 +69,8 @@ def draw_paired_deviations(
     for name, data in sampled.items():
         rows, correlator = data.finest_rows, correlators[name]
         rows = np.hstack([rows, correlator.samples.finest_rows]) if correlator.operators else rows
+        if correlator.known and (paired := correlator.known.deviate_with(data)):
+            rows = np.hstack([rows, paired.finest_rows])  # type: ignore[attr-defined]
         step = len(places[name]) // len(rows)
         sums = np.zeros((weights.shape[1], rows.shape[1]))
         np.add.at(sums, places[name][step // 2 :: step] // size, rows - rows.mean(axis=0))
@@ -101,6 +103,7 @@ def responses(
 ) -> Floats:
     """Return g·δC on each of the paired samples δC, with a column for each row of g."""
     count = len(correlator.times)
-    part = deviations[:, count:] if coefficients.ndim == 4 else deviations[:, :count]
+    end = len(correlator.joint_mean)
+    part = deviations[:, count:end] if coefficients.ndim == 4 else deviations[:, :count]
     chosen = part.reshape(len(part), count, -1)[:, correlator.columns(times)]
     return chosen.reshape(len(part), -1) @ coefficients.reshape(len(coefficients), -1).T

@@ -144,9 +144,8 @@ def _build_from_samples(
         mean = (rows := fold_rows(values).reshape(count, -1)).mean(axis=0)
         return mean + (rows - mean) * to_error if is_jackknife else rows
 
-    samples = Samples(
-        fold_and_widen(raw.values), Configurations(np.arange(count), count), kind, configurations
-    )
+    rows, used = fold_and_widen(raw.values), Configurations(np.arange(count), count)
+    samples = Samples(rows, used, kind, configurations, weighted_count=raw.worth)
     # Each jackknife sample lacks one measurement, so the samples still show the chain's history.
     history = History(np.arange(count)) if is_jackknife else None
     if history and (chain := Chain.of(samples.rows, history)).is_correlated:

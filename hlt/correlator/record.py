@@ -9,6 +9,7 @@ import numpy as np
 
 from hlt.arrays import Flags, Floats, Integers, digest
 from hlt.boundaries import BOUNDARIES
+from hlt.correlator.known import KnownStates
 from hlt.errors import Refusal
 from hlt.inverse.basis import Basis
 from hlt.montecarlo.data import Data
@@ -91,6 +92,17 @@ class Correlator(Geometry):
     """These are the names of the K operators. A single correlator has none."""
     symptoms: Symptoms = field(default_factory=dict)
     model: Model | None = None
+    shifts: dict[str, Floats] = field(default_factory=dict)
+    """The uncertain numbers of a formula move `joint_mean` by these rows, for each source."""
+    known: KnownStates | None = None
+    """The element has these states among others."""
+    whole: "Correlator | None" = None
+    """If this is what remains after known states were subtracted, they were taken from that."""
+
+    @property
+    def joint_mean(self) -> Floats:
+        """Return the mean of the element, followed by that of the matrix if there is one."""
+        return np.r_[self.element.mean, self.data.mean if self.operators else []]
 
     @property
     def label(self) -> str:
@@ -156,7 +168,8 @@ class Correlator(Geometry):
 
     def of(self, series: Data) -> "Correlator":
         """Return a single correlator that has these data on the same slices."""
-        return replace(self, data=series, element=series, vectors=np.ones((2, 1)), operators=())
+        single = replace(self, data=series, element=series, vectors=np.ones((2, 1)), operators=())
+        return replace(single, shifts={}, known=None, whole=None)
 
     def applied(self, times: Times, coefficients: Floats) -> Samples:
         """Return the samples of Σ g_ij(t)·(Re C + Im C)_ij(t), summed over t, i and j.
@@ -174,9 +187,10 @@ class Correlator(Geometry):
             return data.map(lambda rows: rows * signs.repeat(rows.shape[1] // len(signs)))
 
         element = alternate(self.element)
-        return replace(
-            self, data=alternate(self.data) if self.operators else element, element=element
-        )
+        data = alternate(self.data) if self.operators else element
+        joint = np.r_[signs, signs.repeat(len(self.operators) ** 2)]
+        shifts = {name: joint * rows for name, rows in self.shifts.items()}
+        return replace(self, data=data, element=element, shifts=shifts)
 
     def less_slice(self, reference: int) -> "Correlator":
         """Return C(t) − C(reference), from which any constant has dropped out."""

@@ -1,84 +1,52 @@
-"""Read the terms of `data`, and add them."""
+"""A `sum`: the function Σ factor·C of terms that have the same configurations."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
+from hlt.config.derived import SumSource, Term
 from hlt.config.settings import PrepareSettings
-from hlt.config.sources import FileSource, SumSource, Term
-from hlt.correlator.source_shift import shift_source_to_origin
-from hlt.errors import HltError, warn
-from hlt.reading.adding import Part, add_parts
+from hlt.correlator.derived import Constant, Derivation, Derived
+from hlt.correlator.pieces import count_from_source, states_a_source
+from hlt.errors import within
+from hlt.formula import Dual
+from hlt.reading.adding import Part, check_summable
 from hlt.reading.raw import Raw, take_columns
-from hlt.reading.source import read_source
-
-Terms = Sequence[tuple[FileSource, Raw]]
-_SOURCE_KEYS = ("source_time", "wrap_sign", "direction")
-"""A term may state these settings for itself, apart from the ensemble."""
 
 
-def fetch_if_remote(source: FileSource, downloads: Path) -> FileSource:
-    """Return the source with a local `path`, after a download if it has a `url`."""
-    if not (source.url and source.sha256):
-        return source
-    from hlt.reading.download import download
+def is_rearranged(data: SumSource, rows: list[Raw]) -> bool:
+    """Return whether each term is counted from its source before the terms are added.
 
-    return source.model_copy(update={"path": [str(download(source.url, source.sha256, downloads))]})
-
-
-def read_terms(data: FileSource | SumSource, downloads: Path, as_matrix: bool = False) -> Terms:
-    """Read each term of `data`, and return it with its settings. A single file is one term.
-
-    `as_matrix` takes two further axes of an array for operators, though they have no names.
+    It is if any states a source, or has a factor with an error, whose shift needs one source.
     """
-    sources = [fetch_if_remote(term, downloads) for term in data.files]
-    if as_matrix:
-        sources = [
-            source.model_copy(update={"operators": source.operators or []}) for source in sources
-        ]
-    return [(source, read_source(source)) for source in sources]
+    pairs = zip(data.sum, rows, strict=True)
+    return any(states_a_source(term, raw) or term.factor_parts for term, raw in pairs)
 
 
-def is_rearranged(terms: Terms) -> bool:
-    """Return whether any term has sources, or states a `wrap_sign` or a `direction`."""
-    return any(
-        raw.sources is not None or getattr(term, key, None) is not None
-        for term, raw in terms
-        for key in _SOURCE_KEYS
-    )
+def add_terms(data: SumSource, rows: list[Raw], settings: PrepareSettings) -> Derived:
+    """Return Σ factor·C over the terms, on the slices that all of them have."""
+    parts = [Part(f"term {k}", raw) for k, raw in enumerate(rows, 1)]
+    if is_rearranged(data, rows):
+        with within("`data.sum`"):
+            pairs = zip(parts, data.sum, strict=True)
+            parts = _cut_to_shared([count_from_source(*pair, settings) for pair in pairs])
+    check_summable(parts)
+    derivation, total = Derivation.of(parts, None), Dual(0.0)
+    for term, series in zip(data.sum, derivation.series, strict=True):
+        total += _factor_of(term) * derivation.take_mean(series)
+    return derivation.finish(total)
 
 
-def sum_terms(terms: Terms, settings: PrepareSettings) -> Raw:
-    """Return Σ factor·C over the terms, configuration by configuration.
+def _factor_of(term: Term) -> Dual:
+    """Return a term's factor f, with ∂f/∂x = p·f/x for each of its uncertain parts x^p."""
+    slopes = {Constant(x, error): p * term.factor / x for x, error, p in term.factor_parts or ()}
+    return Dual(term.factor, dict(slopes.items()))
 
-    If any term states a source or a direction, each is first counted from its source, and the sum
-    has the slices that all of them share.
-    """
-    stated = [(term, raw) for term, raw in terms if isinstance(term, Term)]
-    if not stated:
-        return terms[0][1]
-    parts = [Part(f"term {k}", raw, term.factor) for k, (term, raw) in enumerate(stated, 1)]
-    changes = [term.model_dump(include=set(_SOURCE_KEYS), exclude_none=True) for term, _ in stated]
-    if not is_rearranged(terms):
-        return add_parts(parts)
-    shifted = []
-    for part, change in zip(parts, changes, strict=True):
-        try:
-            raw, symptoms = shift_source_to_origin(
-                part.raw, settings.model_copy(update={"direction": "forward"} | change)
-            )
-        except HltError as error:
-            raise HltError(f"`data.sum`, {part.name}: {error}") from None
-        for text in symptoms.values():
-            warn(
-                "source-of-term",
-                f"`data.sum`, {part.name}: {text} Check its `source_time` and `wrap_sign`.",
-            )
-        shifted.append(raw)
-    starts = [raw.first_time or 0 for raw in shifted]
-    end = min(start + raw.values.shape[1] for start, raw in zip(starts, shifted, strict=True))
-    shared = [
-        part._replace(raw=take_columns(raw, slice(max(starts) - start, max(end - start, 0))))
-        for part, raw, start in zip(parts, shifted, starts, strict=True)
+
+def _cut_to_shared(parts: list[Part]) -> list[Part]:
+    """Return parts that start at their sources, on the slices that all of them have."""
+    starts = [part.raw.first_time or 0 for part in parts]
+    end = min(start + part.raw.values.shape[1] for start, part in zip(starts, parts, strict=True))
+    columns = [slice(max(starts) - start, max(end - start, 0)) for start in starts]
+    return [
+        Part(name, replace(take_columns(raw, shared), first_time=max(starts), is_at_source=True))
+        for (name, raw), shared in zip(parts, columns, strict=True)
     ]
-    return replace(add_parts(shared), first_time=max(starts), is_at_source=True)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from hlt.config.settings import MassSettings
 from hlt.correlator.given import Given
 from hlt.correlator.record import Correlator
+from hlt.diagnosis.known_states import check_known_states
 from hlt.diagnosis.layouts import Fork, Mend
 from hlt.diagnosis.mends import apply_mend, find_mend
 from hlt.diagnosis.plateaus import explain_weight_below
@@ -56,6 +57,12 @@ def examine(
 
     `read` gives the rows of the file again. It is called only if there is a symptom to explain.
     """
+    if correlator.known:
+        # The whole correlator is examined first, with no assumption on where it starts.
+        whole = examine(
+            replace(correlator, known=None), read, settings.model_copy(update={"e0": 0.0})
+        )
+        return check_known_states(correlator, whole, settings)
     verdict = Verdict(correlator, settings)
     if verdict.symptoms:
         verdict = _act_on_symptoms(verdict, read)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hlt.diagnosis.mends import Reading
 from hlt.diagnosis.verdict import Verdict
 from hlt.errors import warn
 from hlt.fitting.positive import least_squares
@@ -18,30 +19,34 @@ def changes_with_time(verdict: Verdict) -> bool:
     return bool(np.count_nonzero(np.abs(data.mean[columns]) > 3 * data.error[columns]) >= 2)
 
 
-def warn_of_lookalikes(verdict: Verdict, is_mirrored: bool, is_mended: bool) -> None:
+def warn_of_lookalikes(reading: Reading, is_mirrored: bool) -> None:
     """Warn if the data pass as a correlator in time, but may well be something else.
 
     `is_mirrored` says that the file has both halves of a torus, whose symmetry is good evidence
-    too. `is_mended` says that the data pass only under a guess.
+    too.
     """
+    change, verdict = reading
     sizes = np.abs(verdict.correlator.element.mean[verdict.correlator.columns(verdict.signal)])
     if sizes.max(initial=0) < 3 * sizes.min(initial=np.inf):
         warn(
             "flat",
-            "The mean changes by less than a factor of 3, as effective masses, ratios and "
-            "three-point functions do. Check that this is a two-point function.",
+            "The mean changes by less than a factor of 3, as effective masses, ratios, "
+            "three-point functions and an operator's values do. Check that this is a two-point function.",
         )
-    elif _fits_a_power(verdict, is_mirrored):
+    if _fits_a_power(verdict, is_mirrored):
         warn(
             "power-law",
             "Within their errors the data fall as a power, and not exponentially. So do data at "
-            "Matsubara frequencies, momenta or distances, and effective masses. This config is "
-            "wrong for those. It is right for a C(t) with states down to E = 0.",
+            "Matsubara frequencies, momenta or distances, and effective masses, ratios and "
+            "three-point functions. This config is wrong for those. "
+            "It is right for a C(t) with states down to E = 0.",
         )
     weaknesses = {
         "no positive spectrum fits": verdict.positive_from is None,
-        "there is no plateau": verdict.lacks_mass and (is_mended or not is_mirrored),
-        "the data pass only under a guess": is_mended,
+        "there is no plateau": verdict.lacks_mass and (bool(change) or not is_mirrored),
+        "the data pass only under a guess": bool(change),
+        "the guess explains under half of the signal": bool(change) and reading.share < 0.5,
+        "the errors are guessed too": "resampled" in change.reasons and len(change.causes) > 1,
     }
     if len(found := list(filter(weaknesses.get, weaknesses))) > 1:
         warn(

@@ -11,6 +11,7 @@ from hlt.config.settings import PrepareSettings
 from hlt.correlator.given import Given
 from hlt.correlator.prepare import prepare
 from hlt.correlator.record import Correlator
+from hlt.correlator.uncertain_inputs import add_formula_errors, attach_known_states
 from hlt.diagnosis import checks
 from hlt.errors import HltError, warn
 from hlt.fitting.parities import assign_parities
@@ -32,12 +33,15 @@ def read_and_ingest(read: Callable[[], Given], settings: PrepareSettings) -> Cor
 def ingest(given: Given) -> Correlator:
     """Return the folded correlator with the symptoms of its rows, and warn of other faults."""
     correlator, (raw, to_error, history, singles) = prepare(given)
+    correlator = add_formula_errors(correlator, given)
     if given.settings.staggered:
         if BOUNDARIES[correlator.boundary].mirror and correlator.time_extent % 2:
             raise HltError(f"`staggered` needs an even T, not {correlator.time_extent}.")
         correlator = assign_parities(
             correlator, given.settings.staggered == "partner", given.settings.positive
         )
+    if known := given.settings.known:
+        correlator = attach_known_states(correlator, known, given.settings.factor, given.lenders)
     data, settings, extent = correlator.element, given.settings, correlator.time_extent
     if singles and (count := correlator.samples.n_bins) < 10:
         warn(

@@ -119,7 +119,7 @@ def _judge(reading: Reading, given: Given, tried: list[Reading], is_vouched: boo
     for key, text in _OTHER_READINGS.items():
         if key in change.reasons:
             warn(f"guessed-{key}", f"{change.reasons[key]} {text}")
-    warn_of_lookalikes(verdict, _shows_source(given.raw, verdict.correlator), bool(change))
+    warn_of_lookalikes(reading, _shows_source(given.raw, verdict.correlator))
 
 
 def _describe_refusal(fault: str, raw: Raw, readings: list[Reading]) -> str:

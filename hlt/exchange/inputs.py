@@ -3,33 +3,36 @@
 A result stays correlated with those objects through its `Origin`.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from hlt.arrays import Floats, Integers
+from hlt.arrays import Floats, Integers, masked
 from hlt.config.settings import PrepareSettings
 from hlt.correlator.folding import fold
-from hlt.correlator.given import Given
+from hlt.correlator.given import Given, join_pieces
+from hlt.correlator.loans import Lenders, refuse_to_lend
+from hlt.correlator.pieces import Pieces
 from hlt.correlator.record import Correlator
 from hlt.correlator.source_shift import apply_stated_geometry, arrange_columns, find_source_slices
-from hlt.correlator.sums import Terms, sum_terms
 from hlt.errors import HltError, Notice, collect_warnings, texts
 from hlt.reading import exact, pyerrors_json
 from hlt.reading.raw import Raw
 from hlt.reading.source import from_measurements
 from hlt.reading.stacking import check_values
 from hlt.results.record import Result
+from hlt.results.samples import trace_result
 
 
 @dataclass(frozen=True, repr=False)
 class FileData:
     """A correlator as its files have it. `hlt.reconstruct` takes it whole, with its history."""
 
-    _terms: Terms
+    _pieces: Pieces
     _notices: list[Notice]
 
     @property
@@ -39,7 +42,7 @@ class FileData:
     @cached_property
     def _raw(self) -> Raw:
         with collect_warnings(pass_on=False):
-            return sum_terms(self._terms, PrepareSettings(boundary="open"))
+            return join_pieces(self._pieces, PrepareSettings(boundary="open"), refuse_to_lend).raw
 
     @property
     def values(self) -> Floats:
@@ -81,17 +84,19 @@ def is_gvar(measurements: Any) -> bool:
     return type(_find_first_entry(measurements)).__name__ == "GVar"
 
 
-def as_given(measurements: Any, settings: PrepareSettings) -> Given:
+def as_given(measurements: Any, settings: PrepareSettings, lenders: Lenders) -> Given:
     """Return the user's data as the first step takes them, and repeat their readers' warnings."""
-    for notice in measurements._notices if isinstance(measurements, FileData) else ():
+    if not isinstance(measurements, FileData):
+        return replace(Given.of(as_raw(measurements), settings), lenders=lenders)
+    for notice in measurements._notices:
         notice.issue()
-    return Given.of(_as_raw(measurements, settings), settings)
+    return join_pieces(measurements._pieces, settings, lenders)
 
 
-def _as_raw(measurements: Any, settings: PrepareSettings) -> Raw:
-    """Return the rows of any kind of data that `hlt.reconstruct` takes in memory."""
+def as_raw(measurements: Any, shows_axes: bool = True) -> Raw:
+    """Return the rows of any kind of data in memory. `shows_axes` is as for `from_measurements`."""
     if isinstance(measurements, FileData):
-        return sum_terms(measurements._terms, settings)
+        return measurements._raw
     if is_pyerrors(measurements):
         return check_values(pyerrors_json.from_observables(observables(measurements)), "The Corr")
     if is_gvar(measurements):
@@ -112,7 +117,7 @@ def _as_raw(measurements: Any, settings: PrepareSettings) -> Raw:
         if not all(map(_is_exact, measurements)):
             raise HltError("Exact data must all be strings, Decimal or mpmath numbers.")
         return exact.from_decimals(_format_decimals(measurements), "The correlator")
-    return from_measurements(measurements)
+    return from_measurements(measurements, shows_axes)
 
 
 def observables(measurements: Any) -> list[Any]:
@@ -151,12 +156,8 @@ class MarkovChain:
 
     def fluctuations(self, result: Result) -> Floats:
         """Return δρ = Σ g_t·(C(t) − mean C(t)) of each measurement, as measurements × energies."""
-        correlator = self.correlator
-        whole = correlator.matrix if result.method.uses_matrix else correlator.element_rows
-        rows = whole[:, correlator.columns(result.method.times)].reshape(len(whole), -1)
-        return (rows - rows.mean(axis=0)) @ result.method.coefficients.reshape(
-            len(result.rho), -1
-        ).T
+        rows = trace_result(self.correlator, result.method).rows  # type: ignore[attr-defined]
+        return masked(rows - rows.mean(axis=0), result.rho)
 
 
 @dataclass(frozen=True)
@@ -200,10 +201,8 @@ def origin_of(
         slices = (entry for entry in observables(measurements) if entry is not None)
         firsts = (np.array(entry, object).flat[0] for entry in slices)
         is_reweighted = any(getattr(first, "real", first).reweighted for first in firsts)
-    elif isinstance(measurements, FileData) and any(
-        term.stated_names for _, term in measurements._terms
-    ):
-        is_reweighted = any(term.is_reweighted for _, term in measurements._terms)
+    elif isinstance(measurements, FileData | Mapping) and raw.stated_names:
+        is_reweighted = raw.is_reweighted
     else:
         return None
     is_reweighted |= settings.weights is not None

@@ -13,11 +13,13 @@ import numpy as np
 from hlt.arrays import Floats, lengths
 from hlt.bounds.element import Bounds
 from hlt.config.fields import split_quantity
+from hlt.correlator.record import Correlator
 from hlt.details import CutScan
 from hlt.errors import collect_warnings
 from hlt.integrals.bounding import sum_and_bound
 from hlt.pipeline import Run
 from hlt.results.record import Result
+from hlt.results.samples import trace_result
 from hlt.targets.integrands import choose_cut, list_cuts, make_window
 
 
@@ -32,7 +34,7 @@ def scan_cuts(run: Run) -> Run:
     window = make_window(
         settings.integral.label, setup, split_quantity(settings.lattice_spacing)[0]
     )
-    curves = sum_and_bound(window, setup, cuts, run["samples"])
+    curves = sum_and_bound(window, setup, cuts, run["samples"], settings.bootstrap)
     scans = _estimate_at(run, cuts)
     is_staggered = bool(setup.correlator.partner_sign)
     before, steps, completed = _estimate_at(run, [cut - 1]) if is_staggered else {}, [], []
@@ -55,12 +57,16 @@ def _estimate_at(run: Run, cuts: Any) -> dict[str, Floats]:
     with collect_warnings(pass_on=False):
         scan = run.but(cuts=tuple(map(int, cuts)), diagnostics=False)
         estimates: list[Result] = scan["estimate"]
-    curves, job = {}, scan["jobs"][0]
+    curves = {}
     for estimate in estimates:
-        basis = replace(job.basis, times=tuple(estimate.method.times.tolist()))
-        stat = replace(job, basis=basis).stat(np.nan_to_num(estimate.method.coefficients))
+        stat = _find_noise(run["ingest"], estimate)
         curves[estimate.recipe] = np.array([estimate.rho, np.hypot(stat, estimate.total)])
     return curves
+
+
+def _find_noise(correlator: Correlator, estimate: Result) -> Floats | float:
+    """Return the statistical error of an estimate, without drawing samples."""
+    return 0.0 if correlator.element.is_exact else trace_result(correlator, estimate.method).error
 
 
 def _bound_integral(run: Run, allowance: Floats | float) -> list[Bounds]:
@@ -74,6 +80,6 @@ def _bound_integral(run: Run, allowance: Floats | float) -> list[Bounds]:
     setup, samples = run["setup"], run["samples"]
     summed = run["targets"][0].summed[:, setup.correlator.times[0] :]
     error = lengths(samples @ summed.T) / np.sqrt(len(samples))
-    value = summed @ setup.data.mean
+    value = summed @ setup.measured.element.mean
     margin = NormalDist().inv_cdf((3 + tail.confidence) / 4) * error + allowance
     return [replace(tail, lower=value + tail.lower - margin, upper=value + tail.upper + margin)]

@@ -79,6 +79,10 @@ class Data(ABC):
         """Return the data with this column subtracted from all columns."""
         return self.map(lambda rows: rows - rows[:, [column]])
 
+    def less_values(self, values: Floats) -> Self:
+        """Return the data with these numbers subtracted. Each row may have its own numbers."""
+        raise NotImplementedError
+
     @abstractmethod
     def resample(self, count: int, seed: int | None) -> Floats:
         """Return samples of the mean, less the mean: their scatter is its statistical error."""
@@ -113,6 +117,9 @@ class MeanAndCovariance(Data):
         slopes = slopes / np.where(unit > 0, unit, 1)
         errors = split_covariance(slopes.T @ self.correlation @ slopes, unit)
         return replace(self, moments=Moments(linear(self.mean[None])[0], *errors))
+
+    def less_values(self, values: Floats) -> Self:
+        return replace(self, moments=self.moments._replace(mean=self.mean - values))
 
     def resample(self, count: int, seed: int | None) -> Floats:
         """Return normal draws, which have exactly the data's covariance if there are enough."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hlt.arrays import TINY, Floats, Integers, lengths
+from hlt.arrays import TINY, TURNS, Floats, Integers, label_turns, lengths
 from hlt.errors import HltError
 from hlt.montecarlo.autocorrelation import History
 from hlt.montecarlo.binning import Chain, estimate_gamma_error, inflate
@@ -43,6 +43,11 @@ class Configurations(NamedTuple):
             return self.positions
         return numbers + _REPLICA * np.cumsum(np.diff(numbers, prepend=numbers[0]) < 0)
 
+    def label_rows(self, by_number: bool) -> Any:
+        """Return such labels that also tell the rows of one configuration apart."""
+        labels = self.labels(by_number)
+        return np.rec.fromarrays([labels, label_turns(labels) % TURNS])
+
 
 @dataclass(frozen=True)
 class Samples(Data):
@@ -64,7 +69,7 @@ class Samples(Data):
     """The history places `rows` in Monte Carlo time. Without it, the bins are taken as evenly
     spaced."""
     weighted_count: int | None = None
-    """Reweighted bins are worth this many bins of equal weight."""
+    """Bins that count unequally, as reweighted ones do, are worth this many equal ones."""
 
     def with_cached(self, **derived: Any) -> Self:
         """Fill in these cached properties, so that they are not computed again, and return self."""
@@ -113,6 +118,16 @@ class Samples(Data):
         """
         return {"measurements": 1, "jackknife": -1, "bootstrap": 0}[self.kind]
 
+    @property
+    def row_share(self) -> float:
+        """Return the factor that takes a row's deviation to its share of the mean's deviation.
+
+        The shares of independent rows add in quadrature to the error.
+        """
+        count = len(self.rows)
+        unit = (count - 1) * (count if self.kind == "measurements" else 1)
+        return (self.direction or 1) / math.sqrt(unit)
+
     @cached_property
     def moments(self) -> Moments:  # type: ignore[override]
         _, deviation, correlation = moments(self.scatter)
@@ -145,6 +160,9 @@ class Samples(Data):
 
     def map(self, linear: Linear) -> Self:
         return self.like(linear(self.rows))
+
+    def less_values(self, values: Floats) -> Self:
+        return self.like(self.rows - values)
 
     def less(self, column: int) -> Self:
         """Return the data with this column subtracted from all, keeping the bins' inflation."""

@@ -42,7 +42,7 @@ def _budget_panel(spectrum: Result) -> Panel:
         if (errors > 0).any():
             # There are seven colours.
             style: Kind = "dotted" if kind == "line" and k > 6 else kind
-            curves.append(sorted_curve(entry, x, shown, None, style, f"C{k}", "osD^v<>pPX"[k]))
+            curves.append(sorted_curve(entry, x, shown, None, style, f"C{k}", "osD^v<>pPX*hdH"[k]))
     style = "dashed" if kind == "line" else kind
     curves.append(sorted_curve("total", x, spectrum.total, None, style, "k", "_"))
     sizes = spectrum.total[spectrum.total > 0]

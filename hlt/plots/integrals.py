@@ -88,6 +88,9 @@ def _cut_panel(result: Result, scan: CutScan) -> Panel:
         curves.append(curve("bounding method, upper", "bounding_upper", "C1", "v", 0.2))
         curves.append(curve("bounding method, lower", "bounding_lower", "C2", "^", -0.2))
         reach = max(reach, 3 * _UNIT * scan.bounding[1].min())
+    if scan.improved_bounding is not None:
+        curves.append(curve("improved bounding, upper", "improved_upper", "C3", "D", 0.1))
+        curves.append(curve("improved bounding, lower", "improved_lower", "C4", "o", -0.1))
     curves.append(Curve("the chosen cut", cuts[chosen], values[chosen], None, "star", "k"))
     if result.true is not None:
         exact = np.repeat(_UNIT * result.true, 2)

@@ -1,4 +1,4 @@
-"""Add correlators, configuration by configuration."""
+"""Match correlators configuration by configuration, so that they can be added."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -22,11 +22,10 @@ from hlt.reading.raw import (
 
 
 class Part(NamedTuple):
-    """A part is one correlator of a sum, with its factor and its name for messages."""
+    """A part is one of several correlators, with its name for messages."""
 
     name: str
     raw: Raw
-    factor: float
 
 
 def align_parts(parts: Sequence[Part]) -> tuple[Raw, list[Raw]]:
@@ -35,12 +34,9 @@ def align_parts(parts: Sequence[Part]) -> tuple[Raw, list[Raw]]:
     The first part that has configuration numbers leads, or else the first of all.
     """
     lead = next((part for part in parts if part.raw.numbers is not None), parts[0])
-    for part in parts:
-        if part.raw.covariance is not None:
-            raise HltError(f"{part.name} is a mean with errors, but this needs measurements.")
-        _require_same_slices(part, lead)
+    _require_same_slices(parts, lead)
     ordered = [
-        take_rows(replace(part.raw, replicas=None), _match_rows(part, lead)) for part in parts
+        take_rows(replace(part.raw, replicas=None), match_rows(part, lead)) for part in parts
     ]
     for part, raw in zip(parts, ordered, strict=True):
         if not np.array_equal(raw.sources, lead.raw.sources):  # type: ignore[arg-type]
@@ -48,9 +44,9 @@ def align_parts(parts: Sequence[Part]) -> tuple[Raw, list[Raw]]:
     return lead.raw, ordered
 
 
-def add_parts(parts: Sequence[Part]) -> Raw:
-    """Return Σ factor·C over the parts, configuration by configuration."""
-    lead, ordered = align_parts(parts)
+def check_summable(parts: Sequence[Part]) -> None:
+    """Raise an error unless the parts have the same slices and operators. Warn of unlike peaks."""
+    _require_same_slices(parts, parts[0])
     _warn_if_peaks_differ([(part.name, part.raw.values) for part in parts])
     for part in parts:
         sizes = [np.shape(raw.matrix)[2:] for raw in (parts[0].raw, part.raw)]
@@ -59,22 +55,19 @@ def add_parts(parts: Sequence[Part]) -> Raw:
                 f"{parts[0].name} and {part.name} are not matrices of the same operators."
             )
 
-    ordered = [replace(raw, matrix=fill_triangle(raw.matrix)) for raw in ordered]
-
-    def sum_field(name: str) -> Any:
-        terms = [
-            (part.factor, getattr(raw, name)) for part, raw in zip(parts, ordered, strict=True)
-        ]
-        terms = [factor * values for factor, values in terms if values is not None]
-        return sum(terms, np.zeros(1)) if terms else None
-
-    summed = {name: sum_field(name) for name in ("values", "imaginary", "matrix")}
-    return inherit_gaps(replace(lead, **summed), ordered)
-
 
 def average(named: Sequence[tuple[str, Raw]]) -> Raw:
     """Return the mean of these named correlators, and warn if some have opposite signs."""
-    total = add_parts([Part(name, raw, 1 / len(named)) for name, raw in named])
+    check_summable(parts := [Part(*pair) for pair in named])
+    lead, ordered = align_parts(parts)
+    ordered = [replace(raw, matrix=fill_triangle(raw.matrix)) for raw in ordered]
+
+    def average_field(name: str) -> Any:
+        arrays = [values for raw in ordered if (values := getattr(raw, name)) is not None]
+        return sum(1 / len(named) * values for values in arrays) if arrays else None
+
+    means = {name: average_field(name) for name in ("values", "imaginary", "matrix")}
+    total = inherit_gaps(replace(lead, **means), ordered)
     first = compute_significant_mean(named[0][1].values)
     if others := [
         name
@@ -85,15 +78,19 @@ def average(named: Sequence[tuple[str, Raw]]) -> Raw:
     return total
 
 
-def _require_same_slices(part: Part, lead: Part) -> None:
-    spans = [(raw.first_time or 0, raw.values.shape[1]) for raw in (lead.raw, part.raw)]
-    if spans[0] != spans[1]:
-        one, two = (f"t = {first}…{first + count - 1}" for first, count in spans)
-        raise HltError(f"{lead.name} has {one}, but {part.name} has {two}. Cut one with `index`.")
+def _require_same_slices(parts: Sequence[Part], lead: Part) -> None:
+    """Raise an error unless all parts are measurements on the slices of `lead`."""
+    for name, raw in parts:
+        if raw.covariance is not None:
+            raise HltError(f"{name} is a mean with errors, but this needs measurements.")
+        spans = [(side.first_time or 0, side.values.shape[1]) for side in (lead.raw, raw)]
+        if spans[0] != spans[1]:
+            one, two = (f"t = {first}…{first + count - 1}" for first, count in spans)
+            raise HltError(f"{lead.name} has {one}, but {name} has {two}. Cut one with `index`.")
 
 
-def _match_rows(part: Part, lead: Part) -> Integers | slice:
-    """Return, for each row of `lead`, the row of `part` on the same configuration."""
+def match_replicas(part: Part, lead: Part) -> tuple[list[Integers], list[Integers]]:
+    """Return the rows of each replica of `part` and of `lead`, in the order of the latter."""
     raw, lead_raw, both = part.raw, lead.raw, f"{lead.name} and {part.name}"
     chains, wanted = list_replica_rows(raw), list_replica_rows(lead_raw)
     if (names := raw.stated_names) and (order := lead_raw.stated_names):
@@ -113,6 +110,13 @@ def _match_rows(part: Part, lead: Part) -> Integers | slice:
         raise HltError(f"{both} have {len(wanted)} and {len(chains)} replicas.")
     elif len(chains) != len(wanted):
         chains, wanted = [np.concatenate(chains)], [np.concatenate(wanted)]
+    return chains, wanted
+
+
+def match_rows(part: Part, lead: Part) -> Integers:
+    """Return, for each row of `lead`, the row of `part` on the same configuration."""
+    raw, lead_raw, both = part.raw, lead.raw, f"{lead.name} and {part.name}"
+    chains, wanted = match_replicas(part, lead)
     if raw.numbers is None or lead_raw.numbers is None:
         _check_matching_by_position(raw, lead_raw, chains, wanted, both)
         return np.concatenate(chains)

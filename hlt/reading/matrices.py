@@ -21,17 +21,10 @@ def expand_entries(source: FileSource) -> dict[tuple[int, int], FileSource]:
     diagonal entry, if its operator has files with the first one.
     """
     names = source.operators or []
-
-    def make_entry_source(i: int, j: int) -> FileSource:
-        def fill(text: str) -> str:
-            return text.replace("{i}", names[i]).replace("{j}", names[j])
-
-        select = source.select
-        select = list(map(fill, select)) if isinstance(select, list) else select and fill(select)
-        update = {"path": list(map(fill, source.path)), "select": select}
-        return source.model_copy(update=update | {"operators": None, "sha256": None})
-
-    sources = {pair: make_entry_source(*pair) for pair in product(range(len(names)), repeat=2)}
+    sources = {
+        (i, j): source.fill_in({"{i}": names[i], "{j}": names[j]})
+        for i, j in product(range(len(names)), repeat=2)
+    }
     is_there = {
         pair: any(file.exists() for path in entry.path for file in expand(path)[:1])
         for pair, entry in sources.items()
@@ -65,7 +58,7 @@ def read_entries(source: FileSource, read: Callable[[FileSource], Raw]) -> Raw:
     names, parts, lacking = source.operators or [], {}, set()
     for (i, j), entry in expand_entries(source).items():
         try:
-            parts[i, j] = Part(f"the entry [{names[i]}, {names[j]}]", read(entry), 1.0)
+            parts[i, j] = Part(f"the entry [{names[i]}, {names[j]}]", read(entry))
         except NotFound:
             if (i, j) == (0, 0) or (j, i) in lacking:
                 raise
@@ -84,6 +77,6 @@ def read_entries(source: FileSource, read: Callable[[FileSource], Raw]) -> Raw:
         (*lead.values.shape, len(names), len(names)), complex if is_complex else float
     )
     for (i, j), raw in zip(parts, entries, strict=True):
-        matrix[:, :, i, j] = raw.values + (0 if raw.imaginary is None else 1j * raw.imaginary)
+        matrix[:, :, i, j] = raw.complex_values
     whole = replace(lead, values=entries[0].values, imaginary=None, matrix=matrix)
     return inherit_gaps(whole, entries)

@@ -57,6 +57,13 @@ class Raw:
     operators: tuple[str, ...] | None = None
     has_phases: bool = False
     """This is true if the matrix was found to have an imaginary part that is more than noise."""
+    worth: int | None = None
+    """If some inputs of a formula have few rows, the covariance is worth only this many."""
+
+    @property
+    def complex_values(self) -> Any:
+        """Return the values, with their imaginary part if they have one."""
+        return self.values if self.imaginary is None else self.values + 1j * self.imaginary
 
 
 def fill_triangle(matrix: Any) -> Any:

@@ -131,8 +131,11 @@ def hash_files(files: list[Path]) -> str:
     return digest.hexdigest()
 
 
-def from_measurements(array: Any) -> Raw:
-    """Check an array in memory, N × T or N × T × K × K, and return it as a `Raw`."""
+def from_measurements(array: Any, shows_axes: bool = True) -> Raw:
+    """Check an array in memory, N × T or N × T × K × K, and return it as a `Raw`.
+
+    If it `shows_axes`, it should change with time as a correlator does, which is then checked.
+    """
     try:
         values = np.asarray(array)
     except ValueError:
@@ -155,7 +158,7 @@ def from_measurements(array: Any) -> Raw:
     raw = check_values(from_parts(*split_complex(np.atleast_2d(values), "The array")), "The array")
     if is_clearly_numbered(raw.values):
         raise HltError("The first column holds configuration numbers, not C(0). Pass rows[:, 1:].")
-    if _find_time_axis(raw.values) == 0:
+    if shows_axes and _find_time_axis(raw.values) == 0:
         raise HltError("The array varies more down its rows than along them. Pass its transpose.")
     return raw
 

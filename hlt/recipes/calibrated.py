@@ -124,7 +124,12 @@ def estimate(job: Job, posterior: Posterior) -> Estimate:
     job = job.starting_at(int(posterior.times[0]))
     require_fast_decay(job.targets, job.basis, job.measure)
     by_chain = posterior.integrals(_kernel_on_grid(job, posterior, job.energies))
-    draws = by_chain.reshape(-1, len(job.energies))
+    feedback = _find_feedback(job)
+    by_chain = (
+        by_chain - _integrate_slices(job, posterior, feedback) if feedback.any() else by_chain
+    )
+    from_data = feedback @ job.mean
+    draws = by_chain.reshape(-1, len(job.energies)) + from_data
     # The error of the size comes from the measurements below, with all its correlations.
     by_chain = by_chain / posterior.factors
     steady = by_chain.reshape(draws.shape)
@@ -153,6 +158,7 @@ def estimate(job: Job, posterior: Posterior) -> Estimate:
     syst = posterior.allowance * np.sqrt(np.maximum(rest, 0.01 * total**2))
     shifts *= syst / (np.linalg.norm(shifts, axis=0) + TINY)
 
+    rho = rho + from_data
     size = np.maximum(np.abs(rho), _size_nearby(job, posterior))
     unresolved = syst * unit > UNRESOLVED * size
     is_beyond = _flag_beyond_the_prior(job, posterior)
@@ -165,7 +171,8 @@ def estimate(job: Job, posterior: Posterior) -> Estimate:
     has_both_signs = (job.targets(posterior.grid.energies) < 0).any(
         axis=1
     ) | posterior.has_both_signs
-    lowest, coefficients = np.where(has_both_signs, -np.inf, 0), (coefficients.T * unit).T
+    lowest = np.where(has_both_signs | feedback.any(), -np.inf, 0)
+    coefficients = (coefficients.T * unit).T + (feedback if coefficients.ndim == 2 else 0)
     summary = Estimate(
         times=np.array(job.basis.times),
         across_widths="same",
@@ -183,6 +190,30 @@ def estimate(job: Job, posterior: Posterior) -> Estimate:
         if job.diagnostics
         else summary
     )
+
+
+def _find_feedback(job: Job) -> Floats:
+    """Return the u for which u·(R − R_fit) corrects the known states' part of each result.
+
+    The data may know those states better than they were stated. If their errors move that part by
+    the rows f, and the remainder R by −S, regression gives u = fᵀ·S·Cov⁻¹. Without known states it
+    is 0.
+    """
+    if not (known := job.measured.known):
+        return np.zeros((len(job.energies), len(job.basis.times)))
+    functions = replace(job.basis, weight=0.0).values
+    part, rest = (known.shifts @ known.integrate(f)[1].T for f in (job.smear, functions))
+    whitening = job.slices.whitening
+    return part.T @ (rest @ whitening.T) @ whitening
+
+
+def _integrate_slices(job: Job, posterior: Posterior, factors: Floats) -> Floats:
+    """Return Σ_t factor·C(t) of each draw, as chains × draws × the rows of `factors`."""
+    functions = replace(job.basis, weight=0.0).values(posterior.grid.energies)
+    sums = posterior.integrals(factors @ functions)
+    if job.basis.partner_sign:
+        sums = sums + posterior.partner_integrals(factors * job.basis.signs[-1] @ functions)
+    return sums
 
 
 def _variance_of_size(job: Job, coefficients: Floats) -> Floats:
@@ -265,11 +296,7 @@ def _collect_curves(
 ) -> Details:
     """Return what the figures show of the posterior: its pulls on the data, and a few draws."""
     slices = job.slices
-    functions = replace(job.basis, weight=0.0).values(posterior.grid.energies)
-    fitted = posterior.integrals(functions).reshape(len(draws), -1)
-    if job.basis.partner_sign:
-        others = posterior.partner_integrals(functions)
-        fitted += job.basis.signs[-1] * others.reshape(fitted.shape)
+    fitted = _integrate_slices(job, posterior, np.eye(len(slices.times))).reshape(len(draws), -1)
     residual = slices.mean - fitted.mean(axis=0)
     whitened = slices.whitening @ residual / slices.inflation
     # The draws are smeared with the kernel itself.

@@ -46,6 +46,8 @@ class Method:
     """The coefficients g say how ρ responds to each slice. Their shape is energies × `times`, and ×
     K × K for a whole matrix."""
     numerical_error: Floats
+    known_slopes: Floats | None = None
+    """These say how ρ responds to the vector p of the `KnownStates`, with a row for each energy."""
     lambda_: Floats | float = math.nan
     A: Floats | float = math.nan
     B: Floats | float = math.nan

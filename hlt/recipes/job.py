@@ -47,6 +47,11 @@ class Setup:
         return self.workspace.correlator
 
     @property
+    def measured(self) -> Correlator:
+        """Return the correlator with its known states, which `correlator` lacks."""
+        return self.correlator.whole or self.correlator
+
+    @property
     def data(self) -> Data:
         return self.correlator.element
 
@@ -99,6 +104,10 @@ class Job(Setup):
     def at(self, energies: Floats) -> "Job":
         """Return the same job at other energies E⋆."""
         return replace(self, targets=replace(self.targets, centres=energies))
+
+    def smear(self, energies: Floats) -> Floats:
+        """Return E^weight·Δ(E), which a state of weight 1 adds, with a row for each target."""
+        return self.targets(energies) * energies**self.basis.weight
 
     def starting_at(self, first: int) -> "Job":
         """Return the same job without the slices before `first`."""

@@ -12,6 +12,7 @@ from hlt.config.settings import ProblemSettings, SetupSettings, TradeoffSettings
 from hlt.correlator.record import Correlator
 from hlt.errors import HltError, Refusal, collect_warnings, warn
 from hlt.fitting.ground_state import GroundState
+from hlt.fitting.remainder import subtract_known
 from hlt.fitting.slices import choose_slices
 from hlt.inverse.kernels import KERNELS
 from hlt.inverse.measure import Measure
@@ -36,7 +37,7 @@ def make_setup(correlator: Correlator, ground: GroundState, settings: SetupSetti
             f"`e_max` = {e_max:.6g} must be above `e0` and the ground state, {lowest:.6g}."
         )
     return Setup(
-        Workspace(correlator),
+        Workspace(subtract_known(correlator, times)),
         correlator.basis(*times),
         Measure(ground.e0, 0.0, e_max),
         ground,
@@ -49,7 +50,7 @@ def make_jobs(setup: Setup, targets: list[LabelledTargets], settings: ProblemSet
     basis = replace(setup.basis, weight=settings.weight)
     measure, stated = replace(setup.measure, alpha=settings.alpha), settings.area_constraint
     norm = (
-        1.0 if setup.data.is_exact else _find_normalisation(setup.correlator, settings.normalise_at)
+        1.0 if setup.data.is_exact else _find_normalisation(setup.measured, settings.normalise_at)
     )
     is_plain = targets[0].kernel is KERNELS["gaussian"] and not basis.weight
     return [

@@ -25,6 +25,7 @@ ENTRIES = (
     "variations",
     "stated",
     "fit",
+    "known",
 )
 IN_THE_DATA = "normalisation in the covariance of"
 """This starts the name of a normalisation's error that came with the data's covariance."""

@@ -9,10 +9,11 @@ from hlt.arrays import Floats, masked
 from hlt.config.fields import split_quantity
 from hlt.config.settings import AnalysisSettings
 from hlt.config.units import is_physical
+from hlt.correlator.pairing import responses
 from hlt.correlator.record import Correlator
 from hlt.errors import collect_warnings
 from hlt.pipeline import Run
-from hlt.results.budget import IN_THE_DATA, Sources, size_of
+from hlt.results.budget import ENTRIES, IN_THE_DATA, Sources, size_of
 from hlt.results.record import Result
 
 
@@ -59,12 +60,17 @@ def add_input_errors(
     shifts: list[ScaleShift],
     is_proportional: bool = True,
 ) -> Result:
-    """Return the result with the errors of the spacing, of `factor`, and the stated ones.
+    """Return the result with the errors of the spacing, `factor`, a formula, and the stated ones.
 
     Inputs with the same value and error are one source, unless `error_sources` names others. A
-    result that is not proportional to the correlator, such as an energy, has the spacing's alone.
+    result that is not proportional to the correlator, such as an energy, has those of the
+    spacing and of the formula alone.
     """
-    sources = Sources()
+    method = result.method
+    sources = {
+        name: responses(correlator, rows, method.times, method.coefficients)
+        for name, rows in correlator.shifts.items()
+    }
     if settings.relative_scale_error:
         quoted = f"{settings.lattice_spacing} ± {settings.lattice_spacing_error}"
         shift = {(moved.recipe, moved.sigma): moved.shift for moved in shifts}.get(
@@ -74,10 +80,11 @@ def add_input_errors(
         name = settings.error_sources.lattice_spacing or quoted
         sources[f"scale {name}"] = masked(shift, result.rho)[None]
     if is_proportional:
-        sources |= _list_proportional_sources(result, correlator, settings)
+        for name, rows in _list_proportional_sources(result, correlator, settings).items():
+            sources[name] = sources.get(name, 0) + rows
     if not sources:
         return result
-    result = _widen_intervals(result, size_of(sources, "scale", "normalisation", "stated"))
+    result = _widen_intervals(result, size_of(sources, *ENTRIES))
     # A result in physical units has no conversion left through which the spacing could enter.
     scale_error = settings.relative_scale_error if result.units == "lattice" else 0.0
     return replace(result, scale_error=scale_error).adding_sources(sources)

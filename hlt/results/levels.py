@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from hlt.arrays import Flags, Floats
+from hlt.correlator.loans import Loan
 from hlt.results.record import Result
 
 ENERGY, WEIGHT, DECAY_CONSTANT = "energy", "weight", "decay-constant"
@@ -48,6 +49,8 @@ class LevelTable:
     """These curves are for the figure. Their names may change between releases."""
     warnings: list[str] = field(default_factory=list)
     _results: Sequence[Result] = field(default=(), compare=False)
+    _loan: Loan | None = field(default=None, compare=False)
+    """Another ensemble borrows the levels in this form."""
 
     @classmethod
     def _tabulate(cls, results: Sequence[Result], **others: Any) -> Self:

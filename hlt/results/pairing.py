@@ -75,6 +75,9 @@ def _resample(result: Result, joint: _JointSamples) -> Result:
     """Return the result with ρ + g·δC on each of the joint samples δC."""
     correlator, deviations, modes, origin = joint
     noise = responses(correlator, deviations, result.method.times, result.method.coefficients)
+    if (slopes := result.method.known_slopes) is not None:
+        of_states = deviations[:, len(correlator.joint_mean) :]
+        noise = noise + (of_states @ slopes.T if of_states.size else 0)
     if not isinstance(correlator.element, MeanAndCovariance) and correlator.samples.is_inflated:
         # The result's earlier samples allow for the autocorrelation that blocks miss.
         noise *= result.stat / (noise.std(axis=0, ddof=1) + TINY)

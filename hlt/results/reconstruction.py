@@ -16,6 +16,7 @@ from hlt.recipes.job import Job
 from hlt.recipes.preparing import attempt
 from hlt.results.budget import Errors
 from hlt.results.crosschecks import ground_share
+from hlt.results.known_states import add_known_states
 from hlt.results.record import Ground, Result
 
 _PER_ENERGY = ("A", "B", "mismatch", "delta", "numerical_error", "intervals")
@@ -82,7 +83,7 @@ def _make_result(job: Job, estimate: Estimate, prepared: Tradeoff | Posterior) -
         ground=Ground(share=ground_share(job) if recipe.has_target and job.diagnostics else None),
         true=_smear_model(job, estimate, recipe.has_target),
     )
-    summed = job.targets.summed
+    result, summed = add_known_states(result, job, recipe.has_target), job.targets.summed
     return result if summed is None else _add_summed_slices(result, job, summed)
 
 
@@ -104,7 +105,7 @@ def _smear_model(job: Job, estimate: Estimate, has_target: bool) -> Floats | Non
 
 def _add_summed_slices(tail: Result, job: Job, summed: Floats) -> Result:
     """Return tail + Σ W_t·C(t) from t = 1 on, with the factors W_t among its coefficients."""
-    correlator, times = job.correlator, np.arange(1, job.basis.times[-1] + 1)
+    correlator, times = job.measured, np.arange(1, job.basis.times[-1] + 1)
     coefficients = (factors := summed[:, times]).copy()
     if tail.method.uses_matrix:
         entry = np.outer(*correlator.vectors)
@@ -114,6 +115,6 @@ def _add_summed_slices(tail: Result, job: Job, summed: Floats) -> Result:
     if states is not None and tail.true is not None and not correlator.partner_sign:
         true = tail.true + factors @ correlator.basis(*times.tolist()).values(states[0]) @ states[1]
     whole = replace(
-        tail, rho=tail.rho + factors @ job.data.mean[correlator.columns(times)], true=true
+        tail, rho=tail.rho + factors @ correlator.element.mean[correlator.columns(times)], true=true
     )
     return whole.with_method(times=times, coefficients=coefficients)

@@ -9,6 +9,7 @@ import numpy as np
 from hlt.arrays import Floats, digest, largest_size, masked, shortened
 from hlt.config.settings import BootstrapSettings
 from hlt.correlator.record import Correlator
+from hlt.montecarlo.data import Data
 from hlt.recipes.contract import Method
 from hlt.recipes.job import Setup
 from hlt.results.record import Result
@@ -23,7 +24,7 @@ class Reconstruction(NamedTuple):
 
 def draw_samples(setup: Setup, settings: BootstrapSettings) -> Floats:
     """Return the bootstrap samples of the correlator, less its mean. All results share them."""
-    return setup.data.resample(settings.bootstrap.samples, settings.bootstrap.seed)
+    return setup.measured.element.resample(settings.bootstrap.samples, settings.bootstrap.seed)
 
 
 def bundle_with_samples(
@@ -31,7 +32,7 @@ def bundle_with_samples(
 ) -> Reconstruction:
     """Keep the estimates with the samples, and mark them with a name for these very samples."""
     bootstrap = settings.bootstrap
-    origin = digest(setup.correlator.identity, bootstrap.samples, bootstrap.seed or 0)
+    origin = digest(setup.measured.identity, bootstrap.samples, bootstrap.seed or 0)
     marked = [replace(result, errors=replace(result.errors, origin=origin)) for result in estimates]
     return Reconstruction(marked, deviations)
 
@@ -44,17 +45,21 @@ def apply_to_samples(
     if not len(deviations):
         return results
 
+    def has_further_noise(method: Method) -> bool:
+        """Return whether a result fluctuates in directions that the element does not have."""
+        is_paired = correlator.known is not None and correlator.known.rows is not None
+        return method.uses_matrix or (is_paired and method.known_slopes is not None)
+
     def respond(method: Method) -> Floats:
-        if not method.uses_matrix:
+        if not has_further_noise(method):
             columns = correlator.columns(method.times)
             return correlator.element.propagate(deviations, columns, method.coefficients)
         # The same seed draws the same rows.
-        series = correlator.applied(method.times, np.nan_to_num(method.coefficients))
+        series = trace_result(correlator, method)
         return series.resample(settings.bootstrap.samples, settings.bootstrap.seed)
 
     pairs, completed = [(result, respond(result.method)) for result in results], []
-    # A result from a whole matrix fluctuates in directions that its element does not have.
-    further = [(result, noise) for result, noise in pairs if result.method.uses_matrix]
+    further = [(result, noise) for result, noise in pairs if has_further_noise(result.method)]
     modes = find_sample_modes(deviations, *(noise for _, noise in further))
     names = [
         (*result.errors.shifts, result.kernel, result.weight, result.sigma, result.energy.tolist())
@@ -69,6 +74,16 @@ def apply_to_samples(
         errors = replace(result.errors, samples=samples, modes=project(noise, modes), origin=origin)
         completed.append(replace(result, errors=errors))
     return completed
+
+
+def trace_result(correlator: Correlator, method: Method) -> Data:
+    """Return g·C as data, which fluctuate as the result does, with any paired known states."""
+    coefficients, columns = np.nan_to_num(method.coefficients), correlator.columns(method.times)
+    if method.uses_matrix:
+        return correlator.applied(method.times, coefficients)
+    paired, slopes = getattr(correlator.known, "rows", None), method.known_slopes
+    of_states = 0 if paired is None or slopes is None else paired @ slopes.T
+    return correlator.element.map(lambda rows: rows[:, columns] @ coefficients.T + of_states)
 
 
 def project(noise: Floats, modes: Floats) -> Floats:

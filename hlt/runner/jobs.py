@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from hlt.config.settings import CorrelatorSettings, FigureSettings
+from hlt.config.streams import are_same_configurations
 from hlt.config.values import KernelFile
 from hlt.config.variations import apply_variation
 from hlt.figure_names import ALWAYS_DRAWN, STUDIES, SUFFIXES, is_drawn, list_figures
@@ -122,15 +123,24 @@ def list_figure_files(*figures: str) -> list[str]:
     return [f"figures/{figure}.{suffix}" for figure in figures for suffix in SUFFIXES]
 
 
-def plan_steps(name: str, ensemble: CorrelatorSettings) -> list[Job]:
-    """Return a job for each stored step of an ensemble, in an order in which they can run."""
+def plan_steps(name: str, ensemble: CorrelatorSettings, lenders: Mapping[str, Job]) -> list[Job]:
+    """Return a job for each stored step of an ensemble, in an order in which they can run.
+
+    `lenders` has the job that fits the levels of each ensemble that this one borrows from.
+    """
     jobs: list[Job] = []
+    are_shared = {
+        lender: are_same_configurations(ensemble.gauge_ensemble, job.section.gauge_ensemble)
+        for lender, job in lenders.items()
+    }
     for script, stored in STORED.items():
         step = STEPS[script]
         # An entry's job is told of no other entry, so it does not run again when one changes.
         entries = getattr(ensemble, step.split_by) if step.split_by else {"": None}
         for part, entry in entries.items():
             alone = {step.split_by: {part: entry}} if part else {}
+            borrower = apply_variation(ensemble, part) if part and lenders else ensemble
+            borrowed = borrower.lenders if part or script == "ingest" else []
             job = Job(
                 script=script,
                 folder=name,
@@ -138,7 +148,9 @@ def plan_steps(name: str, ensemble: CorrelatorSettings) -> list[Job]:
                 outputs=[stored.file.format(part), *step.tables(ensemble)],
                 section=ensemble.model_copy(update=alone) if alone else ensemble,
                 keys=list_keys(script),
-                reads=list_products(jobs, *list_stored_inputs(script)),
+                reads=list_products(jobs, *list_stored_inputs(script))
+                + list_products([lenders[lender] for lender in borrowed], "levels"),
+                options={"lenders": are_shared} if lenders else {},
                 is_wanted=bool(step.is_wanted(ensemble)),
             )
             jobs.append(job)

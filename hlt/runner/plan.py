@@ -8,7 +8,7 @@ from typing import Any
 
 from hlt.config.contents import DENSITY, list_contents
 from hlt.config.levels import LEVELS
-from hlt.config.project import Project
+from hlt.config.project import Project, list_lenders, order_by_lending
 from hlt.config.settings import FigureSettings
 from hlt.config.streams import streams
 from hlt.figure_names import STUDIES, SUFFIXES, is_drawn
@@ -39,7 +39,8 @@ class Plan:
     @cached_property
     def jobs(self) -> dict[str, Job]:
         """Every job, by its name. Each stands after those whose files it reads."""
-        jobs = [job for name in self.names for job in self.jobs_of(name).values()]
+        names = [*order_by_lending(self.project.ensembles), *self.project.comparisons]
+        jobs = [job for name in names for job in self.jobs_of(name).values()]
         reads = [(job, job.outputs[0]) for job in jobs if job.is_wanted]
         report = Job(
             script="report",
@@ -123,7 +124,8 @@ class Plan:
         """Return every job that can run for an ensemble or a comparison, by its label."""
         if not (ensemble := self.project.ensembles.get(name)):
             return {job.label: job for job in self._plan_comparison(name)}
-        steps = plan_steps(name, ensemble)
+        lenders = {lender: self.jobs_of(lender)["levels"] for lender in list_lenders(ensemble)}
+        steps = plan_steps(name, ensemble, lenders)
         # The download leaves no lasting file. It runs whenever the data are read, and only then.
         download = Job(
             script="download",

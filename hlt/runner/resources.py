@@ -42,7 +42,7 @@ def request_resources(rule: Rule, workflow: Any, placement: Mapping[str, str]) -
 @cache
 def _measure_data(job: Job) -> Size:
     """Return the size of the data from which a step starts."""
-    if job.parents:
+    if job.script != "ingest":
         return _measure_data(job.parents[0])
     if isinstance((ensemble := job.section).data, ModelSource):
         return Size(0, 8 * ensemble.data.measurements * (ensemble.time_extent or 128), 0)

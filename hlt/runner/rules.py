@@ -93,10 +93,11 @@ class Rule:
         return STEPS.get(self.example.script)
 
     def list_inputs(self, wildcards: Any) -> list[str]:
-        """Return the files of earlier jobs that a job reads, or else the user's files of data."""
+        """Return the files of earlier jobs that a job reads, and for the first step its data."""
         job = self.jobs[wildcards.get("name", "")]
-        if job.reads or not self.step:
-            return list(dict.fromkeys(parent.locate(file) for parent, file in job.reads))
+        earlier = list(dict.fromkeys(parent.locate(file) for parent, file in job.reads))
+        if job.script != "ingest":
+            return earlier
         # Snakemake would read these marks as its own. The stamp still covers such a file.
         paths = [
             p
@@ -106,7 +107,7 @@ class Rule:
         ]
         is_remote = any(source.url for source in job.section.data.files)
         at_hand = [str(path) for path in paths if path.is_file() or not self.is_launched]
-        return at_hand + [job.locate(DOWNLOADED)] * is_remote
+        return at_hand + earlier + [job.locate(DOWNLOADED)] * is_remote
 
     def build_command(self, wildcards: Any) -> str:
         """Return a job's shell line. The script gets its task as JSON, which may be very long.

@@ -10,13 +10,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fnmatch import fnmatch
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from hlt.config.fields import Section
 from hlt.config.settings import DEFAULT_E0, CorrelatorSettings
 from hlt.correlator.given import input_hash, read_given
+from hlt.correlator.loans import Loan
 from hlt.errors import HltError, Notice, collect_warnings, texts
 from hlt.pipeline import Run
 from hlt.steps import STEPS, STORED, list_keys, list_stored_inputs
@@ -56,10 +57,13 @@ class Task(Generic[Settings]):
 
     def list_files(self, step: str) -> list[Path]:
         """Return those of its inputs that hold the product of a step of this ensemble."""
-        pattern = STORED[step].file.format("*")
-        return [
-            path for path in self.inputs if fnmatch(str(path.relative_to(self.folder)), pattern)
-        ]
+        pattern = str(self.folder / STORED[step].file.format("*"))
+        return [path for path in self.inputs if fnmatch(str(path), pattern)]
+
+    def borrow(self, lender: str) -> Loan:
+        """Return the levels of another ensemble, from its file."""
+        loan = read_product(RESULTS / lender / STORED["levels"].file)._loan
+        return replace(loan, name=lender, is_shared=self.options["lenders"][lender])
 
     def read(self, step: str) -> Any:
         """Return the product of a step, or an empty list if this job has no such input."""
@@ -85,7 +89,7 @@ def run_step(name: str, publish: Callable[[Path, Run, Provenance], None] | None 
         run = Run(
             settings,
             warnings,
-            reader=partial(read_given, downloads=task.downloads),
+            reader=partial(read_given, downloads=task.downloads, lenders=cache(task.borrow)),
             threads=int(sys.argv[1]),
             **{source: task.read(source) for source in sources},
         )

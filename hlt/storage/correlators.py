@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hlt.correlator.known import KnownStates
 from hlt.correlator.record import Correlator, Model
 from hlt.montecarlo.autocorrelation import History
 from hlt.montecarlo.binning import Chain
@@ -13,6 +14,7 @@ from hlt.montecarlo.covariance import Moments
 from hlt.montecarlo.data import Data, MeanAndCovariance
 from hlt.montecarlo.exact import Exact
 from hlt.montecarlo.samples import Configurations, Samples
+from hlt.storage.sources import flatten_sources, nest_sources
 
 _GEOMETRY = (
     "boundary", "time_extent", "times", "reference", "undefined", "partner_sign",
@@ -53,6 +55,8 @@ def flattened(correlator: Correlator) -> dict[str, Any]:
             "operators": list(correlator.operators),
             "element": correlator.vectors,
         }
+    stored |= flatten_sources(correlator.shifts) if correlator.shifts else {}
+    stored |= {"known": _flatten_known(correlator.known, data)} if correlator.known else {}
     if isinstance(data, Exact):
         stored |= {"digits": data.digits, "last_places": data.last_places}
     if not isinstance(data, Samples):
@@ -76,6 +80,13 @@ def flattened(correlator: Correlator) -> dict[str, Any]:
     )
 
 
+def _flatten_known(known: KnownStates, data: Data) -> dict[str, Any]:
+    """Return the stored fields of known states. Their rows are binned if those of the data are."""
+    rows = getattr(known.deviate_with(data), "finest_rows", None)
+    states = {"energies": known.energies, "weights": known.weights, "rows": rows}
+    return states | flatten_sources(known.sources)
+
+
 def nested(stored: dict[str, Any]) -> Correlator:
     """Return the correlator that these stored fields describe."""
     fields = SimpleNamespace(**_DEFAULTS | stored)
@@ -85,6 +96,12 @@ def nested(stored: dict[str, Any]) -> Correlator:
     correlator = Correlator(
         **geometry, data=element, element=element, symptoms=fields.symptoms, model=model
     )
+    correlator = replace(correlator, shifts=nest_sources(stored))
+    if known := stored.get("known"):
+        states = KnownStates(
+            known["energies"], known["weights"], nest_sources(known), known["rows"]
+        )
+        correlator = replace(correlator, known=states)
     if fields.matrix is None:
         return correlator
     matrix = correlator.samples.like(fields.matrix.reshape(len(fields.matrix), -1))

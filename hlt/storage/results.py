@@ -13,6 +13,7 @@ from hlt.results.budget import Errors, Sources, definite
 from hlt.results.record import POOR_MATCH, Ground, Result
 from hlt.storage.details import flatten_details, nest_details
 from hlt.storage.records import Fields, notices_in, warning_fields
+from hlt.storage.sources import flatten_sources, nest_sources
 
 _QUANTITY = (
     "recipe", "kernel", "weight", "sigma", "energy", "e0", "series", "units", "lattice_spacing",
@@ -42,10 +43,9 @@ def flattened(result: Result, worked_out: Sequence[str] = _WORKED_OUT) -> Fields
         "samples": errors.samples,
         "modes": errors.modes,
         "origin": errors.origin,
-        "shifts": np.vstack(list(errors.shifts.values())),
-        "shift_names": []
-        if has_recipe_error_only
-        else [name for name, rows in errors.shifts.items() for _ in rows],
+        **flatten_sources(errors.shifts),
+        **({"shift_names": []} if has_recipe_error_only else {}),
+        **({} if (slopes := result.method.known_slopes) is None else {"known_slopes": slopes}),
         "draws": next(iter(errors.shifts)).partition(" ")[2] if has_recipe_error_only else "",
     }
 
@@ -61,7 +61,10 @@ def nested(stored: Fields) -> Result:
     result = Result(
         **some(*_QUANTITY),
         errors=Errors(stored["samples"], *_nest_shifts(stored), **some("modes", "origin")),
-        method=Method(**some(*_METHOD, *_MATCH), details=nest_details(stored.get("details", {}))),
+        method=Method(
+            **some(*_METHOD, *_MATCH, "known_slopes"),
+            details=nest_details(stored.get("details", {})),
+        ),
         flags=some(*_FLAGS) | stored["flags"],
         warnings=notices_in(stored),
         ground=Ground._make(map(stored.get, _GROUND)),
@@ -76,9 +79,9 @@ def _nest_shifts(stored: Fields) -> tuple[Sources, Floats | float | None]:
 
     Shifts that are stored without names are the recipe's error alone, and only those have a weight.
     """
-    shifts, names = stored["shifts"], np.array(stored.get("shift_names", []))
-    if len(names):
-        return {name: shifts[names == name] for name in dict.fromkeys(names.tolist())}, None
+    if sources := nest_sources(stored):
+        return sources, None
+    shifts = stored["shifts"]
     weight = load_recipe(stored["recipe"]).syst_weight
     if stored.get("total") is not None:
         stat, syst, total = (stored[name] for name in ("stat", "syst", "total"))

@@ -93,6 +93,11 @@ def integral_columns(result: Result) -> dict[str, Any]:
         best = np.argmin(scan.bounding[1])
         columns["bounding"], columns["bounding_error"] = scan.bounding[:, best]
         columns["bounding_cut"] = scan.cuts[best].astype(int)
+    if scan and scan.improved_bounding is not None:
+        best = np.argmin(scan.improved_bounding[1])
+        names = "improved_bounding", "improved_bounding_error"
+        columns |= dict(zip(names, scan.improved_bounding[:, best], strict=True))
+    columns |= {name: error for name, error in result.budget.items() if name in ENTRIES[10:]}
     for name, (shift, error) in result.details.variations.items():
         columns |= {f"shift_{name}": shift, f"shift_error_{name}": error}
     units = "physical" if result.units == "MeV" else "lattice"

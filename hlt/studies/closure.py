@@ -122,6 +122,8 @@ def run_closure(jobs: list[Job], threads: int, settings: ClosureSettings) -> lis
             "closure-of-element",
             "The closure test draws single correlators: it tests `calibrated` without the matrix.",
         )
+    if correlator.whole:
+        warn("closure-of-remainder", "The closure test draws what remains after `known` alone.")
     masses, choices = _lowest_energies(jobs[0]), in_lattice_units(settings, jobs[0].ground)
     jobs = [
         job.at(job.spread_energies(test.points))
@@ -182,7 +184,7 @@ def run_closure(jobs: list[Job], threads: int, settings: ClosureSettings) -> lis
 def _lowest_energies(job: Job) -> tuple[float, float]:
     """Return the range of the spectra's lowest energy. Without a plateau, the data only limit
     it."""
-    if (ground := job.ground).mass is not None:
+    if (ground := job.ground).mass is not None and not job.measured.known:
         return ground.mass, ground.mass
     used = ground.effective_times < job.basis.times[-1]
     precise = ground.effective_mass[used & (ground.effective_error < 0.25 * ground.effective_mass)]

@@ -192,6 +192,9 @@ def _make_result(
     """Return a level's energy, or in column 1 its weight, with all its error in `fit`."""
     rows, error = estimates.rows[:, level, [column]], estimates.errors[level, column]
     coefficients = estimates.coefficients[level, [column]]
+    if correlator.reference is not None:
+        # These are then the coefficients of the correlator that still has its constant.
+        coefficients[:, correlator.reference - correlator.times[0]] -= coefficients.sum(axis=1)
     # Another fit to the same data has other rows, and so must be another source.
     source = f"fit {digest(correlator.identity, estimates.rows)}"
     return (

@@ -18,6 +18,7 @@ from hlt.results.record import Result
 from hlt.results.samples import apply_to_samples, bundle_with_samples
 from hlt.results.variations import add_variations
 from hlt.studies.decay_constants import derive_decay_constants
+from hlt.studies.lending import make_loan
 
 
 def sample_levels(
@@ -26,7 +27,7 @@ def sample_levels(
     """Return each energy, weight and decay constant with its samples and its inputs' errors."""
     if not table._results:
         return []
-    correlator, estimates = setup.correlator, list(table._results)
+    correlator, estimates = setup.measured, list(table._results)
     bundle = bundle_with_samples(setup, estimates, deviations, settings)
     results = list(map(_split_error, apply_to_samples(correlator, bundle, settings)))
     # An error that is stated in the units of ρ is none of a weight.
@@ -74,4 +75,5 @@ def complete_levels(run: Run) -> LevelTable:
         share = math.hypot(*settings.factor_errors(settings.factor).values())
         errors = np.hypot(table.overlap_errors, share / 2 * np.abs(table.overlaps))
         table = replace(table, overlap_errors=errors)
+    table = replace(table, _loan=make_loan(run, results))
     return replace(table._with_results(results), warnings=texts(notices))

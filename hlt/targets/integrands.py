@@ -142,6 +142,9 @@ def make_window(name: str, setup: Setup, spacing: float) -> Window:
     if list_cuts(setup)[-1] > times[-1]:
         raise HltError(f"`{name}` needs `times` to span six slices or more.")
     floor = 0.95 * max(setup.floor, min(0.03 / times[-1], setup.measure.e0))
+    floor = (
+        min(floor, 0.95 * setup.measured.known.energies.min()) if setup.measured.known else floor
+    )
     return Window(name, spacing, correlator, floor)
 
 
@@ -157,7 +160,7 @@ def list_cuts(setup: Setup) -> Integers:
 
 def choose_cut(setup: Setup) -> int:
     """Return the last of the possible cuts up to which C stands clear of its error."""
-    cuts, columns = list_cuts(setup), setup.correlator.columns
-    size = np.maximum(*(np.abs(setup.data.mean[columns(cuts - back)]) for back in (0, 1)))
-    is_clear = size > _CLEAR * setup.data.error[columns(cuts)]
+    cuts, columns, data = list_cuts(setup), setup.correlator.columns, setup.data
+    size = np.maximum(*(np.abs(data.mean[columns(cuts - back)]) for back in (0, 1)))
+    is_clear = size > _CLEAR * data.error[columns(cuts)]
     return int(cuts[np.argmin([*is_clear[1:], False])])

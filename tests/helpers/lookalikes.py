@@ -113,7 +113,7 @@ def noise_alone(rng, folder):
     return save(folder, noise(rng, int(rng.integers(50, 400)), int(rng.choice([24, 32, 48]))))
 
 
-@doubted("no signal")
+@doubted("no signal|an operator's values")
 def values_of_an_operator(rng, folder):
     return save(folder, with_noise(rng, np.full(rng.choice([24, 32, 48]), rng.uniform(1, 10))))
 

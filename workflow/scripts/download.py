@@ -1,7 +1,7 @@
 """Fetch an ensemble's data into results/.downloads."""
 
 from hlt.config.settings import DataSettings
-from hlt.correlator.sums import fetch_if_remote
+from hlt.correlator.pieces import fetch_if_remote
 from hlt.runner.script import Task, run_script
 from hlt.storage.files import write_file
 
