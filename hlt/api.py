@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Literal, overload
 
@@ -175,12 +175,14 @@ def _start(measurements: Any, keys: dict[str, Any], study: str = "") -> Run:
         stated = CorrelatorSettings.parse(keys | {"data": held.name_inputs(measurements)})
         # Seeds come from this name, so two models have noise of their own.
         settings: LibrarySettings = complete(stated.data.model_dump_json(), stated, Path.cwd())
-        reader = partial(read_given, downloads=_DOWNLOADS, lenders=held.lend, arrays=held.arrays)
+        reader = partial(
+            read_given, downloads=_DOWNLOADS, lenders=cache(held.lend), arrays=held.arrays
+        )
     else:
         check_size(settings := LibrarySettings.parse(keys))
         for name in settings.variations:
             apply_variation(settings, name)
-        reader = partial(as_given, measurements, lenders=held.lend)
+        reader = partial(as_given, measurements, lenders=cache(held.lend))
     if other := next((name for name in STUDIES if name != study and getattr(settings, name)), None):
         call = "integrate" if other == "integrals" else other
         raise HltError(f"`{other}` is a setting of `hlt.{call}`, and of no other call.")
@@ -224,14 +226,16 @@ def compare(kind: str, results: Any, **keys: Any) -> Any:
     members = [_as_member(entry, f"result {k}") for k, entry in enumerate(given, 1)]
     places = iter(range(len(members)))
     of = {name: [str(next(places)) for _ in group] for name, group in groups.items()}
-    comparison = parse_comparison(keys | {"kind": kind, "of": of.get("", of)})
+    held = Held(None)
+    comparison = parse_comparison(held.name_lenders(keys) | {"kind": kind, "of": of.get("", of)})
+    lenders = [replace(_as_member(held.levels[n], n), name=n) for n in comparison.lenders]
     with _issuing_warnings():
         if all(isinstance(entry, Levels) for entry in given):
             outcomes = [compare_in_memory(comparison, part) for part in split_by_quantity(members)]
             has_origin = any(entry._input for entry in given)
             table, member = join_quantities(outcomes, comparison.kind)
             return Levels._of(table, member, Compared() if has_origin else None)
-        outcome = compare_in_memory(comparison, members)
+        outcome = compare_in_memory(comparison, members + lenders)
     if not comparison.HAS_RESULT:
         return [
             spectrum for member in comparison.select(members) for spectrum in _make_public(member)

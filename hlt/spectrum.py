@@ -111,7 +111,7 @@ class Spectrum:
         spectra = []
         for result in member.spectra:
             stored = flattened(result)
-            del stored["warning_records"]
+            del stored["warning_records"], stored["known_slopes"]
             spectra.append(cls(**stored, _input=origin))
             vars(spectra[-1])["_member"] = replace(member, spectra=[result])
         return spectra

@@ -5,28 +5,46 @@ defaults:
   e0: 0.55
   sigma: [0.01, 0.014, 0.018, 0.022]
   recipe: calibrated
+  gauge_ensemble: free
   figures: none
   channels:          # tensor-l is that tensor with the kernel y^l·θ(y)
     Z0-0:
       kernel: semileptonic-0
-      data: &Z0 {sum: [{select: W00}, {select: W33}, {select: W03, factor: 2}]}
+      data: &Z0
+        formula: (W00 + W33 + 2 * W03) / C2(19 - t) * exp((M - 2) * t)
+        inputs: &inputs
+          W00: {select: W00}      # four-point functions, from the file of each momentum
+          W11: {select: W11}
+          W22: {select: W22}
+          W33: {select: W33}
+          W03: {select: W03}
+          W12: {select: W12}
+          C2: &initial {path: free-quark/synthetic-two-point.npz, select: initial}
+          M: {of: initial}        # the fitted mass, which the formula moves to exactly 2
     Z1-1:
       kernel: semileptonic-1
       positive: false
       data: &Z1
-        sum: [{select: W11}, {select: W22}, {select: W33}, {select: W03}]
-        factor: 2
+        formula: 2 * (W11 + W22 + W33 + W03) / C2(19 - t) * exp((M - 2) * t)
+        inputs: *inputs
     Z2-2:
       kernel: semileptonic-2
-      data: &Z2 {sum: [{select: W11}, {select: W22}, {select: W33}]}
+      data: &Z2
+        formula: (W11 + W22 + W33) / C2(19 - t) * exp((M - 2) * t)
+        inputs: *inputs
     # Only the lepton energy needs the rest.
     Z0-1: {kernel: semileptonic-1, data: *Z0}
     Z1-2: {kernel: semileptonic-2, data: *Z1, positive: false}
     Z2-3: {kernel: semileptonic-3, data: *Z2}
-    A-1: {kernel: semileptonic-1, data: {select: W12}, positive: false}
-    A-2: {kernel: semileptonic-2, data: {select: W12}, positive: false}
-ensembles:           # one for each momentum k, at the energy 2 − k
-  k1: {data: free-quark/synthetic-k1.npz, energies: 1.80}
+    A-1:
+      kernel: semileptonic-1
+      positive: false
+      data: &A {formula: W12 / C2(19 - t) * exp((M - 2) * t), inputs: *inputs}
+    A-2: {kernel: semileptonic-2, data: *A, positive: false}
+ensembles:
+  initial: &two-point {data: *initial, channels: null, sigma: 0.2}
+  final: {<<: *two-point, data: {<<: *initial, select: final}}
+  k1: {data: free-quark/synthetic-k1.npz, energies: 1.80}     # each at the energy 2 − k
   k2: {data: free-quark/synthetic-k2.npz, energies: 1.60}
   k3: {data: free-quark/synthetic-k3.npz, energies: 1.40}
   k4: {data: free-quark/synthetic-k4.npz, energies: 1.28}
@@ -35,8 +53,9 @@ comparisons:
   smeared-rate: &decay
     kind: inclusive
     of: [k1, k2, k3, k4, k5]
-    mass: 2
-    final_mass: 0.6
+    momenta: [0.2, 0.4, 0.6, 0.72, 0.82]
+    mass: {of: initial}
+    final_mass: {of: final}
     title: Synthetic free quark
     figures: all
   smeared-energy: {<<: *decay, quantity: lepton-energy}

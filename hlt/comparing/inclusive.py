@@ -15,7 +15,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -24,14 +24,16 @@ from hlt import limits
 from hlt.arrays import Floats
 from hlt.comparing.kind import Kind
 from hlt.comparing.members import Member
+from hlt.config.borrowed import Borrowed, Parameter, split_parameter
 from hlt.config.comparisons import Names
-from hlt.config.fields import Energy, Text, split_quantity, to_list
+from hlt.config.fields import Energy, Text, at_most, to_list
 from hlt.config.outlines import Outline, require_alike
 from hlt.config.per_row import Sign
 from hlt.errors import HltError, listing, warn
 from hlt.plots.chart import Curve, Panel
 from hlt.plots.spectra import density_label
 from hlt.results.budget import with_scale_shift
+from hlt.results.parameters import add_parameter_errors
 from hlt.results.propagation import propagate
 from hlt.results.record import Ground, Result
 
@@ -42,16 +44,21 @@ _MOMENT |= {"Z0-1": (0.5, 2), "Z1-2": (0.5, 1), "Z2-3": (0.5, 0), "A-1": (1.0, 2
 """Each term, as tensor-l: its factor, and its power of k."""
 _TERMS = {"rate": _RATE, "lepton-energy": _MOMENT}
 _HIGHEST_DEGREE = 4
+_MASSES = ("mass", "final_mass")
 
 
 class Inclusive(Kind):
     of: dict[Text, Names]  # type: ignore[assignment]
     """An ensemble for each momentum, with the channels `Z0-0`, `Z1-1` and so on. Or a list of
     results under each of those names."""
-    mass: Energy
-    """The meson that decays has this mass."""
-    final_mass: Energy
-    """The mass of the lightest final state sets the largest momentum."""
+    mass: Parameter
+    """The mass of the meson that decays: a number, as in `2.000(2)` or `5280 MeV`, or another
+    ensemble's fit, as in `{of: meson}`."""
+    final_mass: Parameter
+    """The same for the lightest final state, which sets the largest momentum."""
+    momenta: Annotated[list[Energy], at_most(limits.SUMMED_MEMBERS)] | None = None
+    """Each ensemble's momentum k, which by default is `mass` less its energy. A `mass` with an
+    error needs them."""
     quantity: Literal["rate", "lepton-energy"] = "rate"
     """`rate` for Γ/(G_F²|V|²), or `lepton-energy` for ⟨E_l⟩."""
     axial_sign: Sign = 1
@@ -78,8 +85,16 @@ class Inclusive(Kind):
             raise ValueError(f"`{self.quantity}` takes the terms {listing(terms)}.")
         if len(set(map(len, self.of.values()))) > 1:
             raise ValueError("each term needs the same momenta.")
-        if any(split_quantity(mass)[1] == "m0" for mass in (self.mass, self.final_mass)):
-            raise ValueError("give the masses as numbers, or in MeV or GeV.")
+        if self.momenta is None and (
+            isinstance(self.mass, Borrowed) or split_parameter(self.mass)[1]
+        ):
+            raise ValueError(
+                "a `mass` M with an error needs `momenta`. The end points M − k have that error "
+                "too, so count the energies from M: multiply each correlator by exp((M − M0)·t) in "
+                "its `formula`, for a round number M0, and give it the energy M0 − k."
+            )
+        if self.momenta is not None and len(self.momenta) != len(next(iter(self.of.values()))):
+            raise ValueError("`momenta` needs one entry for each ensemble.")
         return self
 
     @property
@@ -95,43 +110,39 @@ class Inclusive(Kind):
     def dimensions(self) -> list[float]:
         return [float(term[-1]) for term in self._terms]
 
-    def _masses(self, member: Outline) -> tuple[float, float]:
-        """Return M and the largest momentum (M² − m²)/2M, for the final mass m, in the member's
-        units."""
-        mass, final = member.units(self.mass, "mass"), member.units(self.final_mass, "final_mass")
-        if final >= mass:
-            raise HltError("`final_mass` must be below `mass`.")
-        return mass, (mass**2 - final**2) / (2 * mass)
+    def list_parameters(self, member: Member) -> dict[str, Any]:
+        return {"mass": self.mass, "final_mass": self.final_mass}
+
+    def _state_mass(self, member: Outline, key: str) -> float:
+        """Return `mass` or `final_mass` in the member's units, or NaN if it is a fitted one."""
+        if isinstance(stated := getattr(self, key), Borrowed):
+            return math.nan
+        value, _, unit = split_parameter(stated)
+        return member.units(f"{value!r} {unit}" if unit else value, key)
 
     def _momenta(self, members: Sequence[Outline]) -> Floats:
-        """Return the momenta k = M − E⋆, or refuse energies that do not give a usable set."""
-        mass, largest = self._masses(members[0])
+        """Return the momenta k, or refuse energies that are not one end point less k."""
         if any(member.energies is None or len(member.energies) != 1 for member in members):
             raise HltError("Each momentum k needs the one energy `mass` − k, and not in m0.")
-        table = mass - np.array([member.energies for member in members]).reshape(len(self.of), -1)
-        if not np.allclose(table, momenta := table[0], 0, 1e-9 * mass):
+        energies = np.array([member.energies for member in members]).reshape(len(self.of), -1)
+        momenta = self._state_mass(members[0], "mass") - energies[0]
+        if self.momenta:
+            momenta = np.array([members[0].units(k, "momenta") for k in self.momenta])
+        if np.ptp(energies + momenta) > 1e-9 * (energies + momenta).max():
             raise HltError("The terms of one momentum must have the same energy, `mass` − k.")
-        if (
-            momenta.min() < -1e-9 * mass
-            or momenta.max() > 1.001 * largest
-            or len(set(momenta)) < len(momenta)
-        ):
-            raise HltError(
-                f"The energies give the momenta {listing(momenta)}. They must differ, and lie "
-                f"from 0 to {largest:.4g}. Each energy is `mass` − k, in the units of the results."
-            )
-        return np.maximum(momenta, 0)
+        return np.where(np.abs(momenta) < 1e-9 * energies.max(), 0, momenta)
 
     def expected(self, members: Sequence[Outline]) -> Outline:
         require_alike(members, but=["kernels", "dimensions", "energies"])
         for term, member in zip(self._terms, members, strict=True):
             if member.kernel.removesuffix("-erf") != (kernel := f"semileptonic-{term[-1]}"):
                 raise HltError(f"'{member.name}' needs `kernel: {kernel}`, and no `weight`.")
-        self._momenta(members)
+        momenta = self._momenta(members)
+        _check_momenta(momenta, *(self._state_mass(members[0], key) for key in _MASSES))
         return replace(
             members[0],
             kernel=f"inclusive-{self.quantity}",
-            energies=np.array(self._masses(members[0])[:1]),
+            energies=members[0].energies + momenta[0],
             series=(2, 4, 6),
             dimension=None,
         )
@@ -148,8 +159,9 @@ class Inclusive(Kind):
         )
 
     def results(self, members: list[Member]) -> list[Result]:
-        outlines = [member.outline for member in members]
-        momenta, (mass, largest) = self._momenta(outlines), self._masses(outlines[0])
+        momenta = self._momenta([member.outline for member in members])
+        masses = [members[0].parameters[key] for key in _MASSES]
+        largest = _check_momenta(momenta, *(mass.rho[0] for mass in masses))
         if momenta.max() < 0.8 * largest or momenta.min() > 0.55 * largest:
             warn(
                 "few-momenta",
@@ -159,17 +171,13 @@ class Inclusive(Kind):
         source = f"momenta {', '.join(member.key for member in members)}"
         by_width = zip(*(member.spectra for member in members), strict=True)
         drift = members[0].drift("energies")
-        return [
-            self._at_one_width(results, momenta, mass, largest, source, drift)
-            for results in by_width
-        ]
+        return [self._at_one_width(results, momenta, masses, source, drift) for results in by_width]
 
     def _at_one_width(
         self,
         results: Sequence[Result],
         momenta: Floats,
-        mass: float,
-        largest: float,
+        masses: list[Result],
         source: str,
         drift: float,
     ) -> Result:
@@ -179,10 +187,15 @@ class Inclusive(Kind):
         with the spacing by the share `drift`, and their powers with them.
         """
 
-        def integrate(*values: Floats, degree: int, stretch: float = 1.0) -> Floats:
+        (mass, final), end_point = (m.rho[0] for m in masses), results[0].energy[0] + momenta[0]
+        largest = (mass**2 - final**2) / (2 * mass)
+
+        def integrate(
+            *values: Floats, degree: int, stretch: float = 1.0, reach: float = largest
+        ) -> Floats:
             """Return the rate, or the moment over the rate, from the values of the members."""
             k, table = stretch * momenta, np.reshape(values, (len(self.of), -1))
-            rule = _momentum_weights(k, stretch * largest, degree) / (24 * math.pi**3)
+            rule = _momentum_weights(k, stretch * reach, degree) / (24 * math.pi**3)
             top, bottom = (
                 (self._factors(terms, k) * table).sum(axis=0) @ rule
                 for terms in (_TERMS[self.quantity], _RATE)
@@ -195,16 +208,19 @@ class Inclusive(Kind):
         shift = (central(stretch=1 + drift) - central(stretch=1 - drift)) / 2
         total = total.with_sources(with_scale_shift(total.errors.systematic, shift))
         total = total.adding_sources({source: (total.rho - central(degree=degree - 1))[None]})
+        by_reach = (central(reach=1.0001 * largest) - central(reach=0.9999 * largest)) / 2e-4
+        by_masses = np.array([1 + (final / mass) ** 2, -2 * final / mass]) / (2 * largest)
+        total = add_parameter_errors(total, masses, np.outer(by_reach, by_masses))
         # σ → 0 needs every end point to lie well above that momentum's lowest state.
         nearest = min(abs(result.energy[0] - result.onsets).min() for result in results)
         return replace(
             total,
             kernel=f"inclusive-{self.quantity}",
-            energy=np.array([mass]),
+            energy=np.array([end_point]),
             series=np.array([2.0, 4.0, 6.0]),
             dimension=self.dimension if total.units == "MeV" else None,
             flags=total.flags | {"unresolved": total.syst > 0.1 * np.abs(total.rho)},
-            ground=Ground(onsets=np.array([mass - nearest])),
+            ground=Ground(onsets=np.array([end_point - nearest])),
         )
 
     def panels(
@@ -244,6 +260,19 @@ class Inclusive(Kind):
                 r"$\sigma$" + unit, name, [Curve("result", sigma, rho, total, "points", "k", "*")]
             ),
         ]
+
+
+def _check_momenta(momenta: Floats, mass: float, final: float) -> float:
+    """Return the largest momentum (M² − m²)/2M for the masses M and m, or refuse any beyond it."""
+    if final >= mass:
+        raise HltError("`final_mass` must be below `mass`.")
+    largest = (mass**2 - final**2) / (2 * mass)
+    if momenta.min() < 0 or momenta.max() > 1.001 * largest or len(set(momenta)) < len(momenta):
+        raise HltError(
+            f"The energies give the momenta {listing(momenta)}. They must differ, and lie "
+            f"from 0 to {largest:.4g}. Each energy is `mass` − k, in the units of the results."
+        )
+    return largest
 
 
 def _momentum_weights(momenta: Floats, largest: float, degree: int) -> Floats:

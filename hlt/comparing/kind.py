@@ -2,8 +2,10 @@
 
 import hashlib
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -94,15 +96,27 @@ class Kind(Comparison):
         dimension = (results or members[0].spectra)[0].dimension
         return comparison_charts(self.panels(members, results, titles), results, dimension)
 
+    def list_parameters(self, member: Member) -> Mapping[str, Any]:
+        """Return the numbers that it needs beside a member's results, as they are stated."""
+        return {}
+
     def compare(self, name: str, members: list[Member], streams: Streams) -> Member:
-        """Make the comparison. Its results get the warnings of all members, and the settings of the
-        first."""
+        """Make the comparison. Its results get all members' warnings, and the first one's settings.
+
+        After the members come the levels of each ensemble that their parameters are taken from.
+        """
         with collect_warnings() as notices:
-            members = self.select(members)
+            count = len(self.members)
+            members = self.select(members[:count]) + members[count:]
             paired = pair_results([(member.key, member.spectra) for member in members], streams)
             members = [
                 replace(member, spectra=group)
                 for member, group in zip(members, paired, strict=True)
+            ]
+            lenders = {lender.name: lender for lender in members[count:]}
+            members = [
+                member.with_parameters(self.list_parameters(member), lenders)
+                for member in members[:count]
             ]
             for member, dimension in zip(members, self.dimensions, strict=True):
                 if self.units == "physical":

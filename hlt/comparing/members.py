@@ -1,21 +1,26 @@
 """What a comparison takes and gives, and its units."""
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from hlt.config.borrowed import Borrowed, split_parameter
 from hlt.config.fields import split_quantity
 from hlt.config.levels import LEVELS
 from hlt.config.outlines import SUM, Outline, describe_kernel
+from hlt.correlator.loans import describe_missing_level, warn_of_doubtful_level
 from hlt.correlator.record import Correlator
 from hlt.errors import HltError, distinct_notices
 from hlt.fitting.ground_state import GroundState
 from hlt.inverse.kernels import SUM_NAMES, has_unitless_width
+from hlt.results.conversion import in_mev
+from hlt.results.levels import ENERGY, name_result
+from hlt.results.parameters import state_parameter
 from hlt.results.record import Result
 from hlt.steps import STORED
 from hlt.storage.products import flatten_record, nest_record, read_product
@@ -56,6 +61,8 @@ class Member:
     """This stands for `name` in the sources of error, where names need not be unique."""
     kernel: Callable[..., Any] | None = None
     """This is the user's function, which `provenance` can only name."""
+    parameters: Mapping[str, Result] = field(default_factory=dict)
+    """A comparison needs these numbers beside the results. An energy is in the results' units."""
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"kernel": None}  # A lambda cannot be pickled.
@@ -75,6 +82,32 @@ class Member:
             if last.get("kind") == "continuum" and isinstance(last["of"], dict)
             else []
         )
+
+    def with_parameters(self, stated: Mapping[str, Any], lenders: Mapping[str, "Member"]) -> Self:
+        """Return the member with these parameters as results. `lenders` has the fitted levels.
+
+        Numbers of one name, value and error are one source of error.
+        """
+        parameters, in_mev_already = {}, self.spectra[0].units == "MeV"
+        for name, entry in stated.items():
+            if isinstance(entry, Borrowed):
+                level = lenders[entry.of].pick_level(entry)
+                is_converted = in_mev_already and entry.quantity == ENERGY
+                parameters[name] = in_mev(level, 1.0) if is_converted else level
+            else:
+                value, error, unit = split_parameter(entry)
+                size = self.outline.units(f"1.0 {unit}", name) if unit else 1.0
+                parameters[name] = state_parameter(size * value, size * error, f"{name} {entry}")
+        return replace(self, parameters=parameters)
+
+    def pick_level(self, wanted: Borrowed) -> Result:
+        """Return an energy or a weight among this member's levels, and warn if it is in doubt."""
+        name = name_result(wanted.quantity, wanted.level)
+        if not (found := [result for result in self.spectra if result.kernel == name]):
+            raise HltError(describe_missing_level(self.name, wanted.level, wanted.quantity))
+        if found[0].flags["doubtful_rank"].any():
+            warn_of_doubtful_level(self.name, wanted.level)
+        return found[0]
 
     def drift(self, key: str) -> float:
         """Return the relative change of `energies` or `sigma` when the spacing grows by its error.

@@ -1,5 +1,6 @@
 """Settings that take a number from another ensemble's levels, and the keys under `known`."""
 
+import re
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
@@ -28,10 +29,30 @@ class Borrowed(Section):
     """`energy` or `weight`, in lattice units. A weight is that before the ensemble's `factor`."""
 
 
-NumberOrLevel = Annotated[
-    Annotated[Uncertain, Tag("<plain>")] | Annotated[Borrowed, Tag("<mapping>")],
-    Discriminator(lambda value: "<mapping>" if isinstance(value, Borrowed) else tag_mapping(value)),
+def split_parameter(value: Any) -> tuple[float, float, str]:
+    """Split '139.2(4) MeV' into its value, its error and its unit. A plain number has no unit."""
+    match = re.fullmatch(r"(.*?)\s*(MeV|GeV)\s*", str(value), re.IGNORECASE)
+    unit = f"{match[2][0].upper()}eV" if match else ""
+    return *split_error(match[1] if match else value), unit
+
+
+def _parse_parameter(value: Any) -> float | str:
+    """Return a plain number as a float, and any other as text such as '139.2 ± 0.4 MeV'."""
+    try:
+        number, error, unit = split_parameter(value)
+    except ValueError:
+        raise ValueError(
+            f"{show(value)} should be as in 0.135, 0.135(2), 139.2(4) MeV or {{of: pion}}."
+        ) from None
+    return f"{number!r}{f' ± {error!r}' * bool(error)} {unit}".strip() if error or unit else number
+
+
+Parameter = Annotated[
+    Annotated[float | str, BeforeValidator(_parse_parameter), Tag("<plain>")]
+    | Annotated[Borrowed, Tag("<mapping>")],
+    Discriminator(tag_mapping),
 ]
+"""A parameter is a number, perhaps with an error and MeV or GeV, or another ensemble's level."""
 
 
 def _check_state(value: Any) -> Any:

@@ -40,17 +40,9 @@ class Loan:
         count = len(self.is_doubtful)
         column = level + count * (quantity == "weight")
         if level >= count or not np.isfinite(self.values[column]):
-            raise HltError(
-                f"'{self.name}' has no {quantity} of level {level}: its fit gives {count} "
-                f"level{'s' * (count != 1)}. Ask for more there, as with `levels: {{states: "
-                f"{level + 1}}}`, if its data allow."
-            )
+            raise HltError(describe_missing_level(self.name, level, quantity))
         if self.is_doubtful[level]:
-            warn(
-                "doubtful-level",
-                f"A state below level {level} of '{self.name}' may have been missed, so the "
-                "number that was taken from there may be that of another state.",
-            )
+            warn_of_doubtful_level(self.name, level)
         return Level(self, column)
 
     def share_out(self, data: Data) -> tuple[Floats | None, dict[str, Floats]]:
@@ -120,6 +112,23 @@ class Level(NamedTuple):
     def error(self) -> float:
         parts = (self.loan.statistics, *self.loan.sources.values())
         return math.hypot(*(lengths(rows)[self.column] for rows in parts))
+
+
+def describe_missing_level(lender: str, level: int, quantity: str) -> str:
+    """Return the message for a level that is asked of an ensemble whose fit does not give it."""
+    return (
+        f"The fit of '{lender}' gives no {quantity} of level {level}. If its data allow, ask for "
+        f"that there, with `levels: {{states: {level + 1}}}`."
+    )
+
+
+def warn_of_doubtful_level(lender: str, level: int) -> None:
+    """Warn that a borrowed level may not have the rank by which it was named."""
+    warn(
+        "doubtful-level",
+        f"A state below level {level} of '{lender}' may have been missed, so the number that was "
+        "taken from there may be that of another state.",
+    )
 
 
 Lenders = Callable[[str], Loan]

@@ -31,15 +31,16 @@ def warn_of_lookalikes(reading: Reading, is_mirrored: bool) -> None:
         warn(
             "flat",
             "The mean changes by less than a factor of 3, as effective masses, ratios, "
-            "three-point functions and an operator's values do. Check that this is a two-point function.",
+            "three-point functions and an operator's values do. Check that this is a two-point "
+            "function.",
         )
     if _fits_a_power(verdict, is_mirrored):
         warn(
             "power-law",
             "Within their errors the data fall as a power, and not exponentially. So do data at "
             "Matsubara frequencies, momenta or distances, and effective masses, ratios and "
-            "three-point functions. This config is wrong for those. "
-            "It is right for a C(t) with states down to E = 0.",
+            "three-point functions. This config is wrong for those. It is right for a C(t) with "
+            "states down to E = 0.",
         )
     weaknesses = {
         "no positive spectrum fits": verdict.positive_from is None,

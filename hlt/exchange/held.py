@@ -22,24 +22,26 @@ class Held:
 
     gauge_ensemble: Any
     arrays: dict[str, Raw] = field(default_factory=dict)
-    loans: dict[str, Loan] = field(default_factory=dict)
+    levels: dict[str, Any] = field(default_factory=dict)
 
     def lend(self, name: str) -> Loan:
-        """Return the levels that were given this name."""
-        return self.loans.get(name) or refuse_to_lend(name)
+        """Return the levels that were given this name, as a correlator borrows them."""
+        levels = self.levels[name]
+        theirs = levels._member.provenance.settings.get("gauge_ensemble")
+        is_shared = are_same_configurations(self.gauge_ensemble, theirs)
+        return replace(levels._loan, name=name, is_shared=is_shared)
 
     def name_lenders(self, keys: Any) -> Any:
         """Return nested keywords with a name in place of each `Levels`."""
         if isinstance(keys, Mapping):
+            if isinstance(keys.get("of"), str):
+                refuse_to_lend(keys["of"])
             return {key: self.name_lenders(entry) for key, entry in keys.items()}
         if not isinstance(keys, LevelTable):
             return keys
         if not (loan := keys._loan):
             raise HltError("`of` takes the levels of one ensemble, as this release fits them.")
-        name = f"levels {digest(loan.identity, loan.values)}"
-        theirs = keys._member.provenance.settings.get("gauge_ensemble")  # type: ignore[attr-defined]
-        is_shared = are_same_configurations(self.gauge_ensemble, theirs)
-        self.loans[name] = replace(loan, name=name, is_shared=is_shared)
+        self.levels[name := f"levels {digest(loan.identity, loan.values)}"] = keys
         return name
 
     def name_inputs(self, data: Mapping[str, Any]) -> dict[str, Any]:

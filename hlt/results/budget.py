@@ -26,6 +26,7 @@ ENTRIES = (
     "stated",
     "fit",
     "known",
+    "parameters",
 )
 IN_THE_DATA = "normalisation in the covariance of"
 """This starts the name of a normalisation's error that came with the data's covariance."""

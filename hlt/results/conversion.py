@@ -59,5 +59,6 @@ def in_mev(result: Result, dimension: float) -> Result:
         ),
         bounds=result.bounds and replace(result.bounds, **scaled(result.bounds, "lower upper")),
     ).with_method(
-        details=Details(), **scaled(result.method, "numerical_error coefficients intervals")
+        details=Details(),
+        **scaled(result.method, "numerical_error coefficients known_slopes intervals"),
     )

@@ -162,7 +162,11 @@ class Plan:
             ],
             section=comparison,
             keys=keys - {"title", "style"},
-            reads=reads + [self._find_writer(mate, "correlator.h5") for mate in mates],
+            reads=[
+                *reads,
+                *(self._find_writer(lender, "levels.h5") for lender in comparison.lenders),
+                *(self._find_writer(mate, "correlator.h5") for mate in mates),
+            ],
             options=options | {"mates": [[self.folder(mate), *mates[mate]] for mate in mates]},
         )
         titles = [self.result_job(member).section.title or member for member in comparison.members]
@@ -185,7 +189,7 @@ class Plan:
         comparison, counts = self.project.comparisons[name], Counter(self._streams.values())
         if not comparison.HAS_RESULT or comparison.TAKES_CORRELATORS:
             return {}
-        shared = {self._streams.get(member) for member in comparison.members}
+        shared = {self._streams.get(member) for member in comparison.members + comparison.lenders}
         return {n: key for n, key in self._streams.items() if key in shared and counts[key] > 1}
 
     def _find_writer(self, name: str, file: str) -> tuple[Job, str]:

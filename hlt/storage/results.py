@@ -20,7 +20,10 @@ _QUANTITY = (
     "scale_error", "volume", "label", "rho", "true", "is_integral", "value_unit", "dimension",
 )  # fmt: skip
 _MATCH = ("lambda_", "A", "B", "mismatch", "delta")
-_METHOD = ("times", "coefficients", "numerical_error", "intervals", "p_value", "across_widths")
+_METHOD = (
+    "times", "coefficients", "numerical_error", "intervals", "p_value", "across_widths",
+    "known_slopes",
+)  # fmt: skip
 _GROUND = ("mass", "mass_error", "ground_share", "onsets", "mass_is_plateau")
 _BOUNDS = ("confidence", "lower", "upper")
 _FLAGS = ("unresolved", "disagrees", "below_ground_state")
@@ -45,7 +48,6 @@ def flattened(result: Result, worked_out: Sequence[str] = _WORKED_OUT) -> Fields
         "origin": errors.origin,
         **flatten_sources(errors.shifts),
         **({"shift_names": []} if has_recipe_error_only else {}),
-        **({} if (slopes := result.method.known_slopes) is None else {"known_slopes": slopes}),
         "draws": next(iter(errors.shifts)).partition(" ")[2] if has_recipe_error_only else "",
     }
 
@@ -62,7 +64,7 @@ def nested(stored: Fields) -> Result:
         **some(*_QUANTITY),
         errors=Errors(stored["samples"], *_nest_shifts(stored), **some("modes", "origin")),
         method=Method(
-            **some(*_METHOD, *_MATCH, "known_slopes"),
+            **some(*_METHOD, *_MATCH),
             details=nest_details(stored.get("details", {})),
         ),
         flags=some(*_FLAGS) | stored["flags"],

@@ -31,14 +31,15 @@ def main(task: Task[Kind]) -> None:
     members = {
         key: [Member.read(path, key) for path in folders] for key in task.options["contents"]
     }
+    lenders = [Member.read(RESULTS / lender, LEVELS) for lender in comparison.lenders]
     found = {
-        key: comparison.compare(folder.name, group, streams)
+        key: comparison.compare(folder.name, group + lenders, streams)
         for key, group in members.items()
         if key != LEVELS
     }
     if LEVELS in members:
         groups = split_by_quantity(members[LEVELS])
-        outcomes = [comparison.compare(folder.name, group, streams) for group in groups]
+        outcomes = [comparison.compare(folder.name, group + lenders, streams) for group in groups]
         table, found[LEVELS] = join_quantities(outcomes, comparison.kind)
     found = {
         key: replace(outcome, provenance=replace(outcome.provenance, stamp=vars(task.stamp)))
