@@ -2,6 +2,8 @@
 # two-pion operators, from the lgt4hep course (MIT). The files are downloaded, checked, and kept in
 # results/.downloads. docs/g-2.md says what is assumed about the normalisation.
 defaults:
+  boundary: periodic
+  time_extent: 96
   resampled: jackknife
   lattice_spacing: 1.73 GeV
 ensembles:
@@ -11,10 +13,7 @@ ensembles:
       url: https://raw.githubusercontent.com/lgt4hep/lgt4hep_course/ff2f9d6/Unit12/corrData/48Ijks.npy
       sha256: eca924c11ddf098434970691fc0bf2c6172f4e2af2f35497a0988d43af18f4b1
       operators: [pp1, pp2, pp3, pp4, smeared, local]
-      index: [":", ":", ":", ":16"]
-    boundary: open
     times: [3, 15]
-    element: [smeared, smeared]
     levels: {current: local}
     gauge_ensemble: 48I, 27 samples
   vector:
@@ -22,8 +21,6 @@ ensembles:
     data:
       url: https://raw.githubusercontent.com/lgt4hep/lgt4hep_course/ff2f9d6/Unit12/corrData/jks_ct_all.npy
       sha256: 17a8f5c758b0c460caf681205539c401cca903fb7bd3ee26f1e56b151f2b60ec
-    boundary: periodic
-    time_extent: 96
     factor: [5/9, 0.71097, 0.71097, 1/4]
     known: {of: two-pions, count: 3}
     e0: 0.48
