@@ -155,6 +155,8 @@ def list_config_cases() -> Iterator[tuple[str, str, Writer]]:
     content = {"defaults": defaults, "ensembles": ensembles}
     yield "ENSEMBLES", "1000 × 300 `channels`", with_config(content)
     yield "TERMS", "", with_keys(data={"sum": list_names(limits.TERMS)})
+    long = {"inputs": {"C": "c.txt"}, "formula": "+".join("C" * (limits.FORMULA_WORDS + 1))}
+    yield "FORMULA_WORDS", "", with_keys(data=long)
     yield "MODEL_EXTENT", "", with_keys(data={"model": "toy", "L": limits.MODEL_EXTENT + 1})
     yield "ENERGIES", "", with_keys(energies=list_numbers(limits.ENERGIES))
     yield "WIDTHS", "", with_keys(sigma=list_numbers(limits.WIDTHS))

@@ -216,6 +216,22 @@ def reading(rows: np.ndarray, folder: Path) -> None:
         row("The same, peak memory in MB at 10⁵", large, round(4 * 96 * 0.8 + 300))
 
 
+def formula(rows: np.ndarray, folder: Path) -> None:
+    """From five files to the rows of their formula, against reading those files alone."""
+    for suffix, save in (("txt", np.savetxt), ("npy", np.save)):
+        inputs = {name: str(folder / f"{name}.{suffix}") for name in "abcde"}
+        for path in inputs.values():
+            save(path, synthetic(96, 10**4))
+        data = {"inputs": inputs, "formula": "a + 0.7430(2) * (b - c) * d / e"}
+        cost, time = ratio(
+            lambda data=data: hlt.read(data).values,
+            lambda paths=inputs: [hlt.read(path).values for path in paths.values()],
+            5,
+        )
+        what = f"A formula of five inputs, over reading them (.{suffix}, 10⁴ × 96)"
+        row(what, cost, 1.5, f"{time:.2f} s")
+
+
 def run(config: Path, *flags: str, fresh: bool = False) -> None:
     """In a new folder, or in the config's own, where a second run has nothing to do."""
     folder = tempfile.mkdtemp(dir=config.parent) if fresh else config.parent
@@ -306,6 +322,7 @@ def main() -> None:
             kernels,
             matrix,
             reading,
+            formula,
             workflow,
             campaign,
             chain,

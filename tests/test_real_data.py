@@ -1,5 +1,6 @@
 """Real Monte Carlo correlators: the reference values, the known masses, and every recipe."""
 
+import hashlib
 import json
 import re
 
@@ -12,6 +13,7 @@ from damage import noise
 from support import (
     REAL_DATA,
     REFERENCE,
+    ROOT,
     basis,
     codes,
     hlt_command,
@@ -345,3 +347,16 @@ def test_a_correlator_of_the_measured_r_ratio_gives_it_back():
     expected = [[1.591, 2.186, 2.326, 2.154], [1.445, 1.838, 2.027, 2.181]]
     np.testing.assert_allclose([own.details["reference"] for own in found], expected, atol=0.003)
     assert np.abs([own.details["pull"] for own in found]).max() < 2.5
+
+
+@pytest.mark.slow
+def test_the_48i_example_gives_the_long_window_of_the_levels_in_place_of_the_tail(tmp_path):
+    """371(4) has the notebook's levels in place of the correlator beyond t = 15 to 18."""
+    (cache := tmp_path / "results/.downloads").mkdir(parents=True)
+    for path in (REAL_DATA / "rbc48i").glob("*.npy"):
+        (cache / hashlib.sha256(path.read_bytes()).hexdigest()).symlink_to(path)
+    hlt_command(tmp_path, "run", ROOT / "config/examples/rbc-48i.yaml")
+    found = hlt.load(tmp_path / "results/vector", integral="g-2-long")
+    assert abs(found.value - 371e-10) < 4e-10 and found.total < 4e-10
+    assert found.total < found.improved_bounding[1] < found.bounding[1]
+    assert not found.warnings

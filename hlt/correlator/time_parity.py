@@ -122,7 +122,7 @@ def convert_to_one_parity(
     diagonal_basis, odd_basis = (
         Basis(name, half, extent) for name in (boundary, _OPPOSITE[boundary])
     )
-    ladder = fit_late_states(diagonal, diagonal_basis, to_error)
+    ladder = fit_late_states(diagonal[..., diagonal.any(axis=(0, 1))], diagonal_basis, to_error)
     conversion = _Conversion(odd, ladder, diagonal_basis, odd_basis)
     scale = np.abs(diagonal).max(axis=0) + TINY
     ceiling = np.abs(diagonal.mean(axis=0)) + to_error * scale * (diagonal / scale).std(axis=0)

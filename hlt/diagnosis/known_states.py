@@ -54,4 +54,7 @@ def check_known_states(
         if p_value < _REFUSED_P and settings.on_misfit == "stop":
             raise HltError(f"The correlator contradicts {text}")
         warn("known-misfit", f"The correlator fits poorly with {text}")
-    return replace(ground, e0=e0, floor=None, weight=None)
+    is_above = ground.mass is not None and ground.mass - 3 * (ground.error or 0) > energies.min()
+    return replace(
+        ground, e0=e0, floor=None, weight=None, is_plateau=ground.is_plateau or bool(is_above)
+    )

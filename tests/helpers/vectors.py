@@ -26,6 +26,16 @@ class Vector(NamedTuple):
         correlator = np.exp(-np.outer(t / HBAR_C, self.energies)) @ self.weights
         return self.spacing / HBAR_C * (in_time(self.spacing) * window) @ correlator
 
+    def with_two_levels(self, rng):
+        """The settings with the two lowest states known, to 0.3% in energy and 2% in weight."""
+        unit = self.spacing / HBAR_C
+        states = np.c_[unit * self.energies[:2], unit**3 * self.weights[:2]]
+        errors = states * [0.003, 0.02]
+        stated = np.char.add(
+            np.char.add(rng.normal(states, errors).astype(str), " ± "), errors.astype(str)
+        )
+        return self.settings | {"known": {"states": stated.tolist()}, "e0": None}
+
 
 @cache
 def in_time(spacing):
