@@ -1,6 +1,9 @@
 """A finished result: its bounds, the cross-checks, and the errors of the inputs and variations."""
 
+import math
 from dataclasses import replace
+
+import numpy as np
 
 from hlt.bounds.element import Bounds
 from hlt.config.settings import AnalysisSettings
@@ -26,6 +29,7 @@ def combine(
     bounds_by_width = {pair.sigma: pair for pair in bounds}
     # The mass is in lattice units, and so stays out of results that are not.
     mass, error = (ground.mass, ground.error) if results[0].units == "lattice" else (None, None)
+    error = error and math.hypot(error, _shift_mass(correlator, ground))
     results = [
         replace(
             result,
@@ -49,3 +53,12 @@ def combine(
         )
         for result in cross_check(results, correlator, ground)
     ]
+
+
+def _shift_mass(correlator: Correlator, ground: GroundState) -> float:
+    """Return the mass's error from the numbers of a formula: the slope of δC/C over its window."""
+    if not (correlator.shifts and ground.window):
+        return 0.0
+    ends = correlator.columns(np.clip(ground.window, *correlator.times[[0, -1]]))
+    changes = np.vstack(list(correlator.shifts.values()))[:, ends] / correlator.element.mean[ends]
+    return float(np.linalg.norm(np.diff(changes)) / max(np.ptp(ends), 1))

@@ -156,7 +156,6 @@ def test_all_mode_averaging_on_a_tenth_agrees_with_pyerrors(tmp_path, tau, bias)
     smeared = found.coefficients @ np.array(theirs)[found.times]
     for obs in smeared:
         obs.gamma_method()
-    print(found.stat / [obs.dvalue for obs in smeared], found.warnings)
     assert found.stat == pytest.approx([obs.dvalue for obs in smeared], 0.1)
     assert not {"outlier", "copies", "precision"} & set(codes(found))
 
