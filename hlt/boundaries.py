@@ -11,6 +11,8 @@ class Boundary(NamedTuple):
     symmetry."""
     thermal: bool = False
     """If true, b(t, E) carries the factor E/(1 − e^(−TE)), which makes the unknown ρ/E."""
+    is_line: bool = False
+    """If true, the data are a Green's function at a temperature, with energies of both signs."""
 
 
 BOUNDARIES = {
@@ -18,4 +20,6 @@ BOUNDARIES = {
     "periodic": Boundary(1),
     "antiperiodic": Boundary(-1),
     "thermal": Boundary(1, thermal=True),
+    "fermion": Boundary(0, is_line=True),
+    "boson": Boundary(0, is_line=True),
 }

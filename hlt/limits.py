@@ -4,6 +4,7 @@ from hlt.errors import HltError
 
 # The data
 SLICES = 1024
+POINTS = 40_001
 MEASUREMENTS = 1_000_000
 VALUES = 250_000_000
 OPERATORS = 32
@@ -55,13 +56,19 @@ def advise(key: str) -> str:
     return "Bring it down to the limit"
 
 
-def check_shape(measurements: int, slices: int, where: str) -> None:
-    """Raise `HltError` if a correlator has too many slices, measurements or values."""
-    if slices > SLICES:
+def check_slices(slices: int, where: str, most: int = SLICES) -> None:
+    """Raise `HltError` if a correlator has more than `most` slices."""
+    if slices > most:
         raise HltError(
-            f"{where} has {slices} time slices; the limit is {SLICES}. "
-            "If each column is a measurement, set `transpose: true` under `data`."
+            f"{where} has {slices} time slices; the limit is {SLICES}, or {POINTS:,} points for "
+            "`boundary: fermion` or `boson`. If each column is a measurement, set `transpose: "
+            "true` under `data`."
         )
+
+
+def check_shape(measurements: int, slices: int, where: str, most: int = SLICES) -> None:
+    """Raise `HltError` if a correlator has over `most` slices, or too many rows or values."""
+    check_slices(slices, where, most)
     if measurements > MEASUREMENTS or measurements * slices > VALUES:
         raise HltError(
             f"{where} is past the limit of {MEASUREMENTS:,} measurements or {VALUES:,} values. "

@@ -143,7 +143,7 @@ class ConeProgram:
         job = replace(job, of="mean", form="full", measure=replace(job.measure, alpha=0.0))
         if (data := job.data.with_autocorrelation_errors) is not job.data:
             job = replace(job, workspace=Workspace(job.correlator.of(data)))
-        top = highest_energy(job.targets, job.measure)
+        top = highest_energy(job.targets, job.basis, job.measure)
 
         def build_if_positive(times: tuple[int, ...]) -> ConeProgram:
             thinned = _thin_slices(job.starting_at(job.starting_at(times[0]).basis.first_positive))
@@ -162,7 +162,9 @@ class ConeProgram:
                 raise PoorFit
             return cls(thinned, radius)
 
-        program, rejected = try_later_starts(job.basis.times, build_if_positive)
+        program, rejected = try_later_starts(
+            job.basis.times, build_if_positive, job.basis.latest_start
+        )
         if program is None:
             raise Refusal("No positive spectrum above E₀ fits the data at this confidence.")
         if rejected:

@@ -41,7 +41,8 @@ class Majorants(Panels):
             self.select_nodes([0, 7, 11, 14, 17, 20, 24]),
             self.select_nodes([5, 13, 18, 26]),
         )
-        return np.r_[many[many < len(self.nodes)], few[few >= len(self.nodes)]]
+        with_kernel = len(self.basis.directions) * len(self.nodes)
+        return np.r_[many[many < with_kernel], few[few >= with_kernel]]
 
     def find_failing_nodes(self, components: Floats, sign: int) -> list[Integers]:
         """Return for each centre the indices of the nodes at which Σ h·b ≥ sign·Δ fails."""

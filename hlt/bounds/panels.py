@@ -52,10 +52,10 @@ class Panels:
     def _edges(self) -> Floats:
         """Return the edges of panels that resolve the basis and the kernel, from E₀ up."""
         basis, measure = self.basis, self.measure
-        edges = quadrature.place_basis_edges(basis, measure)
+        edges = basis.place_edges(measure)
         # Far enough for the kernel to have died, and near enough for e^(−tE) not to underflow.
         top = max(edges[-1], self.targets.centres.max() + 12 * self.targets.sigma, measure.e0 + 20)
-        top = min(top, measure.e_max, max(600 / basis.times[0], edges[-1]))
+        top = min(top, measure.e_max, max(basis.highest_energy, edges[-1]))
         edges = np.union1d(edges, np.linspace(edges[-1], top, 8))
         return quadrature.refine_kernel_edges(edges, self.targets, basis, measure)
 
@@ -67,13 +67,13 @@ class Panels:
 
     @cached_property
     def first(self) -> Floats:
-        """Return the first basis function at the nodes, then again for any staggered partners."""
+        """Return the first basis function at the nodes, on each branch in turn."""
         return self.basis.columns(self.nodes)[0]
 
     @cached_property
     def target(self) -> Floats:
         """Return the kernel over the first basis function at the nodes, a row for each centre."""
-        return self.basis.padded(self.targets.weighted(self.nodes, 0)) / self.first
+        return self.targets.on_branches(self.basis, self.nodes) / self.first
 
     def select_nodes(self, within: list[int]) -> Integers:
         """Return the indices of the nodes that have these positions within each panel."""

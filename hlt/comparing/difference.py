@@ -44,6 +44,11 @@ _SETTINGS_OF_A_DIFFERENCE: dict[str, Any] = {
 
 def subtract(first: Correlator, second: Correlator) -> Correlator:
     """Return first − second, row by row, and warn if the two are hardly correlated."""
+    if first.line or second.line:
+        raise HltError(
+            "A `difference` does not go with `boundary: fermion` or `boson`. Take a `sum` with a "
+            "factor of −1, which keeps the correlations."
+        )
     both, size = first.element.align(second.element), len(first.times)
     for key in ("boundary", "time_extent", "times", "partner_sign"):
         if not np.array_equal(getattr(first, key), getattr(second, key)):

@@ -4,6 +4,7 @@ import math
 import re
 import reprlib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from decimal import Decimal
 from typing import Annotated, Any, Self
 
@@ -243,6 +244,14 @@ def _parse_energy(value: Any) -> float | str:
     return f"{number!r} {unit}" if unit else number
 
 
+def _parse_signed_energy(value: Any) -> float | str:
+    """Return an energy as `_parse_energy` does, or a plain negative number."""
+    with suppress(ValueError):
+        if -1e6 < (number := to_number(value)) < 0:
+            return number
+    return _parse_energy(value)
+
+
 def _require_positive(value: float | str) -> float | str:
     if split_quantity(value)[0] == 0:
         raise ValueError("it must be above 0.")
@@ -264,6 +273,7 @@ Integer = Annotated[int, BeforeValidator(to_integer)]
 Index = Annotated[Integer, Field(ge=0)]
 Count = Annotated[Integer, Field(ge=1)]
 Energy = Annotated[float | str, BeforeValidator(_parse_energy)]
+SignedEnergy = Annotated[float | str, BeforeValidator(_parse_signed_energy)]
 Width = Annotated[Energy, AfterValidator(_require_positive)]
 Length = Annotated[str, BeforeValidator(_parse_length)]
 Text = Annotated[

@@ -13,6 +13,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from hlt import limits
+from hlt.boundaries import BOUNDARIES
 from hlt.config.comparisons import Comparison, parse_comparison
 from hlt.config.contents import list_contents
 from hlt.config.derived import FormulaSource, Input, SumSource
@@ -373,7 +374,8 @@ def check_without_data(ensemble: CorrelatorSettings) -> None:
     if ensemble.lambda_.at is not None:
         units(ensemble.lambda_.at, "lambda.at")
     ensemble.check_norm(e0, ensemble.times.start if ensemble.times else math.inf)
-    ensemble.check_range(ensemble.energies_in(units), ensemble.widths_in(units))
+    if not BOUNDARIES[ensemble.boundary].is_line:
+        ensemble.check_range(ensemble.energies_in(units), ensemble.widths_in(units))
     if ensemble.e_max is not None and (e_max := units(ensemble.e_max, "e_max")) <= e0:
         raise HltError(f"`e_max` = {e_max:.6g} must be above `e0`.")
     if isinstance(ensemble.kernel, KernelFile):

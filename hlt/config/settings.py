@@ -37,6 +37,7 @@ from hlt.config.fields import (
 )
 from hlt.config.integrals import IntegralEntry
 from hlt.config.levels import LevelChoice
+from hlt.config.line import check_against_boundary
 from hlt.config.per_row import Direction, PerRow, Sign, SourceTime, list_named_files
 from hlt.config.quoted import spell_out
 from hlt.config.sources import FileSource
@@ -81,7 +82,16 @@ class SignSettings(Section):
 
 class PrepareSettings(SignSettings):
     boundary: Annotated[str, choice(BOUNDARIES)]
-    """`open`, `periodic`, `antiperiodic` or `thermal`. All but `open` are folded."""
+    """`open`, `periodic`, `antiperiodic` or `thermal`, of which all but `open` are folded. Or
+    `fermion` or `boson`, for a Green's function with energies of both signs."""
+    beta: Annotated[Number, Field(gt=0)] | None = None
+    """β, for a `fermion` or a `boson` whose file lacks it. Energies are in the units of 1/β."""
+    tau: Annotated[list[Number], at_most(limits.POINTS)] | None = None
+    """The τ of each column of such data. By default they are even from 0 to β, with both ends."""
+    matsubara: bool = False
+    """`true` if its columns are instead at the Matsubara frequencies n = 0, 1, 2, …."""
+    noise: Annotated[Number, Field(gt=0)] | None = None
+    """The error of each of its points, for a mean without errors or in place of the file's."""
     element: Element | None = None
     """This picks what to analyse from a matrix: an entry such as `[l, g]` or `[0, 1]`, or a
     combination of operators such as `{l: 1, g: -0.5}`. By default it is the first diagonal
@@ -276,7 +286,8 @@ class MassSettings(SliceSettings):
 
 class SetupSettings(SliceSettings):
     e_max: Width | None = None
-    """End the norm here. Only for a ρ that is negligible above."""
+    """End the norm here. Only for a ρ that is negligible above. For a `fermion` or a `boson` it
+    limits ω on both sides, and is by default four times what the data need."""
 
 
 class RerunSettings(Section):
@@ -450,6 +461,11 @@ class AnalysisSettings(
     CombineSettings, BoundsSettings, BootstrapSettings, ScaleSettings, PrepareSettings
 ):
     """All that decides a result, besides its data."""
+
+    @model_validator(mode="after")
+    def _suit_the_boundary(self) -> Self:
+        check_against_boundary(self)
+        return self
 
 
 class IntegrandSettings(UnitSettings):

@@ -9,11 +9,11 @@ from pydantic.json_schema import SkipJsonSchema
 from hlt import limits
 from hlt.config.fields import (
     Count,
-    Energy,
     Index,
     Integer,
     Number,
     Section,
+    SignedEnergy,
     Text,
     Width,
     at_most,
@@ -50,8 +50,8 @@ class TimeRange(Section):
 
 
 class EnergyGrid(Section):
-    start: Energy = "0.5 m0"
-    stop: Energy = "4.0 m0"
+    start: SignedEnergy = "0.5 m0"
+    stop: SignedEnergy = "4.0 m0"
     points: Annotated[Count, Field(le=limits.ENERGIES)] = 100
 
 
@@ -84,7 +84,7 @@ class Covariance(Section):
 class Lambda(Section):
     value: Annotated[Number, Field(ge=0, lt=1)] | None = None
     """A fixed λ, from 0 to below 1."""
-    at: Energy | None = None
+    at: SignedEnergy | None = None
     """Take λ⋆ at this energy for all."""
     scale: Annotated[Number, Field(gt=0)] = 1.0
     """Multiply λ by this."""
@@ -147,7 +147,7 @@ class ErrorSources(Section):
 class Journal(Section):
     width: Annotated[Number, Field(ge=4, le=40)] = 8.6
     """The figure has this width, in cm."""
-    energies: Annotated[list[Energy], at_most(limits.JOURNAL_ENERGIES)] = []
+    energies: Annotated[list[SignedEnergy], at_most(limits.JOURNAL_ENERGIES)] = []
     """The fits of a limit, and its table, are shown at the E⋆ nearest to these."""
     xlabel: Text | None = None
     """This labels the energy axis. Mathematics stands between `$` signs."""
@@ -237,7 +237,7 @@ _SEVERAL = BeforeValidator(to_list), AfterValidator(require_distinct)
 Energies = Annotated[
     Annotated[EnergyGrid, Tag("<mapping>")]
     | Annotated[
-        list[Energy], *_SEVERAL, at_most(limits.ENERGIES), Field(min_length=1), Tag("<plain>")
+        list[SignedEnergy], *_SEVERAL, at_most(limits.ENERGIES), Field(min_length=1), Tag("<plain>")
     ],
     Discriminator(tag_mapping),
 ]

@@ -65,7 +65,7 @@ def bin_measurements(
     rows, history = fold(raw.values), _build_history(whole, selections)
     unfolded = Unfolded(raw, 1 / math.sqrt(len(rows)), history, (rows, kept))
 
-    automatic, chain = settings.bin == "auto", Chain.of(_reweight(rows, weights), history)
+    automatic, chain = settings.bin == "auto", Chain.of(reweight(rows, weights), history)
     shortest = min(map(len, selections))
     size = (
         chain.choose_bin_size(len(rows), rows.shape[1], shortest)
@@ -98,7 +98,7 @@ def bin_measurements(
     may_inflate = chain.is_correlated or (automatic and len(kept) < _SURELY_SEEN)
     worth = None if weights is None else _count_effective(weights.reshape(-1, size).sum(axis=1))
     samples = Samples(
-        _reweight(rows, weights),
+        reweight(rows, weights),
         Configurations(kept[is_binned], len(whole.values), size, numbers, history.lengths, names),
         chain=chain,
         may_inflate=may_inflate,
@@ -108,7 +108,7 @@ def bin_measurements(
     )
     if raw.matrix is None:
         return samples, None, unfolded
-    matrix = _reweight(fold(pack_hermitian(raw)[is_binned]).reshape(len(rows), -1), weights)
+    matrix = reweight(fold(pack_hermitian(raw)[is_binned]).reshape(len(rows), -1), weights)
     return samples, replace(samples, rows=matrix, history=history if automatic else None), unfolded
 
 
@@ -147,7 +147,7 @@ def _count_effective(weights: Floats) -> int:
     return max(round(float(sizes.sum() ** 2 / (sizes @ sizes))), min(len(weights), 4))
 
 
-def _reweight(rows: Floats, weights: Floats | None) -> Floats:
+def reweight(rows: Floats, weights: Floats | None) -> Floats:
     """Return rows whose plain mean is R = ⟨wC⟩/⟨w⟩, and whose scatter gives R's jackknife error.
 
     For N weights scaled to ⟨w⟩ = 1, leaving out row i changes R by −wᵢ(Cᵢ − R)/(N − wᵢ). The rows

@@ -10,6 +10,7 @@ from hlt.arrays import Floats, Integers
 from hlt.boundaries import BOUNDARIES
 from hlt.config.elements import resolve_element
 from hlt.config.settings import PrepareSettings
+from hlt.correlator.compression import compress
 from hlt.correlator.folding import close_gaps, find_extent, fold
 from hlt.correlator.given import Given
 from hlt.correlator.measurements import Folding, Unfolded, bin_measurements, require_several
@@ -30,7 +31,7 @@ from hlt.montecarlo.covariance import Moments, matrix_root, remove_common_factor
 from hlt.montecarlo.data import Data, MeanAndCovariance
 from hlt.montecarlo.exact import Exact, last_places
 from hlt.montecarlo.samples import Configurations, Samples
-from hlt.reading.raw import Raw
+from hlt.reading.raw import Raw, require_slices
 
 CHAIN_KEYS = ("skip", "stride", "bin", "replicas", "weights")
 """These settings apply only to single measurements along a Markov chain."""
@@ -39,6 +40,9 @@ CHAIN_KEYS = ("skip", "stride", "bin", "replicas", "weights")
 def prepare(given: Given) -> tuple[Correlator, Unfolded]:
     """Return the folded correlator with its errors, and the unfolded rows for the checks."""
     settings = given.settings
+    if BOUNDARIES[settings.boundary].is_line:
+        return _prepare_modes(given)
+    require_slices(given.raw)
     with_element = set_positive_element(given.raw, settings, must_mirror=True)
     raw, symptoms = shift_source_to_origin(with_element, settings, given.model)
     raw = close_gaps(raw if given.model else mark_unmeasured_slices(raw), settings.boundary)
@@ -76,6 +80,30 @@ def prepare(given: Given) -> tuple[Correlator, Unfolded]:
     if correlator.is_off_diagonal:
         correlator = replace(correlator, element=matrix.like(correlator.element_rows))
     return correlator, unfolded
+
+
+def _prepare_modes(given: Given) -> tuple[Correlator, Unfolded]:
+    """Return a Green's function on the whole line, with its modes in place of slices.
+
+    The data fix their own sign, so only the size of `factor` counts.
+    """
+    raw, line, symptoms = compress(given)
+    settings = given.settings
+    if not (factor := abs(settings.factor)):
+        raise HltError("`factor` must not be 0.")
+    if raw.covariance is not None and given.raw.axis and not settings.configurations:
+        settings = settings.model_copy(update={"configurations": given.raw.axis.bins})
+    data, _, rows = _build_data(raw, replace(given, settings=settings), lambda rows: factor * rows)
+    correlator = Correlator(
+        boundary=settings.boundary,
+        time_extent=len(data.mean),
+        times=np.arange(len(data.mean)),
+        line=line,
+        data=data,
+        element=data,
+        symptoms=symptoms,
+    )
+    return correlator, rows
 
 
 def _unify_matrix(raw: Raw, times: Integers, extent: int, settings: PrepareSettings) -> Raw:
@@ -120,6 +148,8 @@ def _build_data(
     if raw.covariance is None:
         return _build_from_samples(raw, kind, settings.configurations, fold_rows)
     mean, deviation, correlation = moments = _build_moments(raw.values[0], raw.covariance)
+    if not BOUNDARIES[settings.boundary].is_line:
+        _reject_correlation_or_inverse(moments)
     # Rows that have this mean and covariance let the checks run as for samples.
     spread = matrix_root(correlation).T * deviation * math.sqrt(len(mean) - 0.5)
     mock = replace(raw, values=mean + np.vstack([spread, -spread]), imaginary=None)
@@ -164,12 +194,12 @@ def _build_moments(mean: Floats, covariance: Floats) -> Moments:
         deviation, correlation = split_covariance(covariance)
         is_symmetric = np.abs(covariance - covariance.T) <= 1e-5 * np.outer(deviation, deviation)
         if is_symmetric.all() and np.linalg.eigvalsh(correlation)[0] > -1e-5:
-            return _reject_correlation_or_inverse(Moments(mean, deviation, correlation))
+            return Moments(mean, deviation, correlation)
     raise HltError("`covariance` is not a symmetric matrix without negative eigenvalues.")
 
 
-def _reject_correlation_or_inverse(moments: Moments) -> Moments:
-    """Return the moments, unless the covariance seems to be a correlation matrix or an inverse.
+def _reject_correlation_or_inverse(moments: Moments) -> None:
+    """Raise an error if the covariance seems to be a correlation matrix or an inverse.
 
     Both are symmetric and positive too, so only the size of the errors against the mean shows them.
     """
@@ -191,4 +221,3 @@ def _reject_correlation_or_inverse(moments: Moments) -> Moments:
                 f"{'exceed C on every slice' if is_noise else 'grow as fast as C falls'}, "
                 "and those of its inverse do not. Give the covariance of the mean itself."
             )
-    return moments

@@ -1,5 +1,6 @@
 """A `Correlator` is ready for analysis: it is folded, and has its errors."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,8 +11,10 @@ import numpy as np
 from hlt.arrays import Flags, Floats, Integers, digest
 from hlt.boundaries import BOUNDARIES
 from hlt.correlator.known import KnownStates
-from hlt.errors import Refusal
+from hlt.correlator.line import Line
+from hlt.errors import HltError, Refusal
 from hlt.inverse.basis import Basis
+from hlt.inverse.line import LineBasis
 from hlt.montecarlo.data import Data
 from hlt.montecarlo.samples import Samples
 
@@ -49,14 +52,18 @@ class Geometry:
     """The file leaves these slices out. Their values only hold the place."""
     partner_sign: int = 0
     """Further states enter as s·(−1)^t, with this sign s. It is 0 unless the data are staggered."""
+    line: Line | None = None
+    """A Green's function with energies of both signs has this. Its `times` then number modes."""
 
     @property
     def usable_times(self) -> Integers:
         """Return the slices that a reconstruction can use.
 
         These are the defined ones after t = 0 and before any `reference`, but not T/2 where an
-        antiperiodic correlator must vanish.
+        antiperiodic correlator must vanish. Of modes, all are usable.
         """
+        if self.line:
+            return self.times
         vanishes = (2 * self.times == self.time_extent) & (BOUNDARIES[self.boundary].mirror < 0)
         is_before = self.times < (self.reference or np.inf)
         return self.times[(self.times > 0) & ~vanishes & is_before & self.is_defined]
@@ -75,7 +82,17 @@ class Geometry:
 
         See Hansen, Lupo and Tantalo, arXiv:1903.06476, eq. (8).
         """
+        if line := self.line:
+            return LineBasis(self.boundary, times, beta=line.points.beta, functions=line.functions)
         return Basis(self.boundary, times, self.time_extent, 0.0, self.reference, self.partner_sign)
+
+    def choose_e_max(self, stated: float | None) -> float:
+        """Return the energy at which the spectrum is taken to end. On the line, that is finite."""
+        if not self.line:
+            return stated or math.inf
+        if stated and stated > 1.001 * (highest := self.line.points.highest_energy):
+            raise HltError(f"These points resolve no state beyond {highest:.4g}. Lower `e_max`.")
+        return stated or self.line.e_max
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,6 +10,7 @@ from hlt.correlator.given import Given
 from hlt.correlator.record import Correlator
 from hlt.diagnosis.known_states import check_known_states
 from hlt.diagnosis.layouts import Fork, Mend
+from hlt.diagnosis.line import examine_line
 from hlt.diagnosis.mends import apply_mend, find_mend
 from hlt.diagnosis.plateaus import explain_weight_below
 from hlt.diagnosis.verdict import Verdict
@@ -20,7 +21,7 @@ _RESAMPLED = (
     "If they are bootstrap or jackknife samples, say so with `resampled`, or the errors are far "
     "too small."
 )
-BOTH_SIGNS = "Its states have both signs of energy, which no `boundary` describes."
+BOTH_SIGNS = "Its states have both signs of energy: set `boundary: fermion`, and `beta`."
 # What to say of each symptom where no mend ends it. The first that is present leads a message.
 _ADVICE = {
     "fermion": f"{BOTH_SIGNS} If the sum is a coincidence, state `times`.",
@@ -57,6 +58,8 @@ def examine(
 
     `read` gives the rows of the file again. It is called only if there is a symptom to explain.
     """
+    if correlator.line:
+        return examine_line(correlator, settings)
     if correlator.known:
         # The whole correlator is examined first, with no assumption on where it starts.
         whole = examine(

@@ -9,7 +9,8 @@ from hlt.fitting.ground_state import GroundState
 from hlt.fitting.positive import fit_positive
 from hlt.fitting.remainder import subtract_known
 from hlt.fitting.signed import fit_signed
-from hlt.fitting.slices import REACH, Slices, choose_slices
+from hlt.fitting.slices import Slices, choose_slices
+from hlt.inverse.basis import REACH
 
 _REFUSED_P, _DOUBTED_P = 1e-4, 0.01
 """Below these p-values of the test, the states are refused, or get a warning."""

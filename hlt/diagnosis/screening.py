@@ -57,10 +57,16 @@ def ingest(given: Given) -> Correlator:
         to_error, history, correlator.samples.chain.slowest if history else 0.5
     )
     times = correlator.times[0] + np.arange(raw.values.shape[1])
-    symptoms = checks.find_symptoms(raw.values, raw.imaginary, times, extent, settings, scatter)
+    # Modes have no geometry, and the fit of a spectrum to them tests their errors.
+    symptoms = (
+        {}
+        if correlator.line
+        else checks.find_symptoms(raw.values, raw.imaginary, times, extent, settings, scatter)
+    )
     if singles:
         mean, deviation, _ = moments(singles[0])
-        symptoms |= checks.detect_resampled_rows(singles[0], mean, deviation)
+        if not correlator.line:
+            symptoms |= checks.detect_resampled_rows(singles[0], mean, deviation)
         geometry = raw.values, times, settings.boundary, extent, scatter
         if "precision" in symptoms and checks.mirror_confirms_errors(*geometry):
             del symptoms["precision"]

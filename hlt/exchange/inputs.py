@@ -184,6 +184,8 @@ def origin_of(
 
     Gvars are moved to their source, folded and scaled, as the correlator itself was.
     """
+    if is_gvar(measurements) and correlator.line:
+        return Gvars(0, abs(settings.factor) * correlator.line.projection @ measurements)
     if is_gvar(measurements):
         raw = apply_stated_geometry(raw, settings)
         moved = arrange_columns(raw, find_source_slices(raw, settings), settings)

@@ -9,16 +9,14 @@ import numpy as np
 
 from hlt.arrays import TINY, Floats, lengths
 from hlt.errors import Refusal
-from hlt.fitting.slices import REACH, Slices
-from hlt.inverse.basis import Basis
+from hlt.fitting.slices import Slices
+from hlt.inverse.basis import LATEST_START, REACH, Basis
 
 Found = TypeVar("Found")
 LOWEST_P = 1e-4
 """A positive spectrum counts as fitting if its p-value is above this."""
 _SPACING = 0.04
 """The energies start at most this far apart in log E."""
-_LATEST_START = 3
-"""A fit may start at most this many slices later than asked."""
 
 
 @dataclass(frozen=True)
@@ -39,9 +37,9 @@ class PoorFit(Refusal):
 
 
 def try_later_starts(
-    times: tuple[int, ...], attempt: Callable[[tuple[int, ...]], Found]
+    times: tuple[int, ...], attempt: Callable[[tuple[int, ...]], Found], latest: int = LATEST_START
 ) -> tuple[Found | None, list[str]]:
-    """Try `attempt` on the slices, dropping the first ones while it raises `PoorFit`.
+    """Try `attempt` on the slices, dropping up to `latest` first ones while it raises `PoorFit`.
 
     Return its result, or None if it never succeeds, and the message of each `PoorFit`.
 
@@ -50,7 +48,7 @@ def try_later_starts(
     """
     rejected: list[str] = []
     for k in range(max(1, len(times) - 3)):
-        if times[k] <= times[0] + _LATEST_START:
+        if times[k] <= times[0] + latest:
             try:
                 return attempt(times[k:]), rejected
             except PoorFit as failure:
@@ -99,6 +97,7 @@ def find_best_negative_state(slices: Slices, fit: PositiveFit) -> tuple[float, f
     design = slices.whitening @ slices.basis.columns(fit.energies)
     late = _average_late_energy(slices.basis, fit.energies, fit.weights[0])
     energies = np.minimum(late * np.geomspace(1, 12, 8), fit.energies[-1])
+    energies = np.outer(slices.basis.directions, energies).ravel()
     states = slices.whitening @ slices.basis.values(energies)
     chi2 = [least_squares(np.c_[design, -state], slices.data)[1] for state in states.T]
     return (fit.chi2 - min(chi2)) / slices.inflation**2, float(energies[np.argmin(chi2)])
@@ -132,7 +131,7 @@ def _adapt_grid(
 
     They are finest at the ground state. `weights_at` fits the weights on a given grid.
     """
-    low = min(max(e0, 0.1 / basis.times[-1]), (e0 + top) / 2)
+    low = min(max(e0, basis.finest_energy), (e0 + top) / 2)
     count = max(math.ceil(math.log(top / low) / _SPACING), 30)
     grid = np.unique([e0, *np.geomspace(low, top, count + 1)])
     for level in range(1, 6):
@@ -148,8 +147,7 @@ def _adapt_grid(
 
 def _average_late_energy(basis: Basis, energies: Floats, weights: Floats) -> float:
     """Return the mean energy of the states, weighted by their parts of a late slice."""
-    values = basis.values(energies)
-    seen = weights * values[2 * len(values) // 3]
+    seen = weights * basis.late_values(energies)
     return float(seen @ energies / seen.sum()) if seen.any() else float(energies[1])
 
 

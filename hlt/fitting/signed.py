@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hlt.arrays import TINY, Floats
-from hlt.fitting.slices import REACH, Slices
+from hlt.fitting.slices import Slices
+from hlt.inverse.basis import REACH
 
 _CANCELLATION = 30.0
 """The states together may exceed the correlator this many times before they cancel."""

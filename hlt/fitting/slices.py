@@ -16,9 +16,6 @@ from hlt.montecarlo.common_size import CommonSize, measure_common_size
 from hlt.montecarlo.covariance import error_inflation, matrix_root
 from hlt.montecarlo.data import Data
 
-REACH = 8.0
-"""States further than this above E₀ show on the first slice alone."""
-
 
 def choose_slices(
     correlator: Correlator, settings: SliceSettings
@@ -165,6 +162,8 @@ class Slices:
 
         Time starts at the first slice, so that no function underflows.
         """
+        if self.correlator.line:
+            return self.correlator.basis(*self.times)
         first, reference = self.times[0], self.correlator.reference
         return Basis(
             self.correlator.boundary,

@@ -18,7 +18,6 @@ ORDER = 24
 """Each panel has this many nodes."""
 _RESOLVED = 1e-14
 """A panel is split while its estimated error is above this share of the kernel's norm."""
-_E_FOLDS = 44.0
 
 
 @cache
@@ -55,24 +54,6 @@ def halve_panels(edges: Floats) -> Floats:
     return np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
 
 
-def place_basis_edges(basis: Basis, measure: Measure) -> Floats:
-    """Return the edges of panels that resolve products of orthonormal combinations of the basis.
-
-    These are polynomials in e^(−E), of a degree up to the number of slices. Their zeros crowd
-    towards the ends of the range as those of Chebyshev's do, so the panels are even in that angle,
-    then widen as the functions die away.
-    """
-    first, count = basis.times[0], len(basis.times)
-    step = basis.times[1] - first if count > 1 else 1
-    decay = 2 * first - measure.alpha
-    reach = min(2 * _E_FOLDS / decay if decay > 0 else math.inf, measure.e_max - measure.e0)
-    angles = np.linspace(0, math.pi / 2, 3 + (count + first // step) // 4)[:-1]
-    offsets = list(-np.log1p(np.sin(angles) ** 2 * math.expm1(-step * reach)) / step)
-    while offsets[-1] < reach:
-        offsets.append(min(offsets[-1] + max(0.7 * offsets[-1], 1 / step), reach))
-    return measure.e0 + np.array(offsets)
-
-
 @dataclass(frozen=True)
 class Targets:
     """The targets are one kernel Δ of one width σ, at several centres E⋆."""
@@ -99,12 +80,18 @@ class Targets:
         with np.errstate(over="ignore", invalid="ignore"):
             return np.where(values == 0, 0.0, values * np.exp(alpha * energies / 2))
 
+    def on_branches(self, basis: Basis, energies: Floats, alpha: float = 0.0) -> Floats:
+        """Return `weighted` at these energies on each branch of the basis in turn."""
+        return basis.on_branches(lambda signed: self.weighted(signed, alpha), energies)
+
 
 def refine_kernel_edges(edges: Floats, targets: Targets, basis: Basis, measure: Measure) -> Floats:
     """Split panels until the kernel is a polynomial on each, as far as the basis can see.
 
-    The last two terms of the kernel's Legendre series on a panel measure what is unresolved.
+    The last two terms of the kernel's Legendre series on a panel measure what is unresolved. The
+    panels serve both signs of E, if the basis has both.
     """
+    edges = np.unique(np.outer(basis.directions, edges))
     near = targets.centres.min() - 4 * targets.sigma, targets.centres.max() + 4 * targets.sigma
     panels = math.ceil((near[1] - near[0]) / (4 * targets.sigma))
     seeds = np.linspace(*near, min(panels, limits.QUADRATURE_NODES) + 1)
@@ -130,7 +117,7 @@ def refine_kernel_edges(edges: Floats, targets: Targets, basis: Basis, measure: 
         split = (error * seen).max(axis=0) > _RESOLVED
         finer = np.union1d(edges, (edges[1:] + edges[:-1])[split] / 2)
         if len(finer) == len(edges):
-            return edges
+            return np.unique(np.abs(edges))
         edges = finer
     raise make_roughness_error(targets)
 

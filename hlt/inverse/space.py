@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from hlt import limits
-from hlt.arrays import Balls, Floats
+from hlt.arrays import Balls, Floats, Integers
 from hlt.inverse import closed_forms, quadrature
 from hlt.inverse.balls import balls, doubles, precision, product
 from hlt.inverse.basis import Basis
@@ -113,10 +113,10 @@ class Space:
         if self.basis.is_exponential:
             return closed_forms.gram(self.basis, self.measure)
         # Twice as fine as the rule that `project` starts from, which thereby checks it.
-        edges = quadrature.halve_panels(quadrature.place_basis_edges(self.basis, self.measure))
+        edges = quadrature.halve_panels(self.basis.place_edges(self.measure))
         nodes, weights = quadrature.gauss_rule(edges, quadrature.ORDER + 8)
-        values = self._enclose_weighted_basis(nodes)
-        return product(values * balls(weights), values.T)
+        values = self._enclose_weighted_basis(np.outer(self.basis.directions, nodes).ravel())
+        return product(values * balls(np.resize(weights, values.shape[1])), values.T)
 
     def _enclose_weighted_basis(self, energies: Floats) -> Balls:
         """Return e^(αE/2)·b(t, E) as balls, with a row for each slice."""
@@ -127,16 +127,19 @@ class Space:
     def functions(self, energies: Floats) -> Floats:
         """Return e^(αE/2) times the frame's functions, as columns, with a row for each energy.
 
-        If there are staggered partners, the rows of their energies follow.
+        The rows of a second branch follow.
         """
         key = energies.tobytes()
         if key not in self._tables:
-            self._tables[key] = self._evaluate_functions(energies)
+            sides = self.basis.sides
+            self._tables[key] = np.concatenate(
+                [self._evaluate_functions(way * energies, signs) for way, signs in sides]
+            )
         return self._tables[key]
 
-    def _evaluate_functions(self, energies: Floats) -> Floats:
+    def _evaluate_functions(self, energies: Floats, signs: Integers) -> Floats:
         """Compute `functions`: in doubles at high energies, where nothing cancels, else in Arb."""
-        transform, signs = doubles(self.frame.transform), self.basis.signs
+        transform = doubles(self.frame.transform)
         with np.errstate(all="ignore"):
             basis = (
                 self.basis.values(energies).T * np.exp(self.measure.alpha * energies / 2)[:, None]
@@ -162,7 +165,7 @@ class Space:
         """Project Gaussians analytically, and other kernels on panels that are halved as needed."""
         if closed_forms.apply_to(self.basis, targets.kernel):
             return self._project_gaussians(targets)
-        edges = quadrature.place_basis_edges(self.basis, self.measure)
+        edges = self.basis.place_edges(self.measure)
         edges = quadrature.refine_kernel_edges(edges, targets, self.basis, self.measure)
         best, error = self._project_on(edges, targets)
         while error > _QUADRATURE_TOLERANCE:
@@ -220,10 +223,9 @@ class Space:
 
         def sample(order: int) -> tuple[Floats, Floats]:
             nodes, weights = quadrature.gauss_rule(edges, order)
-            roots = np.sqrt(weights)
-            values = targets.weighted(nodes, self.measure.alpha)
-            functions = self.functions(nodes) * np.tile(roots, len(self.basis.signs))[:, None]
-            return functions, self.basis.padded(values * roots)
+            roots = np.tile(np.sqrt(weights), len(self.basis.signs))
+            values = targets.on_branches(self.basis, nodes, self.measure.alpha)
+            return self.functions(nodes) * roots[:, None], values * roots
 
         functions, values = sample(quadrature.ORDER + 4)
         overlaps = values @ functions

@@ -30,6 +30,7 @@ class Posterior(ABC):
     slice after slice."""
     size_error: float = 0.0
     """The fit did not see this relative error of a factor on all data. `integrals` adds it."""
+    offset: float = 0.0
     recipe: str = ""
 
     def serves(self, recipe: str, sigma: float) -> bool:
@@ -39,7 +40,7 @@ class Posterior(ABC):
     @cached_property
     def grid(self) -> Grid:
         """Return the energies that the spectra lie on: from `floor`, by `step` in log E."""
-        return Grid(self.floor, self.step, self.points)
+        return Grid(self.floor, self.step, self.points, self.offset)
 
     @cached_property
     def factors(self) -> Floats:
@@ -74,7 +75,18 @@ class Posterior(ABC):
 
     @abstractmethod
     def partner_integrals(self, values: Floats) -> Floats:
-        """Return ∫ρ·f over a staggered correlator's oscillating states, laid out as `integrals`."""
+        """Return ∫ρ·f over the states of the second branch, laid out as `integrals`."""
+
+    def integrals_over_branches(self, values: Floats) -> Floats:
+        """Return `integrals` over all branches. Each row of `values` has f on each in turn."""
+        first, second = np.hsplit(values, [len(self.grid.energies)])
+        return self.integrals(first) + (self.partner_integrals(second) if second.any() else 0)
+
+    def mean_over_branches(self, values: Floats) -> Floats:
+        """Return ∫ρ·f of the mean spectrum, for `values` as in `integrals_over_branches`."""
+        first, second = np.hsplit(values, [len(self.grid.energies)])
+        further = self.partner_integrals(second).mean(axis=(0, 1)) if second.any() else 0
+        return first @ self.mean_weights + further
 
     def response(self, deviations: Floats) -> Floats:
         """Return how the posterior mean of each quantity moves with the whitened data.

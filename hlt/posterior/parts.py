@@ -35,7 +35,7 @@ class PositivePosterior(Posterior):
     vectors: Floats | None = None
     """Each row is a part's vector z in `operators`. Its fraction of the entry [a, b] is z_a·z_b."""
     partners: Floats | None = None
-    """These are the oscillating parts of a staggered correlator, laid out as `parts`."""
+    """These are the parts on a second branch, such as staggered partners, laid out as `parts`."""
 
     @property
     def allowance(self) -> float:
@@ -109,13 +109,15 @@ class PositivePosterior(Posterior):
         return np.sqrt(measure_spread(deviations) ** 2 + np.maximum(excess, 0))
 
 
-def has_converged(posterior: PositivePosterior) -> bool:
+def has_converged(posterior: PositivePosterior, branches: int = 1) -> bool:
     """Return whether the chains hold enough effective draws.
 
     That is judged on the spectrum smeared in log E, so that the draws do not depend on the kernel.
+    Only the first `branches` count.
     """
-    logs = np.log(posterior.grid.energies)
+    logs = np.log(posterior.grid.energies + posterior.offset)
     centres = np.linspace(logs[0], logs[-1], 16)
-    smeared = posterior.integrals(np.exp(-(((logs - centres[:, None]) / 0.25) ** 2) / 2))
+    bumps = np.exp(-(((logs - centres[:, None]) / 0.25) ** 2) / 2)
+    smeared = posterior.integrals_over_branches(np.kron(np.eye(branches), bumps))
     enough = _ENOUGH if posterior.partners is None else _ENOUGH / 2
     return bool(np.percentile(count_effective_draws(smeared), 15) > enough)

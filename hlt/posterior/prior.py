@@ -9,7 +9,7 @@ the first for all that the data rule out, which says nothing of what they cannot
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -44,13 +44,13 @@ class Prior(NamedTuple):
     shapes: int = SHAPES
     most: int = MOST_PARTS
     parities: int = 1
-    """If this is 2, a part is plain or oscillating. The shapes of the oscillating parts are
-    numbered after those of the plain ones."""
+    """If this is 2, a part lies on either branch of the basis. The shapes of those on the second
+    are numbered after those on the first."""
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A grid has the energies floor·exp(step·k), which are even in log E.
+    """A grid has the energies floor·exp(step·k) − offset, which are even in log(E + offset).
 
     A part's centre is such a k: a real number from 0 to `points` − 1.
     """
@@ -58,17 +58,18 @@ class Grid:
     floor: float
     step: float
     points: int
+    offset: float = field(default=0.0, repr=False)
 
     @classmethod
-    def between(cls, floor: float, top: float, e_folds: float) -> "Grid":
+    def between(cls, floor: float, top: float, e_folds: float, offset: float = 0.0) -> "Grid":
         """Return a grid from `floor` to `top` in energy.
 
         It is fine enough to interpolate a state that falls by `e_folds` over the slices.
         """
-        span = math.log(top / floor)
+        span = math.log((top + offset) / (floor + offset))
         points = min(math.ceil(span / min(0.008, 0.1 / max(e_folds, 1))) + 1, _MOST_POINTS)
         points = max(points, 8)
-        return cls(floor, span / (points - 1), points)
+        return cls(floor + offset, span / (points - 1), points, offset)
 
     def priors(self, parities: int) -> tuple[Prior, Prior]:
         """Return the crowded prior and the sparse one, with numbers of parts to suit the range."""
@@ -79,7 +80,7 @@ class Grid:
     @cached_property
     def energies(self) -> Floats:
         """Return the grid's energies, with one more below and two above for cubic interpolation."""
-        return self.floor * np.exp(self.step * np.arange(-1, self.points + 2))
+        return self.floor * np.exp(self.step * np.arange(-1, self.points + 2)) - self.offset
 
     @cached_property
     def bumps(self) -> list[Floats]:

@@ -39,7 +39,7 @@ def sample_posterior(slices: Slices, floor: float, top: float) -> PositivePoster
         # The two parities cancel on the first slice, so their size there is taken from the next.
         sizes[0] = max(sizes[0], sizes[1] * math.sqrt(sizes[1] / sizes[min(3, len(sizes) - 1)]))
     rate = math.log(sizes[0] / sizes.min()) / (times[-1] - times[0])
-    grid = Grid.between(floor, top, rate * times[-1])
+    grid = Grid.between(floor, top, rate * times[-1], basis.grid_offset)
     copies = np.hsplit(basis.columns(grid.energies), len(basis.signs))
     crowded, sparse = grid.priors(len(copies))
     first = copies[0][0] / sizes[0]
@@ -82,7 +82,8 @@ def sample_posterior(slices: Slices, floor: float, top: float) -> PositivePoster
     states, residuals = run(ends, *turns, *turns, moves=moves)
     posterior = PositivePosterior(
         times=np.array(times),
-        floor=floor,
+        floor=grid.floor,
+        offset=grid.offset,
         step=grid.step,
         points=grid.points,
         first=first,
@@ -92,7 +93,7 @@ def sample_posterior(slices: Slices, floor: float, top: float) -> PositivePoster
         softening=softening,
     )
     for longer in range(_LONGER_RUNS):
-        if has_converged(posterior):
+        if has_converged(posterior, len(basis.directions)):
             break
         # The run so far becomes the first half, at every second draw.
         more = run(list(states[:, -1].copy()), *turns, moves=moves << longer + 1)

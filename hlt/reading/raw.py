@@ -17,6 +17,21 @@ CANCELLING = "They cancel: use `sum`, with a `factor` for each."
 
 
 @dataclass(frozen=True)
+class Axis:
+    """This is what the file of a Green's function at a temperature says about its columns."""
+
+    places: Floats | None = None
+    """The columns are at these τ, or at these frequencies if `is_matsubara`."""
+    is_matsubara: bool = False
+    beta: float | None = None
+    boundary: str | None = None
+    errors: Floats | None = None
+    """A mean has these errors. Those of an imaginary part follow those of the real part."""
+    bins: int | None = None
+    """The covariance of a mean was estimated from this many bins."""
+
+
+@dataclass(frozen=True)
 class Raw:
     """This is a correlator as its file has it, with measurements as rows and slices as columns."""
 
@@ -59,11 +74,22 @@ class Raw:
     """This is true if the matrix was found to have an imaginary part that is more than noise."""
     worth: int | None = None
     """If some inputs of a formula have few rows, the covariance is worth only this many."""
+    axis: Axis | None = None
 
     @property
     def complex_values(self) -> Any:
         """Return the values, with their imaginary part if they have one."""
         return self.values if self.imaginary is None else self.values + 1j * self.imaginary
+
+
+def require_slices(raw: Raw) -> None:
+    """Raise an error unless the columns can be the time slices of a lattice."""
+    if raw.axis and len(raw.values) == 1 and not (raw.axes_known and raw.covariance is not None):
+        raise HltError(
+            "The file holds a Green's function at points in τ or at frequencies. Set `boundary: "
+            "fermion` or `boson`. For any other boundary, t must count the slices 0, 1, 2, …."
+        )
+    limits.check_slices(raw.values.shape[1], "The correlator")
 
 
 def fill_triangle(matrix: Any) -> Any:
@@ -257,7 +283,9 @@ def from_array(array: Any, source: FileSource, where: str, single: bool = False)
             + ", or --operators with a name for each" * bool(_find_equal_axes(shape)),
         )
     table = [1, 1, *(size for axis, size in enumerate(shape) if axis not in operator_axes)][-2:]
-    limits.check_matrix(table[0], table[1], shape[operator_axes[0]] if operator_axes else 1, where)
+    if operator_axes:
+        limits.check_matrix(table[0], table[1], shape[operator_axes[0]], where)
+    limits.check_shape(max(table), min(table), where, limits.POINTS)
 
     def load(selection: tuple[int | slice, ...]) -> Any:
         values = np.asarray(array[selection]).reshape(shape)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hlt import limits
-from hlt.arrays import Floats
+from hlt.arrays import Floats, digest
 from hlt.config.sources import FileSource
 from hlt.errors import HltError
 from hlt.headings import parse_heading
@@ -25,7 +25,7 @@ def check_values(raw: Raw, where: str) -> Raw:
     """
     if raw.values.size == 0:
         raise HltError(f"{where} holds no values.")
-    limits.check_shape(len(raw.values), raw.values.shape[1], where)
+    limits.check_shape(len(raw.values), raw.values.shape[1], where, limits.POINTS)
     known = np.asarray(~np.isnan(raw.values).all(axis=0))
     if len(raw.values) > 1 and known.any() and not known.all():
         lacking = frozenset(((raw.first_time or 0) + np.flatnonzero(~known)).tolist())
@@ -46,7 +46,7 @@ def check_values(raw: Raw, where: str) -> Raw:
 def transpose(raw: Raw) -> Raw:
     """Swap measurements and slices, and forget all that the file said about either."""
     return map_arrays(
-        Raw(raw.values, raw.imaginary, matrix=raw.matrix, attributes=raw.attributes),
+        Raw(raw.values, raw.imaginary, matrix=raw.matrix, attributes=raw.attributes, axis=raw.axis),
         lambda values: values.swapaxes(0, 1),
     )
 
@@ -62,7 +62,7 @@ def stack_measurements(named: Iterable[tuple[str, Raw]], count: int, source: Fil
                 'file. Pick it with `index`, average them with `index: [mean, ":"]`, or list the '
                 "files in `path` if each is a replica."
             )
-        limits.check_shape(count * len(row.values), row.values.shape[1], name)
+        limits.check_shape(count * len(row.values), row.values.shape[1], name, limits.POINTS)
         parts.append(check_values(row, name))
         names.append(name)
     require_same_attributes(parts, names, source)
@@ -90,8 +90,10 @@ def require_same_attributes(parts: list[Raw], names: list[str], source: FileSour
 
 
 def _get_layout(raw: Raw) -> tuple[object, ...]:
-    """Return what parts must share to be joined: slices, first time, realness and matrix size."""
-    return raw.values.shape[1], raw.first_time or 0, raw.imaginary is None, np.shape(raw.matrix)[2:]
+    """Return what parts must share to be joined: shape, first time, realness and points."""
+    axis = raw.axis and digest(raw.axis.places, raw.axis.beta)
+    shape = raw.values.shape[1], *np.shape(raw.matrix)[2:]
+    return shape, raw.first_time or 0, raw.imaginary is None, axis
 
 
 def join(parts: list[Raw], names: list[str], as_replicas: bool) -> Raw:
@@ -105,7 +107,9 @@ def join(parts: list[Raw], names: list[str], as_replicas: bool) -> Raw:
                 f"{name} ({part.values.shape[1]} slices) does not have the layout of {names[0]} "
                 f"({first.values.shape[1]} slices). Repair or remove it."
             )
-    limits.check_shape(sum(len(part.values) for part in parts), first.values.shape[1], names[0])
+    limits.check_shape(
+        sum(len(part.values) for part in parts), first.values.shape[1], names[0], limits.POINTS
+    )
 
     parts = [replace(part, matrix=fill_triangle(part.matrix)) for part in parts]
 

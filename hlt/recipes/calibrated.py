@@ -24,7 +24,7 @@ from hlt.fitting.positive import (
     require_positive,
     try_later_starts,
 )
-from hlt.fitting.slices import REACH, Slices
+from hlt.fitting.slices import Slices
 from hlt.montecarlo.data import Data
 from hlt.posterior.draws import Posterior, count_effective_draws
 from hlt.posterior.signed import sample_signed
@@ -61,9 +61,8 @@ def _sample(setup: Setup) -> Posterior:
     """
     setup.require_noise()
     require_fluctuations(setup.correlator, setup.basis.times)
-    # No state below this decays enough to be told from one at E = 0.
-    floor = max(setup.floor, 0.03 / setup.basis.times[-1])
-    top = min(max(floor + REACH, 9 * (setup.ground.mass or 0)), setup.measure.e_max)
+    floor = max(setup.floor, setup.basis.lowest_energy)
+    top = min(max(floor + setup.basis.reach, 9 * (setup.ground.mass or 0)), setup.measure.e_max)
     correlator = setup.correlator
     if (
         correlator.operators
@@ -72,7 +71,7 @@ def _sample(setup: Setup) -> Posterior:
     ):
         return posterior
     if correlator.is_off_diagonal or not setup.is_positive:
-        whole, highest = setup.slices.steadied, min(top, 600 / setup.basis.times[0])
+        whole, highest = setup.slices.steadied, min(top, setup.basis.highest_energy)
         lowest = min(floor, highest / 2)
         return sample_signed(whole, lowest, setup.measure.e0, highest, setup.is_difference)
 
@@ -80,7 +79,7 @@ def _sample(setup: Setup) -> Posterior:
         fit = fit_positive(slices := setup.workspace.slices(times).steadied, setup.floor, top)
         return require_positive(slices, fit), fit
 
-    usable, rejected = try_later_starts(setup.basis.times, fit_from)
+    usable, rejected = try_later_starts(setup.basis.times, fit_from, setup.basis.latest_start)
     if usable is None:
         raise Refusal(
             f"No positive spectrum above E = {setup.floor:.4g} fits the data: {rejected[0]}, and "
@@ -100,7 +99,8 @@ def _sample(setup: Setup) -> Posterior:
         _check_the_sign(slices, fit)
     from hlt.posterior.sampling import sample_posterior
 
-    return sample_posterior(slices, min(floor, top / 2), min(top, 600 / slices.times[0]))
+    highest = correlator.basis(*slices.times).highest_energy
+    return sample_posterior(slices, min(floor, top / 2), min(top, highest))
 
 
 def _check_the_sign(slices: Slices, fit: PositiveFit) -> None:
@@ -109,9 +109,8 @@ def _check_the_sign(slices: Slices, fit: PositiveFit) -> None:
     if gain > _NEGATIVE:
         warn(
             "lean-negative",
-            f"The data lean towards negative weight near aE = {energy:.2g}, which lowers χ² by "
-            f"{gain:.0f}. If ρ may have both signs, set `positive: false`, or the errors can be "
-            "far too small. If it cannot, this is chance, or an artefact that later `times` avoid.",
+            f"The data lean towards negative weight near E = {energy:.2g}, which lowers χ² by "
+            f"{gain:.0f}. {slices.basis.sign_advice}",
         )
 
 
@@ -123,7 +122,9 @@ def estimate(job: Job, posterior: Posterior) -> Estimate:
     """
     job = job.starting_at(int(posterior.times[0]))
     require_fast_decay(job.targets, job.basis, job.measure)
-    by_chain = posterior.integrals(_kernel_on_grid(job, posterior, job.energies))
+    by_chain = posterior.integrals_over_branches(
+        kernel := _kernel_on_grid(job, posterior, job.energies)
+    )
     feedback = _find_feedback(job)
     by_chain = (
         by_chain - _integrate_slices(job, posterior, feedback) if feedback.any() else by_chain
@@ -168,9 +169,7 @@ def estimate(job: Job, posterior: Posterior) -> Estimate:
             f"The sampler's chains still disagree at E⋆ = {listing(job.energies[unsettled], 4)}, "
             "so the error there is itself uncertain. Use a wider `sigma`, or check with `bounds`.",
         )
-    has_both_signs = (job.targets(posterior.grid.energies) < 0).any(
-        axis=1
-    ) | posterior.has_both_signs
+    has_both_signs = (kernel < 0).any(axis=1) | posterior.has_both_signs
     lowest = np.where(has_both_signs | feedback.any(), -np.inf, 0)
     coefficients = (coefficients.T * unit).T + (feedback if coefficients.ndim == 2 else 0)
     summary = Estimate(
@@ -209,11 +208,8 @@ def _find_feedback(job: Job) -> Floats:
 
 def _integrate_slices(job: Job, posterior: Posterior, factors: Floats) -> Floats:
     """Return Σ_t factor·C(t) of each draw, as chains × draws × the rows of `factors`."""
-    functions = replace(job.basis, weight=0.0).values(posterior.grid.energies)
-    sums = posterior.integrals(factors @ functions)
-    if job.basis.partner_sign:
-        sums = sums + posterior.partner_integrals(factors * job.basis.signs[-1] @ functions)
-    return sums
+    functions = replace(job.basis, weight=0.0).columns(posterior.grid.energies)
+    return posterior.integrals_over_branches(factors @ functions)
 
 
 def _variance_of_size(job: Job, coefficients: Floats) -> Floats:
@@ -235,16 +231,18 @@ def _fitted_values(job: Job, posterior: Posterior) -> Floats:
 
 
 def _kernel_on_grid(job: Job, posterior: Posterior, centres: Floats) -> Floats:
-    """Return E^weight·Δ at the energies of the posterior's grid, with a row for each centre."""
-    energies = posterior.grid.energies
-    return job.at(centres).targets.weighted(energies, 0) * energies**job.basis.weight
+    """Return E^weight·Δ on the posterior's grid for each branch, with a row for each centre."""
+    targets, weight = job.at(centres).targets, job.basis.weight
+    return job.basis.on_branches(
+        lambda energies: targets.weighted(energies, 0) * energies**weight, posterior.grid.energies
+    )
 
 
 def _size_nearby(job: Job, posterior: Posterior) -> Floats:
     """Return the larger of |ρ| at E⋆ ± σ, so that a valley is judged by the peaks beside it."""
-    centres = np.maximum(job.energies + job.targets.sigma * np.array([[-1], [1]]), 0).ravel()
+    centres = job.targets.confine(job.energies + job.targets.sigma * np.array([[-1], [1]])).ravel()
     kernel = _kernel_on_grid(job, posterior, centres)
-    return np.abs(kernel @ posterior.mean_weights).reshape(2, -1).max(axis=0)
+    return np.abs(posterior.mean_over_branches(kernel)).reshape(2, -1).max(axis=0)
 
 
 def _compress_rows(rows: Floats) -> Floats:

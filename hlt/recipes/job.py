@@ -15,7 +15,7 @@ from hlt.inverse.basis import Basis
 from hlt.inverse.frame import RIDGE
 from hlt.inverse.measure import Measure
 from hlt.inverse.problem import Problem
-from hlt.inverse.quadrature import Targets, gauss_rule, place_basis_edges, refine_kernel_edges
+from hlt.inverse.quadrature import Targets, gauss_rule, refine_kernel_edges
 from hlt.inverse.space import Space
 from hlt.montecarlo.data import Data
 from hlt.quantity import Quantity
@@ -41,6 +41,11 @@ class Setup:
     def floor(self) -> float:
         """Return the energy below which no state lies: E₀ if the user states it, and else less."""
         return self.ground.e0 if self.ground.floor is None else self.ground.floor
+
+    @property
+    def lowest(self) -> float:
+        """Return the energy at which the norm starts: E₀, or −`e_max` on the whole line."""
+        return float(np.outer(self.basis.directions, [self.measure.e0, self.measure.e_max]).min())
 
     @property
     def correlator(self) -> Correlator:
@@ -81,6 +86,11 @@ class LabelledTargets(Targets):
     summed: Floats | None = None
     """The slices from t = 0 add to ∫ρ·k as they are, with these factors. Each kernel has a row."""
 
+    def confine(self, energies: Floats) -> Floats:
+        """Return the energies, raised to where a spectrum can start: to 0, unless it has both
+        signs."""
+        return np.maximum(energies, min(self.quantity.e0, 0))
+
 
 @dataclass(frozen=True)
 class Job(Setup):
@@ -116,7 +126,7 @@ class Job(Setup):
 
     def spread_energies(self, count: int) -> Floats:
         """Return at most `count` of the energies above E₀, evenly spread."""
-        inside = self.energies[self.energies >= self.measure.e0]
+        inside = self.energies[self.energies >= self.lowest]
         inside = inside if len(inside) else self.energies
         return inside[np.unique(np.round(np.linspace(0, len(inside) - 1, count)).astype(int))]
 
@@ -159,12 +169,12 @@ class Job(Setup):
     def tabulate_kernels(self) -> tuple[Floats, Floats, Floats]:
         """Return the nodes and weights of a Gauss rule for A, and e^(αE/2)·Δ at those nodes.
 
-        Staggered partners have a second copy of the nodes, on which Δ is 0.
+        A second branch has a second copy of the nodes.
         """
-        edges = place_basis_edges(self.basis, self.measure)
+        edges = self.basis.place_edges(self.measure)
         edges = refine_kernel_edges(edges, self.targets, self.basis, self.measure)
         nodes, weights = gauss_rule(edges, 12)
-        kernels = self.basis.padded(self.targets.weighted(nodes, self.measure.alpha))
+        kernels = self.targets.on_branches(self.basis, nodes, self.measure.alpha)
         return nodes, np.resize(weights, kernels.shape[1]), kernels
 
     @cached_property
@@ -190,7 +200,7 @@ class Job(Setup):
         """Return the positions of a few energies with a value, for figures with a curve for
         each."""
         solved = np.isfinite(values)
-        inside = solved & (self.energies >= self.measure.e0)
+        inside = solved & (self.energies >= self.lowest)
         candidates = np.flatnonzero(inside if inside.any() else solved)
         spread = np.linspace(0, 1, _SHOWN + 1)[:-1] + 0.05
         if len(candidates) <= _SHOWN:

@@ -6,16 +6,15 @@ import numpy as np
 
 from hlt.arrays import Flags
 from hlt.errors import Refusal
-from hlt.fitting.slices import REACH
 from hlt.inverse.basis import Basis
 from hlt.inverse.measure import Measure
 from hlt.inverse.quadrature import Targets
 
 
-def highest_energy(targets: Targets, measure: Measure) -> float:
+def highest_energy(targets: Targets, basis: Basis, measure: Measure) -> float:
     """Return the energy up to which states must be allowed for, given E₀ and the kernels."""
     beyond = targets.centres.max() + 6 * targets.sigma
-    return float(min(max(measure.e0 + REACH, beyond), measure.e_max))
+    return float(min(max(measure.e0 + basis.reach, beyond), measure.e_max))
 
 
 def outlasts_basis(targets: Targets, basis: Basis, measure: Measure, top: float) -> Flags:
@@ -36,7 +35,7 @@ def outlasts_basis(targets: Targets, basis: Basis, measure: Measure, top: float)
 
 def require_fast_decay(targets: Targets, basis: Basis, measure: Measure) -> None:
     """Refuse a kernel that falls more slowly than the first slice's function, without `e_max`."""
-    top = highest_energy(targets, measure)
+    top = highest_energy(targets, basis, measure)
     if math.isinf(measure.e_max) and outlasts_basis(targets, basis, measure, top).any():
         raise Refusal(
             f"The kernel {targets.kernel.name} falls more slowly than "

@@ -1,6 +1,5 @@
 """From settings to jobs, in lattice units, and what each recipe prepares: λ, or a posterior."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -31,7 +30,7 @@ def make_setup(correlator: Correlator, ground: GroundState, settings: SetupSetti
     """Return the chosen slices with their basis, and the range of energies of the norm."""
     correlator, times = choose_slices(correlator, settings)
     units = ground.units(settings.lattice_spacing)
-    e_max = math.inf if settings.e_max is None else units(settings.e_max, "e_max")
+    e_max = correlator.choose_e_max(units(settings.e_max, "e_max") if settings.e_max else None)
     if e_max <= (lowest := max(ground.e0, ground.mass or 0.0)):
         raise HltError(
             f"`e_max` = {e_max:.6g} must be above `e0` and the ground state, {lowest:.6g}."
@@ -47,7 +46,7 @@ def make_setup(correlator: Correlator, ground: GroundState, settings: SetupSetti
 
 def make_jobs(setup: Setup, targets: list[LabelledTargets], settings: ProblemSettings) -> list[Job]:
     """Return a job for each recipe and each of the targets, in the order of the results."""
-    basis = replace(setup.basis, weight=settings.weight)
+    basis = setup.basis.with_weight(settings.weight)
     measure, stated = replace(setup.measure, alpha=settings.alpha), settings.area_constraint
     norm = (
         1.0 if setup.data.is_exact else _find_normalisation(setup.measured, settings.normalise_at)

@@ -6,8 +6,7 @@ import numpy as np
 
 from hlt.arrays import Floats, Integers
 from hlt.details import Details, SmearingCurves
-from hlt.inverse.quadrature import Targets
-from hlt.recipes.job import Job
+from hlt.recipes.job import Job, LabelledTargets
 
 Built = Callable[[Floats, Integers], Floats]
 
@@ -35,13 +34,16 @@ def plot_grid(job: Job) -> Floats:
     top = max(
         job.energies.max() + 4 * job.targets.sigma, 2 * job.energies.min(), job.measure.e0 * 2
     )
-    return np.linspace(job.measure.e0, min(top, job.measure.e_max), 241)
+    bottom = max(job.lowest, min(job.energies.min() - 4 * job.targets.sigma, 0))
+    return np.linspace(bottom, min(top, job.measure.e_max), 241)
 
 
-def choose_probes(targets: Targets) -> tuple[Floats, Floats]:
+def choose_probes(targets: LabelledTargets) -> tuple[Floats, Floats]:
     """Return where δ is taken, and the kernel there. That is E⋆, unless it vanishes at E⋆."""
     offsets = targets.sigma * np.array([0, 1, -1, 2, -2, 4, -4])
-    places = np.maximum(targets.kernel.probe(targets.centres, targets.sigma)[:, None] + offsets, 0)
+    places = targets.confine(
+        targets.kernel.probe(targets.centres, targets.sigma)[:, None] + offsets
+    )
     heights = np.diagonal(targets(places[:, 0])).copy()
     chosen = places[:, 0].copy()
     if targets.kernel.area is None:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from hlt.correlator.known import KnownStates
+from hlt.correlator.line import Line, Points
 from hlt.correlator.record import Correlator, Model
+from hlt.inverse.line import PanelSeries
 from hlt.montecarlo.autocorrelation import History
 from hlt.montecarlo.binning import Chain
 from hlt.montecarlo.covariance import Moments
@@ -19,6 +21,9 @@ from hlt.storage.sources import flatten_sources, nest_sources
 _GEOMETRY = (
     "boundary", "time_extent", "times", "reference", "undefined", "partner_sign",
 )  # fmt: skip
+_POINTS = ("boundary", "beta", "places", "is_matsubara")
+_SERIES = ("edges", "coefficients")
+_LINE = ("projection", "e_max", "mean", "error")
 _CHAIN = ("tau", "tau_error", "slowest", "independent")
 _OPTIONAL = (
     "last_places", "numbers", "positions", "tau", "tau_error", "states", "volume", "stretched",
@@ -57,6 +62,7 @@ def flattened(correlator: Correlator) -> dict[str, Any]:
         }
     stored |= flatten_sources(correlator.shifts) if correlator.shifts else {}
     stored |= {"known": _flatten_known(correlator.known, data)} if correlator.known else {}
+    stored |= {"line": _flatten_line(correlator.line)} if correlator.line else {}
     if isinstance(data, Exact):
         stored |= {"digits": data.digits, "last_places": data.last_places}
     if not isinstance(data, Samples):
@@ -87,6 +93,18 @@ def _flatten_known(known: KnownStates, data: Data) -> dict[str, Any]:
     return states | flatten_sources(known.sources)
 
 
+def _flatten_line(line: Line) -> dict[str, Any]:
+    """Return the stored fields of a Green's function's points, and of its modes."""
+    parts = (line.points, _POINTS), (line.functions, _SERIES), (line, _LINE)
+    return {name: getattr(part, name) for part, names in parts for name in names}
+
+
+def _nest_line(stored: dict[str, Any]) -> Line:
+    """Return the points and the modes that these stored fields describe."""
+    points, series, rest = ({n: stored[n] for n in names} for names in (_POINTS, _SERIES, _LINE))
+    return Line(points=Points(**points), functions=PanelSeries(**series), **rest)
+
+
 def nested(stored: dict[str, Any]) -> Correlator:
     """Return the correlator that these stored fields describe."""
     fields = SimpleNamespace(**_DEFAULTS | stored)
@@ -97,6 +115,8 @@ def nested(stored: dict[str, Any]) -> Correlator:
         **geometry, data=element, element=element, symptoms=fields.symptoms, model=model
     )
     correlator = replace(correlator, shifts=nest_sources(stored))
+    if line := stored.get("line"):
+        correlator = replace(correlator, line=_nest_line(line))
     if known := stored.get("known"):
         states = KnownStates(
             known["energies"], known["weights"], nest_sources(known), known["rows"]

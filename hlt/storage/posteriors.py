@@ -6,7 +6,7 @@ from hlt.posterior.draws import Posterior
 from hlt.posterior.parts import PositivePosterior
 from hlt.posterior.signed import SignedPosterior
 
-_COMMON = "times floor step points whitening size_error recipe "
+_COMMON = "times floor step points whitening size_error offset recipe "
 _NAMES: dict[type[Posterior], list[str]] = {
     PositivePosterior: (
         _COMMON + "first parts fits softening covariance entries operators vectors partners"

@@ -16,6 +16,7 @@ from hlt.errors import HltError, Refusal, collect_warnings, warn
 from hlt.fitting.parities import fit_parity_sizes
 from hlt.fitting.slices import Slices
 from hlt.inverse.balls import precision
+from hlt.models.line_spectra import LINE_FAMILIES
 from hlt.models.random_spectra import FAMILIES, SIGNED_FAMILIES, WEAK_FAMILIES, States
 from hlt.montecarlo.covariance import Moments, split_covariance
 from hlt.montecarlo.data import Data, MeanAndCovariance
@@ -135,6 +136,7 @@ def run_closure(jobs: list[Job], threads: int, settings: ClosureSettings) -> lis
     errors, correlation, _ = correlator.element.covariance("full", np.arange(len(correlator.times)))
     root = errors[:, None] * np.linalg.cholesky(correlation)
     names, real = [*FAMILIES, *(WEAK_FAMILIES if settings.positive else SIGNED_FAMILIES)], jobs[0]
+    names = list(LINE_FAMILIES) if correlator.line else names
     families = [names[k % len(names)] for k in range(test.spectra)]
     whole = replace(real.basis, times=tuple(correlator.times.tolist()))
     sizes = np.abs(real.mean)[None]
@@ -143,7 +145,11 @@ def run_closure(jobs: list[Job], threads: int, settings: ClosureSettings) -> lis
 
     def test_one(family: str, rng: Generator) -> list[tuple[Floats, Floats, Floats]]:
         """Draw one spectrum of this family, and return each job's truth, ρ and total error."""
-        energies, weights = _draw_truth(family, real, sizes[0], masses, rng)
+        energies, weights = (
+            _draw_truth_on_line(family, real, rng)
+            if correlator.line
+            else _draw_truth(family, real, sizes[0], masses, rng)
+        )
         true = whole.values(energies) @ weights
         if sizes[1:].any():
             mass = real.ground.partner_mass or masses[1] * rng.uniform(1, 2)
@@ -216,6 +222,22 @@ def _draw_truth(
         k = int(np.argmin(ratios.std(axis=0)))
         states = levels * mass, tilted[:, k] * np.exp(ratios[:, k].mean())
         candidates.append((ratios[:, k].std(), states))
+    return min(candidates, key=lambda candidate: candidate[0])[1]
+
+
+def _draw_truth_on_line(family: str, job: Job, rng: Generator) -> States:
+    """Draw a few spectra on the whole line, and return the one whose modes are most like the data.
+
+    Only the overall size and the scale of ω are adjusted.
+    """
+    candidates: list[tuple[float, States]] = []
+    for _ in range(_CANDIDATES):
+        shape, weights = LINE_FAMILIES[family](rng)
+        for scale in np.geomspace(1 / 50, 1 / 2, 15) * job.measure.e_max:
+            modes = job.basis.values(scale * shape) @ weights
+            size = job.mean[0] / modes[0]
+            distance = float(np.linalg.norm(size * modes - job.mean))
+            candidates.append((distance, (scale * shape, size * weights)))
     return min(candidates, key=lambda candidate: candidate[0])[1]
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hlt.arrays import Floats
 from hlt.config.settings import ProblemSettings
 from hlt.config.values import KernelFile
 from hlt.errors import warn
@@ -11,15 +12,39 @@ from hlt.inverse.kernels import KERNELS, Kernel, user_kernel
 from hlt.quantity import Quantity
 from hlt.recipes.job import LabelledTargets, Setup
 from hlt.targets.integrands import make_integral_target
+from hlt.targets.line import adapt_kernel, choose_grid
 from hlt.user_code import load_function
 
 
 def choose_targets(setup: Setup, settings: ProblemSettings) -> list[LabelledTargets]:
     """Return the kernels at all energies for each width, or else the kernel of the integral."""
-    settings.check_norm(setup.measure.e0, setup.basis.times[0])
+    if not (line := setup.correlator.line):
+        settings.check_norm(setup.measure.e0, setup.basis.times[0])
     if settings.integral:
         return [make_integral_target(settings.integral, setup, settings)]
-    units, kernel = setup.ground.units(settings.lattice_spacing), load_kernel(settings.kernel)
+    kernel = load_kernel(settings.kernel)
+    if line:
+        kernel = adapt_kernel(kernel, settings.weight)
+        energies, widths = choose_grid(line, setup.measure.e_max, settings)
+    else:
+        energies, widths = _choose_lattice_grid(setup, settings)
+    quantities = (
+        Quantity(
+            kernel=kernel.name,
+            weight=settings.weight,
+            sigma=sigma,
+            energy=energies,
+            e0=setup.lowest,
+            series=np.array(kernel.series, float),
+        )
+        for sigma in widths
+    )
+    return [LabelledTargets(kernel, energies, quantity.sigma, quantity) for quantity in quantities]
+
+
+def _choose_lattice_grid(setup: Setup, settings: ProblemSettings) -> tuple[Floats, list[float]]:
+    """Return the energies and the widths in lattice units."""
+    units = setup.ground.units(settings.lattice_spacing)
     settings.warn_of_mixed_units()
     energies = settings.energies_in(units)
     if energies.max() > (e_max := setup.measure.e_max):
@@ -28,18 +53,7 @@ def choose_targets(setup: Setup, settings: ProblemSettings) -> list[LabelledTarg
             f"Some `energies` are above `e_max` = {e_max:.4g}, where nothing is constrained.",
         )
     settings.check_range(energies, widths := settings.widths_in(units))
-    quantities = (
-        Quantity(
-            kernel=kernel.name,
-            weight=settings.weight,
-            sigma=sigma,
-            energy=energies,
-            e0=setup.measure.e0,
-            series=np.array(kernel.series, float),
-        )
-        for sigma in widths
-    )
-    return [LabelledTargets(kernel, energies, quantity.sigma, quantity) for quantity in quantities]
+    return energies, widths
 
 
 def load_kernel(setting: Any) -> Kernel:

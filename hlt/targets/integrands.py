@@ -13,7 +13,6 @@ from hlt.config.fields import HBAR_C_MEV_FM, split_quantity
 from hlt.config.integrals import IntegralEntry
 from hlt.config.settings import AnalysisSettings, ProblemSettings
 from hlt.errors import HltError, collect_warnings, warn
-from hlt.fitting.slices import REACH
 from hlt.inverse.kernels import Kernel, user_kernel
 from hlt.quantity import Quantity
 from hlt.recipes.contract import load_recipe
@@ -75,13 +74,13 @@ def make_integral_target(
         weight=0.0,
         sigma=0.0,
         energy=np.zeros(1),
-        e0=setup.measure.e0,
+        e0=setup.lowest,
         series=np.empty(0),
         units="MeV" if entry.is_physical else "lattice",
         value_unit=entry.value_unit,
         is_integral=True,
     )
-    centre = ground.mass or max(2 * ground.e0, 0.1)
+    centre = ground.mass or max(2 * ground.e0, setup.basis.grid_offset or 0.1)
     if entry.function is not None:
         kernel = _load_integrand(entry, spacing)
         centre = _find_peak(kernel, setup) or centre
@@ -118,7 +117,7 @@ def _find_peak(kernel: Kernel, setup: Setup) -> float | None:
         return -np.abs(np.nan_to_num(kernel(np.atleast_1d(energies), np.zeros(1), 1.0)[0]))
 
     e0, e_max = setup.measure.e0, setup.measure.e_max
-    grid = np.geomspace(max(e0, 1e-3), min(e0 + REACH, e_max), 1000)
+    grid = np.geomspace(max(e0, min(1e-3, e_max / 2)), min(e0 + setup.basis.reach, e_max), 1000)
     best = int(np.argmin(sizes := minus_size(grid)))
     if not sizes[best] < (1 + 1e-6) * min(sizes[0], sizes[-1]):
         return None
