@@ -36,6 +36,11 @@ class Quantity:
     """Whether it is one number, ∫ρ·k. `kernel` is then its name, and `energy` and `sigma` are 0."""
 
     @property
+    def is_on_line(self) -> bool:
+        """Whether its energies have both signs. They are then in the units of 1/β."""
+        return self.e0 < 0
+
+    @property
     def mev(self) -> float | None:
         """The factor that takes its energies to MeV, where that is known."""
         return 1.0 if self.units == "MeV" else inverse_spacing(self.lattice_spacing)

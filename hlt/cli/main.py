@@ -15,6 +15,7 @@ from hlt.errors import HltError, collect_warnings, texts
 from hlt.version import __version__
 
 if TYPE_CHECKING:
+    from hlt.config.sources import FileSource
     from hlt.diagnosis.survey import Survey
     from hlt.reading.raw import Raw
 
@@ -77,6 +78,9 @@ def _add_file_options(command: Callable[..., None]) -> Callable[..., None]:
                 help="Whether the first column holds configuration numbers.",
             ),
             click.option("--boundary", type=click.Choice(list(BOUNDARIES), case_sensitive=False)),
+            click.option("--beta", type=float, help="β, for a fermion or a boson."),
+            click.option("--noise", type=float, help="The error of each point of a mean."),
+            click.option("--matsubara", is_flag=True, default=None, help="If at frequencies."),
             click.option("--time-extent", type=int, help="T, for data that are already folded."),
             click.option("--first-time", type=int, help="The slice in the first column."),
             click.option("--source-time", help="The source's slice, a file of them, or auto."),
@@ -108,6 +112,14 @@ def _split_options(
     return given, flags
 
 
+def _survey(source: "FileSource", raw: "Raw", flags: dict[str, Any]) -> "Survey":
+    """Return the survey of a lattice correlator, or of a Green's function on the whole line."""
+    from hlt.diagnosis.line_survey import is_on_the_line, survey_line
+    from hlt.diagnosis.survey import survey
+
+    return survey_line(raw, flags) if is_on_the_line(raw, flags) else survey(source, raw, flags)
+
+
 @main.command()
 @_add_file_options
 @click.option(
@@ -116,12 +128,11 @@ def _split_options(
 def inspect(figure: Path | None, **options: Any) -> None:
     """Show what FILE holds. Quote a glob that names one file for each configuration.
 
-    FILE may be text or CSV (rows, long, gvar, HiRep, MILC), Chroma's XML, .npy, .npz, HDF5, or
-    pyerrors' json.gz.
+    FILE may be text or CSV (rows, long, gvar, HiRep, MILC), Chroma's XML, .npy, .npz, HDF5,
+    pyerrors' json.gz, or a Green's function of ACFlow, ALF, TRIQS or SmoQyDEAC.
     """
     from hlt.cli.presenting import describe_survey
     from hlt.config.sources import FileSource
-    from hlt.diagnosis.survey import survey
     from hlt.reading import formats
     from hlt.reading.matrices import expand_entries
     from hlt.reading.raw import SelectionNeeded
@@ -149,7 +160,7 @@ def inspect(figure: Path | None, **options: Any) -> None:
     raw, findings = None, None
     try:
         with collect_warnings() as warnings:
-            findings = survey(source, raw := read_source(source), flags)
+            findings = _survey(source, raw := read_source(source), flags)
         for key, text in describe_survey(findings):
             show(key, text)
     except SelectionNeeded as need:
@@ -167,13 +178,17 @@ def inspect(figure: Path | None, **options: Any) -> None:
 
 def _draw_inspection(path: Path, raw: "Raw", findings: "Survey | None") -> None:
     """Write the figure of what was read, as a PDF if the path ends so, and else as a PNG."""
+    from hlt.plots.data import correlator_chart
     from hlt.plots.drawing import draw, use_style
     from hlt.plots.inspection import inspection_chart
     from hlt.plots.saving import as_pdf, as_png
     from hlt.storage.files import write_file
 
     with use_style("default", False):
-        figure = draw(inspection_chart(raw, findings.ground if findings else None))
+        if findings and findings.correlator.line:
+            figure = draw(correlator_chart(findings.correlator))
+        else:
+            figure = draw(inspection_chart(raw, findings.ground if findings else None))
         write_file(path, as_pdf(figure) if path.suffix.lower() == ".pdf" else as_png(figure))
 
 
@@ -184,7 +199,6 @@ def init(output: str, **options: Any) -> None:
     """Write a commented config for FILE that runs as it is."""
     from hlt.cli.presenting import format_config
     from hlt.config.sources import FileSource
-    from hlt.diagnosis.survey import survey
     from hlt.reading.raw import SelectionNeeded
     from hlt.reading.source import read_source
     from hlt.storage.files import write_file
@@ -195,7 +209,7 @@ def init(output: str, **options: Any) -> None:
     source = FileSource.parse(data)
     try:
         with collect_warnings() as warnings:
-            findings = survey(source, read_source(source), flags)
+            findings = _survey(source, read_source(source), flags)
     except SelectionNeeded as need:
         raise HltError(f"{need} Here, that is {need.option}.") from None
     finally:

@@ -16,7 +16,13 @@ def describe_survey(survey: Survey) -> list[tuple[str, str]]:
     raw, correlator, ground = survey.raw, survey.correlator, survey.ground
     count, slices = raw.values.shape
     first = raw.first_time or 0
-    rows = f"{count} measurements" if raw.covariance is None else "a mean with errors"
+    rows = f"{count} measurements" if count > 1 else "a mean with errors"
+    if line := correlator.line:
+        return [
+            ("shape", f"{rows} × {slices} points {survey.symmetry}"),
+            ("read as", f"a {correlator.boundary} at β = {line.points.beta:g}"),
+            ("modes", f"{len(correlator.times)} carry information, for |ω| ≤ {line.e_max:.3g}"),
+        ]
     shape = f"{rows} × {slices} slices, t = {first}…{first + slices - 1}"
     lines = [("shape", shape + (", complex" if raw.imaginary is not None else ""))]
     if raw.numbers is not None:

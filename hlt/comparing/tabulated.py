@@ -22,6 +22,8 @@ _POINTS_AT_ONCE = 500
 
 def _find_kernel(member: Member, result: Result) -> Kernel:
     """Return the kernel that a result is smeared with, or refuse one that cannot be rebuilt."""
+    if result.is_on_line:
+        raise HltError("A table cannot be smeared for `boundary: fermion` or `boson`.")
     if result.kernel.startswith("amplitude-") and result.units == "MeV":
         raise HltError(
             f"The kernel `{result.kernel}` is a function of aE, so it smears a table only in "

@@ -76,7 +76,7 @@ class Outline:
 
 def describe_kernel(kernel: str | Mapping[str, Any], weight: float, boundary: str | None) -> str:
     """Return the kernel in words, with the power of E that multiplies ρ."""
-    power = weight - (boundary == "thermal")
+    power = weight - (boundary in ("thermal", "boson"))
     text = kernel if isinstance(kernel, str) else f"{kernel['function']} of {kernel['file']}"
     return text + (f" of E^{power:g}·ρ" if power else "")
 

@@ -26,7 +26,10 @@ from hlt.config.fields import (
 )
 from hlt.config.per_row import ColumnNames, split_names
 
-FORMATS = ("rows", "long", "gvar", "hirep", "milc", "chroma", "pyerrors", "hdf5", "npy", "npz")
+FORMATS = (
+    "rows", "long", "gvar", "hirep", "milc", "chroma", "pyerrors", "hdf5", "npy", "npz", "acflow",
+    "alf", "triqs", "jld2",
+)  # fmt: skip
 _FORMAT_SYNONYMS = {
     "text": "rows",
     "csv": "rows",
@@ -94,8 +97,8 @@ class FileSource(Section):
     ) = None
     """The file's SHA-256. Any other content is refused."""
     format: Annotated[str, choice(FORMATS), BeforeValidator(_resolve_format_synonym)] | None = None
-    """`rows`, `long`, `gvar`, `hirep`, `milc`, `chroma`, `pyerrors`, `hdf5`, `npy` or `npz`. By
-    default the content decides."""
+    """`rows`, `long`, `gvar`, `hirep`, `milc`, `chroma`, `pyerrors`, `hdf5`, `npy`, `npz`,
+    `acflow`, `alf`, `triqs` or `jld2`. By default the content decides."""
     select: (
         Annotated[
             Annotated[_Entry, Tag("<one>")] | Annotated[_Entries, Tag("<several>")],
@@ -207,7 +210,7 @@ class FileSource(Section):
             raise ValueError("`exact` and `covariance` go with a single file.")
         if self.covariance and (isinstance(self.select, list) or MEAN in (self.index or ())):
             raise ValueError("an average needs measurements, and not a mean with its `covariance`.")
-        if (self.column or self.columns) and self.format not in (None, "long"):
+        if (self.column or self.columns) and self.format not in (None, "long", "acflow"):
             raise ValueError("`column` and `columns` are for `format: long`.")
         others = self.covariance, self.index, self.select, self.config_column, self.column
         if self.exact and (any(others) or self.columns):

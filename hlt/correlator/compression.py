@@ -86,6 +86,9 @@ def _tabulate(given: Given, points: Points) -> _Table:
                 "At Matsubara frequencies G must be complex, with errors or bins but no "
                 "`covariance`. Only a boson's may be real, if its spectrum is symmetric."
             )
+        errors = (raw.axis or Axis()).errors
+        if raw.imaginary is None and errors is not None and not errors[0]:
+            raise HltError("The third column starts with 0, as Im G does. Name it in `columns`.")
         rows = np.hstack([rows, 0 * rows if raw.imaginary is None else raw.imaginary])
     elif (
         raw.imaginary is not None

@@ -100,6 +100,11 @@ class Line:
     error: Floats
     """The points have this mean and this error, which a figure shows."""
 
+    @property
+    def default_width(self) -> float:
+        """Return σ = 8/β, which usual data resolve to about a percent."""
+        return 8 / self.points.beta
+
 
 def find_points(raw: Raw, settings: PrepareSettings) -> Points:
     """Return the points that the file and the settings give, or raise an error if they conflict."""
@@ -108,7 +113,7 @@ def find_points(raw: Raw, settings: PrepareSettings) -> Points:
         raise HltError(f"The file says that it holds a {axis.boundary}. Set that as `boundary`.")
     if axis.places is not None and (settings.tau or settings.time_extent):
         raise HltError("The file gives its own points, so remove `tau` and `time_extent`.")
-    if axis.places is not None and settings.matsubara and not axis.is_matsubara:
+    if settings.matsubara and axis.boundary and not axis.is_matsubara:
         raise HltError("The file gives its points in τ, so remove `matsubara`.")
     beta = settings.beta or axis.beta or settings.time_extent
     if not beta:

@@ -26,7 +26,7 @@ from hlt.errors import HltError, listing, warn
 from hlt.fitting.ground_state import GroundState, find_ground_state
 from hlt.fitting.parities import find_best_signs
 from hlt.fitting.slices import find_longest_run
-from hlt.reading.raw import Raw, compute_significant_mean, take_columns
+from hlt.reading.raw import Raw, compute_significant_mean, require_slices, take_columns
 
 SettingsWithReasons = dict[str, tuple[Any, str]]
 """Each key of a config maps to its value and the reason for it."""
@@ -63,6 +63,7 @@ def survey(source: FileSource, raw: Raw, flags: dict[str, Any]) -> Survey:
     vouches for the file, and is warned where others are refused.
     """
     stated = PrepareSettings.parse({"boundary": "open"} | flags)
+    require_slices(raw)
     # A matrix is judged by its first entry.
     raw, tried = replace(raw, matrix=None), list[Reading]()
     guess, symmetry = _guess_boundary(raw, stated, "boundary" in flags)
@@ -170,7 +171,7 @@ def _find_required_mend(given: Given, fixed: list[str], tried: list[Reading]) ->
     start = _keep_measured_slices(correlator)
     verdict = Verdict(correlator, apply_mend(_make_default_settings(correlator), start))
     if "fermion" in correlator.symptoms:
-        raise HltError(f"{correlator.symptoms['fermion']} {BOTH_SIGNS}")
+        raise HltError(f"{correlator.symptoms['fermion']} {BOTH_SIGNS} Here, give --beta.")
     change = find_mend(verdict, given, fixed, tried) if verdict.symptoms else None
     if not change or ("resampled" in change.settings and "smooth" in verdict.symptoms):
         return start

@@ -50,7 +50,7 @@ def _metal(rng: Generator) -> States:
 def _humps(rng: Generator) -> States:
     """Return one to three smooth humps that overlap."""
     parameters = rng.uniform([-0.6, 0.4, 0.2], [0.6, 0.9, 1], (rng.integers(1, 4), 3))
-    return _join(*(_band(*hump, power=8) for hump in parameters))
+    return _join(*(_band(centre, width, weight, 8) for centre, width, weight in parameters))
 
 
 def _edges(rng: Generator) -> States:

@@ -11,6 +11,7 @@ from hlt.arrays import Flags, Floats
 ENERGY = r"$aE_*$"
 DENSITY = r"$\hat\rho_\sigma(E_*)$ [lattice units]"
 TIME = r"$t/a$"
+MODE = "mode"
 Kind = Literal["line", "dashed", "dotted", "faint", "points", "star", "band", "dark band", "steps"]
 
 

@@ -4,14 +4,19 @@ import math
 
 import numpy as np
 
+from hlt.correlator.line import Line
 from hlt.correlator.record import Correlator
 from hlt.fitting.ground_state import GroundState
 from hlt.montecarlo.samples import Samples
-from hlt.plots.chart import TIME, Chart, Curve, Panel, find_range
+from hlt.plots.chart import MODE, TIME, Chart, Curve, Panel, find_range
+
+_SHOWN_POINTS = 200
 
 
 def correlator_chart(correlator: Correlator) -> Chart:
     """Return |C(t)| on a logarithmic scale, and beside it its relative error if it has one."""
+    if correlator.line:
+        return _green_function_chart(correlator, correlator.line)
     t, error = correlator.times, correlator.element.error
     mean = correlator.element.mean * correlator.is_defined
     curves = [
@@ -27,6 +32,27 @@ def correlator_chart(correlator: Correlator) -> Chart:
         noise = Curve("$C(t)$", t[shown], error[shown] / np.abs(mean[shown]), kind="points")
         panels.append(Panel(TIME, "relative error of the mean", [noise], yscale="log"))
     return Chart(panels, len(panels), size=(4.1, 3.2))
+
+
+def _green_function_chart(correlator: Correlator, line: Line) -> Chart:
+    """Return G at some of its points, and beside it how far each mode stands out from its noise."""
+    places, step = line.points.places, len(line.points.places) // _SHOWN_POINTS + 1
+    names = ["Re $G$", "Im $G$"] if line.points.is_matsubara else [r"$G(\tau)$"]
+    parts = zip(names, *(np.split(x, len(names)) for x in (line.mean, line.error)), strict=True)
+    curves = [
+        Curve(name, places[::step], mean[::step], error[::step], "points", f"C{k}")
+        for k, (name, mean, error) in enumerate(parts)
+    ]
+    data, modes = correlator.element, correlator.times
+    signal = [
+        Curve("modes", modes, np.abs(data.mean) / data.error, kind="points"),
+        Curve("noise", modes[[0, -1]], [1, 1], kind="dotted", colour="k"),
+    ]
+    panels = [
+        Panel(r"$\omega_n$" if line.points.is_matsubara else r"$\tau$", "$G$", curves),
+        Panel(MODE, "size over error", signal, yscale="log"),
+    ]
+    return Chart(panels, 2, size=(4.1, 3.2))
 
 
 def effective_mass_panel(ground: GroundState) -> Panel:
@@ -99,4 +125,13 @@ def autocorrelation_chart(correlator: Correlator) -> Chart | None:
         )
     title = f"bins of {data.configurations.bin}, which leave {data.count} measurements"
     title += ", with errors corrected" * data.is_inflated
-    return Chart([Panel(TIME, r"$\tau_\mathrm{int}$ [measurements]", curves, title)])
+    return Chart(
+        [
+            Panel(
+                MODE if correlator.line else TIME,
+                r"$\tau_\mathrm{int}$ [measurements]",
+                curves,
+                title,
+            )
+        ]
+    )

@@ -20,7 +20,7 @@ from hlt.plots.spectra import recipes_chart, smearing_chart, spectrum_chart
 from hlt.plots.tradeoffs import tradeoff_chart
 from hlt.results.record import Result
 
-_ENERGY_AXES = (r"$aE_*$", r"$E_*$ [MeV]")
+_ENERGY_AXES = (r"$aE_*$", r"$E_*$ [MeV]", r"$\omega_*$")
 _DENSITIES = (r"$\hat\rho", r"$\rho(")
 _CHARTS_OF_RESULTS: dict[str, Callable[[list[Result]], Chart | None]] = {
     "spectrum": spectrum_chart,
@@ -34,7 +34,7 @@ _CHARTS_OF_RESULTS: dict[str, Callable[[list[Result]], Chart | None]] = {
 def data_chart(name: str, correlator: Correlator, ground: GroundState) -> Chart | None:
     """Return the named figure of the input data, or None if it does not apply."""
     if name == "effective_mass":
-        return effective_mass_chart(ground)
+        return None if correlator.line else effective_mass_chart(ground)
     return (correlator_chart if name == "correlator" else autocorrelation_chart)(correlator)
 
 

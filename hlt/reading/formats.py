@@ -10,15 +10,19 @@ from typing import Protocol
 from hlt.config.sources import FileSource
 from hlt.errors import HltError
 from hlt.reading import (
+    acflow,
+    alf,
     chroma,
     gvar,
     hdf5,
     hirep,
+    jld2,
     long,
     milc,
     numpy_files,
     pyerrors_json,
     rows,
+    triqs,
 )
 from hlt.reading.raw import Raw
 from hlt.text import open_bytes, require_file
@@ -41,12 +45,16 @@ class Reader(Protocol):
 READERS: dict[str, Reader] = {
     "npy": numpy_files,
     "npz": numpy_files,
+    "jld2": jld2,
+    "triqs": triqs,
     "hdf5": hdf5,
     "pyerrors": pyerrors_json,
     "chroma": chroma,
     "milc": milc,
     "hirep": hirep,
     "gvar": gvar,
+    "alf": alf,
+    "acflow": acflow,
     "long": long,
     "rows": rows,
 }

@@ -84,10 +84,11 @@ class Raw:
 
 def require_slices(raw: Raw) -> None:
     """Raise an error unless the columns can be the time slices of a lattice."""
-    if raw.axis and len(raw.values) == 1 and not (raw.axes_known and raw.covariance is not None):
+    if raw.axis and len(raw.values) == 1:
         raise HltError(
             "The file holds a Green's function at points in τ or at frequencies. Set `boundary: "
-            "fermion` or `boson`. For any other boundary, t must count the slices 0, 1, 2, …."
+            "fermion` or `boson`. For any other boundary, t must count the slices 0, 1, 2, …. If "
+            "each line is a measurement, set `format: rows`."
         )
     limits.check_slices(raw.values.shape[1], "The correlator")
 

@@ -27,7 +27,7 @@ _CURVE_ADVICE = (
 
 def read_table(path: Path) -> tuple[Floats, list[str], str]:
     """Return the numbers of a table in text, .npy or HDF5, its headings, and all text above it."""
-    if detect_format(path) in ("npy", "hdf5"):
+    if detect_format(path) in ("npy", "hdf5", "jld2"):
         return read_file(path, FileSource(path=[str(path)])).values, [], ""
     # Text that differs between the lines may say what they belong to, and so cannot be left out.
     headed = Headed(path)

@@ -59,8 +59,9 @@ def _estimate_from_header(path: Path, source: FileSource, single: bool) -> tuple
     from hlt.text import open_text, unpacked_size
 
     format_name = source.format or formats.detect_format(path)
-    if format_name in ("hdf5", "npy", "npz"):
-        shape, width = (hdf5 if format_name == "hdf5" else numpy_files).read_layout(path, source)
+    if format_name in ("hdf5", "jld2", "triqs", "npy", "npz"):
+        reader = numpy_files if format_name in ("npy", "npz") else hdf5
+        shape, width = reader.read_layout(path, source)
         key = resolve_index(shape, source.index, "", 1 if single else 2)
         pairs = zip(shape, key, strict=True)
         count = math.prod(

@@ -47,9 +47,8 @@ def read_source(source: FileSource) -> Raw:
         )
     if source.exact:
         return exact.read(Path(source.path[0]))
-    source = (
-        source.model_copy(update={"format": "long"}) if source.column or source.columns else source
-    )
+    if source.column or source.columns:
+        source = source.model_copy(update={"format": source.format or "long"})
     raw = read_entries(source, _read_average) if source.has_pattern else _read_average(source)
     raw = _name_operators(_take_part(raw, source), source)
     if source.covariance:
@@ -176,7 +175,7 @@ def _read_whole(path: Path, source: FileSource) -> Raw:
             f"{path} has rows that equal its columns, as a covariance matrix does. Give that as "
             "`covariance` under `data`, with the mean as `path`."
         )
-    if format_name in ("npy", "npz", "hdf5") and raw.matrix is None and not raw.axes_known:
+    if format_name in ("npy", "npz", "hdf5", "jld2") and raw.matrix is None and not raw.axes_known:
         raw = split_numbers(raw, source, str(path))
     is_transposed = source.transpose
     if is_transposed is None and not raw.axes_known and raw.values.size:

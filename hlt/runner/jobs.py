@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
+from hlt.boundaries import BOUNDARIES
 from hlt.config.settings import CorrelatorSettings, FigureSettings
 from hlt.config.streams import are_same_configurations
 from hlt.config.values import KernelFile
@@ -168,6 +169,8 @@ def plan_figures(name: str, ensemble: CorrelatorSettings, steps: list[Job]) -> I
     for script, sources in _SHOWN.items():
         reads, figures = list_products(steps, *sources), list_figures(sources[0])
         drawn = [figure for figure in figures if is_drawn(figure, ensemble.figures)]
+        if BOUNDARIES[ensemble.boundary].is_line:
+            drawn = [figure for figure in drawn if figure != "effective_mass"]
         sure = [figure for figure in drawn if figure in ALWAYS_DRAWN]
         if drawn:
             options = {"figures": drawn, "required": sure}

@@ -12,9 +12,6 @@ from hlt.correlator.line import Line
 from hlt.errors import HltError
 from hlt.inverse.kernels import KERNELS, Kernel
 
-DEFAULT_WIDTH = 8.0
-"""By default σ is this over β."""
-
 
 def adapt_kernel(kernel: Kernel, weight: float) -> Kernel:
     """Return ω^weight·Δ(ω) for ω of either sign. A Gaussian gets unit area on the whole line."""
@@ -39,5 +36,5 @@ def choose_grid(line: Line, e_max: float, settings: ProblemSettings) -> tuple[Fl
             f"{e_max:.4g}. Narrow them, or raise `e_max`, up to {line.points.highest_energy:.4g}."
         )
     if settings.sigma == defaults.sigma:
-        return energies, [DEFAULT_WIDTH / line.points.beta]
+        return energies, [line.default_width]
     return energies, settings.widths_in(units)
