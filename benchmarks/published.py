@@ -177,6 +177,46 @@ def strange_vector(path: Path) -> str:
     return as_table(["", "Published", "`hlt`", "Difference"], rows)
 
 
+def green_functions(folder: Path) -> str:
+    """Compare other programs' examples with their exact spectra, smeared by the trapezoid rule."""
+    smoqy = folder / "smoqy_greens.jld2"
+    curve = np.linspace(-10, 10, 401), hlt.read(smoqy, select="A", format="hdf5").values[0]
+    fermion, (w, odd) = (np.loadtxt(folder / f"spm_{k}_exact.dat").T for k in ("fermion", "boson"))
+    boson = np.r_[-w[:0:-1], w], np.r_[-odd[:0:-1], odd]
+    noisy = {"noise": 1e-3, "sigma": 0.3, "energies": np.linspace(-2, 2, 41)}
+    binned = {"boundary": "fermion", "sigma": 1.0, "energies": np.linspace(-5, 5, 41)}
+    cases = {
+        "SmoQyDEAC, in τ": (hlt.read(smoqy, select="Gτ"), curve, binned),
+        "SmoQyDEAC, at frequencies": (hlt.read(smoqy, select="Gω"), curve, binned),
+        "SpM, fermion": (
+            hlt.read(folder / "spm_fermion.dat"),
+            fermion,
+            noisy | {"boundary": "fermion"},
+        ),
+        "SpM, boson": (
+            hlt.read(folder / "spm_boson.dat"),
+            boson,
+            noisy | {"boundary": "boson", "weight": 1},
+        ),
+    }
+    rows, results = [], []
+    for name, (data, (omega, density), keys) in cases.items():
+        results.append(found := hlt.reconstruct(data, recipe="calibrated", **keys))
+        kernel = np.exp(-(((omega - found.energy[:, None]) / found.sigma) ** 2) / 2)
+        true = np.trapezoid(kernel * density, omega) / (math.sqrt(2 * math.pi) * found.sigma)
+        pulls = np.abs(found.rho - true) / found.total
+        sizes = f"{data.values.shape[1]} → {len(found.times)}", found.sigma
+        error = f"{np.median(found.total) / true.max():.1%}"
+        rows.append([name, *sizes, error, f"{np.mean(pulls <= 1):.0%}", f"{pulls.max():.1f}"])
+    header = ["File", "Points → modes", "σ", "Median error over peak", "Within 1 error"]
+    one, two = results[:2]
+    apart = np.max(np.abs(one.rho - two.rho) / np.hypot(one.total, two.total))
+    return (
+        f"{as_table([*header, 'Largest difference'], rows)}\n\nSmoQyDEAC's results from τ and from "
+        f"frequencies differ by at most {apart:.1f} of their combined error."
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -188,6 +228,7 @@ def main() -> None:
     tables["sp4"], tables["doubts"] = sp4_levels(folder / "sp4")
     tables["ds"] = d_s_levels(folder / "etas-Ds.h5")
     tables["vector"] = strange_vector(folder / "hpqcd_strange_vector.txt")
+    tables["green"] = green_functions(folder / "qmc")
     page = Template((HERE / "published.md.in").read_text(encoding="utf-8")).substitute(tables)
     (HERE.parent / "docs/published.md").write_text(page, encoding="utf-8")
 

@@ -102,8 +102,8 @@ class Line:
 
     @property
     def default_width(self) -> float:
-        """Return σ = 8/β, which usual data resolve to about a percent."""
-        return 8 / self.points.beta
+        """Return σ = 8/β, or more for a wide spectrum, since resolution falls with |ω|."""
+        return max(8 / self.points.beta, self.e_max / 24)
 
 
 def find_points(raw: Raw, settings: PrepareSettings) -> Points:

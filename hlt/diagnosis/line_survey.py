@@ -34,14 +34,15 @@ def survey_line(raw: Raw, flags: dict[str, Any]) -> Survey:
     stated = PrepareSettings.parse({key: value for key, (value, _) in settings.items()})
     correlator = ingest(Given(raw, stated))
     ground = examine_line(correlator, MassSettings())
-    assert (line := correlator.line) is not None
+    line = correlator.line
+    assert line is not None
     if axis.places is None and not stated.matsubara and not stated.time_extent:
         settings["beta"] = line.points.beta, "ASSUMED: the columns are even from τ = 0 to β"
     top = float(f"{line.e_max / 3:.2g}")
     settings |= {
         "recipe": ("calibrated", "its errors hold"),
         "energies": ({"start": -top, "stop": top, "points": 81}, "ω, in the units of 1/β"),
-        "sigma": (float(f"{line.default_width:.2g}"), "the width of the smearing, here 8/β"),
+        "sigma": (float(f"{line.default_width:.2g}"), "the width of the smearing"),
     }
     where = "at Matsubara frequencies" if line.points.is_matsubara else "in τ"
     return Survey(raw, correlator, ground, where, settings, None)

@@ -15,6 +15,7 @@ from hlt.fitting.ground_state import GroundState
 from hlt.plots.budget import budget_chart, variations_chart
 from hlt.plots.chart import Chart, Panel, escape_dollars
 from hlt.plots.data import autocorrelation_chart, correlator_chart, effective_mass_chart
+from hlt.plots.line import relabel_chart
 from hlt.plots.saving import save
 from hlt.plots.spectra import recipes_chart, smearing_chart, spectrum_chart
 from hlt.plots.tradeoffs import tradeoff_chart
@@ -40,11 +41,9 @@ def data_chart(name: str, correlator: Correlator, ground: GroundState) -> Chart 
 
 def result_chart(name: str, spectra: list[Result]) -> Chart | None:
     """Return the named figure of these results, or None if it does not apply."""
-    return (
-        _CHARTS_OF_RESULTS[name](spectra)
-        if name in _CHARTS_OF_RESULTS
-        else tradeoff_chart(spectra, name)
-    )
+    draw = _CHARTS_OF_RESULTS.get(name)
+    chart = draw(spectra) if draw else tradeoff_chart(spectra, name)
+    return relabel_chart(chart) if chart and spectra[0].is_on_line else chart
 
 
 def require_charts(charts: Mapping[str, Chart | None], asked_for: list[str]) -> None:

@@ -13,6 +13,7 @@ from hlt.plots.drawing import draw, draw_panel, hatch, use_style
 from hlt.plots.gallery import result_chart
 from hlt.plots.integrals import integrals_chart
 from hlt.plots.limits import spacing_panel, width_panel
+from hlt.plots.line import relabel_panel
 from hlt.plots.saving import as_png
 from hlt.plots.spectra import (
     FEWEST_FOR_A_BAND,
@@ -86,6 +87,8 @@ def plot_spectrum(spectrum: Result, ax: Axes | None, label: str | None, style: A
     """Draw ρ with its errors in one colour: the next of the axes' cycle, unless `style` has one."""
     ax = _ensure_axes(ax)
     panel, (xlabel, x) = spectrum_panel(spectrum), energy_axis(spectrum)
+    if spectrum.is_on_line:
+        xlabel = (panel := relabel_panel(panel)).xlabel
     if {ax.get_xlabel(), xlabel} == {r"$aE_*$", r"$E_*$ [MeV]"}:
         raise HltError(
             "These axes have other units. Give both results a `lattice_spacing`, or none."

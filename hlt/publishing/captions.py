@@ -22,7 +22,8 @@ CAPTIONS = {
     "without them. The bars are the noise of the shift itself.",
     "closure": "The closure test: how the errors hold on known spectra with this ensemble's noise.",
     "resolution": "The smallest width at which the built function meets the kernel's peak.",
-    "correlator": "The correlator after folding and binning, and its relative error.",
+    "correlator": "The correlator after folding and binning, and its relative error. For a "
+    "fermion or a boson: its points, and the modes that they were compressed to.",
     "effective_mass": "The effective mass, the fitted ground state, and E₀, which must be lower.",
     "autocorrelation": "The integrated autocorrelation time of each slice.",
     "comparison": "The comparison. Its numbers are in comparison.csv.",

@@ -116,7 +116,7 @@ def _format_table(
     width = f"\\sigma = {_format_key(result.sigma * per_width)}$"
     width = (
         f"${width}"
-        if has_unitless_width(result.kernel)
+        if has_unitless_width(result.kernel) or result.is_on_line
         else f"${width} MeV"
         if in_mev
         else f"$a{width}"
@@ -129,7 +129,8 @@ def _format_table(
         f"${_format_key(energy * per_energy)}${mark}"
         for energy, mark in zip(result.energy, marks(result), strict=True)
     ]
-    header = [r"$E_\star$ [MeV]" if in_mev else r"$aE_\star$", *columns]
+    without_unit = r"$\omega_\star$" if result.is_on_line else r"$aE_\star$"
+    header = [r"$E_\star$ [MeV]" if in_mev else without_unit, *columns]
     return tabular(caption, header, list(zip(energies, *columns.values(), strict=True)), note)
 
 

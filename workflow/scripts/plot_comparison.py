@@ -10,6 +10,7 @@ from hlt.config.contents import DENSITY
 from hlt.config.levels import LEVELS
 from hlt.plots.chart import Chart, Panel, arrange_in_grid
 from hlt.plots.gallery import save_charts
+from hlt.plots.line import relabel_chart
 from hlt.runner.script import Task, run_script
 from hlt.storage.stamps import RESULTS
 
@@ -33,6 +34,8 @@ def main(task: Task[Kind]) -> None:
         ]
     for name, of_study in panels.items():
         charts[name if charts else "comparison"] = arrange_in_grid(of_study)
+    if members[0].spectra[0].is_on_line:
+        charts = {name: chart and relabel_chart(chart) for name, chart in charts.items()}
     label = next(filter(None, (member.spectra[0].label for member in members)), "")
     save_charts(charts, folder / "figures", folder.name, label, comparison)
 
