@@ -1,16 +1,17 @@
 """How often do the errors hold for Green's functions with energies of both signs?
 
-    .venv/bin/python benchmarks/line_coverage.py [fermion|boson] [tau|matsubara] [spectra]
+    .venv/bin/python benchmarks/line_coverage.py fermions|others [spectra]
 
 The synthetic data have 200 bins, and a noise of 1e-4 on each point of the mean. For every second
 spectrum in τ, that noise is correlated over β/10, and a fermion's bins obey the sum rule exactly.
+`symmetric` has spectra that are even in ω, and bins that were averaged with their mirror images.
 """
 
 import sys
 import warnings
 
 import numpy as np
-from tables import print_table
+from tables import print_header, print_row, print_table
 
 import hlt
 from hlt.models.line_spectra import LINE_FAMILIES
@@ -20,14 +21,16 @@ SIGMA, TAU = 8 / BETA, np.linspace(0, BETA, 101)
 RECIPES = ["calibrated", "bayes", "stability", "paper", "eigenspace"]
 
 
-def draw_case(number, boundary="fermion", is_matsubara=False):
+def draw_case(number, boundary="fermion", points="tau"):
     """Return a family's name, the bins, nine energies, and the exact smeared density there."""
     rng, family = np.random.default_rng([1, number]), list(LINE_FAMILIES)[number % 5]
     energies, weights = LINE_FAMILIES[family](rng)
     energies = energies * (scale := rng.uniform(15, 50) / BETA)
+    if points == "symmetric":
+        energies, weights = np.r_[energies, -energies], np.r_[weights, weights] / 2
     sign = 1 if boundary == "fermion" else -1
     factors = weights if sign > 0 else weights * energies / scale
-    if is_matsubara:
+    if points == "matsubara":
         frequencies = (2 * np.arange(50)[:, None] + (sign > 0)) * np.pi / BETA
         exact = 1 / (1j * frequencies - energies) @ factors
         noise = rng.standard_normal((BINS, 50, 2)) @ [1, 1j]
@@ -37,6 +40,7 @@ def draw_case(number, boundary="fermion", is_matsubara=False):
         if number % 2:
             noise = noise @ np.linalg.cholesky(np.exp(-10 * np.abs(TAU - TAU[:, None]) / BETA)).T
             noise[:, -1] = -noise[:, 0] if sign > 0 else noise[:, -1]
+    noise = (noise + noise[:, ::-1]) / 2 if points == "symmetric" else noise
     centres = np.linspace(-1.2, 1.2, 9) * scale
     kernel = np.exp(-(((energies - centres[:, None]) / SIGMA) ** 2) / 2)
     true = kernel @ weights / (np.sqrt(2 * np.pi) * SIGMA) / (1 if sign > 0 else scale)
@@ -55,33 +59,45 @@ def summarise(results):
 COLUMNS = ["Spectra", "Within 1 / 2 / 3 errors", "Median error over peak", "Median miss over peak"]
 
 
-def main(boundary="fermion", points="tau", count="200"):
+def run_cases(count, recipes, boundary="fermion", points="tau"):
+    """Return the results by recipe and family, and a sentence on the checks and the bounds."""
     found, refused, doubted, bounded = {}, 0, 0, []
-    for number in range(int(count)):
-        family, bins, centres, true = draw_case(number, boundary, points == "matsubara")
+    for number in range(count):
+        family, bins, centres, true = draw_case(number, boundary, points)
         keys = {"boundary": boundary, "beta": BETA, "matsubara": points == "matsubara"}
-        keys |= {"energies": centres, "sigma": SIGMA, "bounds": number % 4 == 0}
+        keys |= {"energies": centres, "sigma": SIGMA, "bounds": number % 7 == 0}
         try:
             with warnings.catch_warnings(action="ignore"):
-                results = hlt.reconstruct_all(bins, recipe=RECIPES, **keys)
-        except hlt.HltError as error:
+                results = hlt.reconstruct_all(bins, recipe=recipes, **keys)
+        except hlt.HltError:
             refused += 1
-            print(number, error, file=sys.stderr)
             continue
-        doubted += any("negative weight" in text for text in results[0].warnings)
+        doubted += any("`calibrated`:" in text or "τ = β" in text for text in results[0].warnings)
         if results[0].lower is not None:
             bounded.append(((results[0].lower <= true) & (true <= results[0].upper)).all())
         for result in results:
             for name in ["all", family] if result.recipe == "calibrated" else ["all"]:
                 found.setdefault((result.recipe, name), []).append([true, result.rho, result.total])
-    order = sorted(found, key=lambda key: RECIPES.index(key[0]))
-    rows = [[f"`{recipe}`", name, *summarise(found[recipe, name])] for recipe, name in order]
-    print_table(["Recipe", "Family", *COLUMNS], rows)
-    print(
-        f"\nOf {count} spectra, {refused} were refused, and {doubted} got the warning of negative "
-        f"weight. The 95% bounds held at all energies for {sum(bounded)} of {len(bounded)}."
+    return found, (
+        f"{refused} refused, {doubted} with a warning of the data or the sampler; the 95% bounds "
+        f"hold at all energies in {sum(bounded)} of {len(bounded)}"
     )
 
 
+def print_fermions(count=200):
+    found, remark = run_cases(count, RECIPES)
+    order = sorted(found, key=lambda key: RECIPES.index(key[0]))
+    rows = [[f"`{recipe}`", name, *summarise(found[recipe, name])] for recipe, name in order]
+    print_table(["Recipe", "Family", *COLUMNS], rows)
+    print(f"\nOf {count} spectra: {remark}. An energy without a result counts as a miss.")
+
+
+def print_others(count=25):
+    print_header("Data", *COLUMNS, "Remarks")
+    for kind in ("fermion symmetric", "fermion matsubara", "boson tau", "boson matsubara"):
+        found, remark = run_cases(count, ["calibrated"], *kind.split())
+        print_row(kind.replace(" ", ", "), *summarise(found["calibrated", "all"]), remark)
+
+
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    {"fermions": print_fermions, "others": print_others}[sys.argv[1]](*map(int, sys.argv[2:]))

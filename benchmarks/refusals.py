@@ -120,6 +120,7 @@ def list_numbers(limit: int) -> list[float]:
 
 def list_data_cases() -> Iterator[tuple[str, str, Writer]]:
     yield "SLICES", "text", with_text(format_row(limits.SLICES + 1), 100)
+    yield "POINTS", "HDF5", with_dataset(1, limits.POINTS + 1)
     yield "MEASUREMENTS", "text", with_text(format_row(16), limits.MEASUREMENTS + 1)
     yield "MEASUREMENTS", ".npy", with_array(limits.MEASUREMENTS + 1, 16)
     yield "VALUES", "text", with_text(format_row(limits.SLICES), ROWS_PAST_VALUES)

@@ -61,6 +61,11 @@ def compress(given: Given) -> tuple[Raw, Line, Symptoms]:
     if not abs(size) > 5 * np.linalg.norm(points.positive_sum * errors):
         raise HltError("There is no signal: the total weight is 0 within its errors.")
 
+    if (raw.axis or Axis()).places is None and not (settings.tau or settings.time_extent):
+        _check_last_column(
+            points, size, _measure_errors(points.positive_sum[None], table)[0], errors
+        )
+
     # The modes are found twice: for all that the points could show, and for what these data need.
     kernel = PanelSeries.interpolate(points.kernel, points.edges)
     candidates = _find_modes(kernel, points.positive_sum, errors, size, points.highest_energy)
@@ -75,6 +80,24 @@ def compress(given: Given) -> tuple[Raw, Line, Symptoms]:
     line = Line(points, projection, _combine(chosen, functions), e_max, table.mean, table.error)
     modes = _project(raw, table, projection, _FLOOR * unit, points, settings)
     return modes, line, _test_scatter(table, candidates * errors / unit, errors)
+
+
+def _check_last_column(points: Points, size: float, size_error: float, errors: Floats) -> None:
+    """Warn if the last column was assumed to be at τ = β, and the data speak against that.
+
+    A fit cannot tell: without that column, the data fit a spectrum that is a little stretched. But
+    a fermion's two ends add up to 1, or to a constant, and the number of steps is usually even.
+    """
+    count, is_steady = len(points.places), size_error < _FLOOR * errors[0]
+    obeys_sum_rule = is_steady or abs(abs(size) - 1) < 4 * size_error
+    if not points.is_matsubara and not (obeys_sum_rule if points.is_fermion else count % 2):
+        warn(
+            "assumed-ends",
+            f"The last of the {count} columns was taken to be at τ = β, but "
+            + (f"G(0) + G(β) is {size:.4g}. " if points.is_fermion else "their number is even. ")
+            + f"If it is, confirm that with `time_extent: {count - 1}`. If it is one step before, "
+            f"the result is wrong: set `time_extent: {count}`.",
+        )
 
 
 def _tabulate(given: Given, points: Points) -> _Table:
@@ -176,6 +199,8 @@ def _find_modes(
     unit = np.linalg.norm(direction := first * errors)
     states -= np.outer(direction, direction @ states / unit**2)
     left, singular, right = np.linalg.svd(states, full_matrices=False)
+    # The SVD leaves each sign to rounding. Fixed signs make the modes the same on every machine.
+    left *= np.copysign(1, right @ np.geomspace(1, 100, right.shape[1]))
     is_visible = singular * np.abs(right).max(axis=1) > max(_VISIBLE, 1e-13 * singular[0])
     is_visible[:2] = True
     return np.vstack([first, unit * left[:, is_visible].T / errors])

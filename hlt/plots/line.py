@@ -12,6 +12,7 @@ _NOTATION = {
     ",E)": r",\omega)",
     "$E^": r"$\omega^",
     TIME: MODE,
+    " slices": " modes",
 }
 
 

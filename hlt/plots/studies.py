@@ -31,7 +31,7 @@ def closure_chart(trials: list[Trials]) -> Chart:
             for curves, values in ((coverage, share), (widths, width)):
                 curves.append(Curve("", energy, values, colour=colour))
                 curves.append(
-                    Curve(trial.recipe, energy, values, None, "points", colour, "osD^"[k])
+                    Curve(trial.recipe, energy, values, None, "points", colour, "osD^v"[k])
                 )
         title = rf"$a\sigma$ = {sigma:.3g}"
         panels += [
