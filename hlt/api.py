@@ -16,6 +16,7 @@ from hlt.comparing.in_memory import compare_in_memory
 from hlt.comparing.levels import join_quantities, split_by_quantity
 from hlt.comparing.members import Member, SourceData
 from hlt.config.comparisons import Comparison, load_kind, parse_comparison
+from hlt.config.corrections import OF_THE_DENSITY
 from hlt.config.derived import SumSource
 from hlt.config.outlines import require_alike
 from hlt.config.project import check_size, complete
@@ -186,7 +187,10 @@ def _start(measurements: Any, keys: dict[str, Any], study: str = "") -> Run:
     if other := next((name for name in STUDIES if name != study and getattr(settings, name)), None):
         call = "integrate" if other == "integrals" else other
         raise HltError(f"`{other}` is a setting of `hlt.{call}`, and of no other call.")
-    return Run(settings, reader=reader, threads=min(os.cpu_count() or 1, 2))
+    settings = settings.with_aimed_corrections(study not in ("integrals", "levels"))
+    return Run(
+        settings, reader=reader, threads=min(os.cpu_count() or 1, 2), lenders=_name_levels(held)
+    )
 
 
 def _publish(measurements: Any, run: Run, step: str = "combine") -> list[Spectrum]:
@@ -201,15 +205,17 @@ def _collect(measurements: Any, run: Run, results: list[Result]) -> tuple[Member
     recorded = settings.recorded() | ({"kernel": results[0].kernel} if function and results else {})
     provenance = Provenance(correlator.identity, recorded)
     member = Member("", results, provenance, SourceData(correlator, run["mass"]), kernel=function)
+    member = replace(member, lenders=run["lenders"])
     return member, origin_of(measurements, run["rows"]().raw, correlator, settings)
 
 
 def compare(kind: str, results: Any, **keys: Any) -> Any:
-    """Add or subtract results, or take a limit in the volume, the spacing or the width.
+    """Combine results, fit them, or take a limit in the volume, the spacing or the width.
 
     `kind` and the keys are those of a config's comparisons (docs/limits.md). `results` has a
-    `Spectrum` for each member, or a list of them for its several widths. For `continuum` it may be
-    a dict, with such members for each regularisation. `zero-width` takes the widths of one member.
+    `Spectrum` for each member, or a list of them for its several widths. For `continuum` and `fit`
+    it may be a dict, with such members for each regularisation. For `formula` it is a dict with a
+    member for each name. `zero-width` takes the widths of one member.
 
     The result is a `Spectrum`, or a list with one for each width if the members are lists. An
     `overlay` gives the members themselves, checked and in common units, one after the other.
@@ -228,10 +234,18 @@ def compare(kind: str, results: Any, **keys: Any) -> Any:
     of = {name: [str(next(places)) for _ in group] for name, group in groups.items()}
     held = Held(None)
     comparison = parse_comparison(held.name_lenders(keys) | {"kind": kind, "of": of.get("", of)})
-    lenders = [replace(_as_member(held.levels[n], n), name=n) for n in comparison.lenders]
+    names = comparison.list_lenders(member.stated_parameters for member in members)
+    lenders = [_find_lender(name, held, members) for name in names]
+    are_levels = all(isinstance(entry, Levels) for entry in given)
+    kernels = {
+        result.kernel if result.is_integral else OF_THE_DENSITY for result in members[0].spectra
+    }
+    is_one = len(kernels) == 1 and not are_levels
+    comparison.aim_corrections(list(kernels) * is_one, are_levels, False)
     with _issuing_warnings():
-        if all(isinstance(entry, Levels) for entry in given):
-            outcomes = [compare_in_memory(comparison, part) for part in split_by_quantity(members)]
+        if are_levels:
+            parts = split_by_quantity(members)
+            outcomes = [compare_in_memory(comparison, part + lenders) for part in parts]
             has_origin = any(entry._input for entry in given)
             table, member = join_quantities(outcomes, comparison.kind)
             return Levels._of(table, member, Compared() if has_origin else None)
@@ -250,6 +264,26 @@ def compare(kind: str, results: Any, **keys: Any) -> Any:
         len(spectra) == 1 if has_one_member else all(isinstance(entry, Spectrum) for entry in given)
     )
     return spectra[0] if is_single else spectra
+
+
+def _find_lender(name: str, held: Held, members: list[Member]) -> Member:
+    """Return the levels that a parameter names: given in memory, or stored beside a member."""
+    in_memory = _name_levels(held) | {n: m for member in members for n, m in member.lenders.items()}
+    if name in in_memory:
+        return in_memory[name]
+    files = (member.data_or_file for member in members if isinstance(member.data_or_file, Path))
+    for folder in (parent / name for file in files for parent in file.parents[1:3]):
+        if (folder / STORED["levels"].file).is_file():
+            return replace(_as_member(load(folder, levels=True), name), name=name)
+    raise HltError(
+        f"A parameter is a level of '{name}', which is not at hand. Give `of` what `hlt.levels` "
+        "returns, or load the members from the folder of their run."
+    )
+
+
+def _name_levels(held: Held) -> dict[str, Member]:
+    """Return the levels among a call's keywords as members, under the names that stand for them."""
+    return {name: replace(_as_member(fit, name), name=name) for name, fit in held.levels.items()}
 
 
 def _list_members(group: Any) -> list[Any]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Texts = NDArray[np.bytes_]
 Balls = NDArray[Any]
 """An object array of `flint.arb`: each entry is a midpoint with a rigorous radius."""
 TINY = 1e-300

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from hlt.arrays import Floats, Integers
+from hlt.arrays import Flags, Floats, Integers, Texts
 
 
 class SmearingCurves(NamedTuple):
@@ -121,6 +121,31 @@ class LimitFits(NamedTuple):
     """The averaged coefficients of a limit in σ, as energies × powers."""
 
 
+class PointFits(NamedTuple):
+    """The fits of a `kind: fit`. Texts are UTF-8, and `model_` arrays are as in `LimitFits`."""
+
+    variables: Texts
+    positions: Floats
+    """The variables' values, as members × variables."""
+    point: Floats
+    terms: Texts
+    term_groups: Integers
+    """The position of each term's regularisation, or −1 if it is shared."""
+    member_groups: Integers
+    members: Floats
+    """The members' values and total errors, as members × 2 × energies."""
+    model_terms: Flags
+    model_cuts: Texts
+    model_points: Integers
+    model_parameters: Floats
+    model_errors: Floats
+    model_chi2: Floats
+    model_freedom: Integers
+    model_weight: Floats
+    mean_parameters: Floats
+    mean_covariance: Floats
+
+
 @dataclass(frozen=True)
 class Details:
     """The records above that a result has."""
@@ -134,6 +159,7 @@ class Details:
     splitting: Splitting | None = None
     reference: ReferenceMatch | None = None
     fits: LimitFits | None = None
+    point_fits: PointFits | None = None
     variations: dict[str, Floats] = field(default_factory=dict)
     """The shift of each variation and the noise of that shift, as two rows."""
     unread: dict[str, Floats] = field(default_factory=dict)

@@ -154,6 +154,23 @@ class Dual:
         return self.chain(power, (by_base, self), (power * np.log(self.value + 0.0), other))
 
 
+class Constant(NamedTuple):
+    """A constant is a number with an error. Those of the same size and error are one source."""
+
+    size: float
+    error: float
+
+    @property
+    def source(self) -> str:
+        """Return its name as a source of error, which an equal `factor` has too."""
+        return f"normalisation {self.size!r} ± {self.error!r}"
+
+    @classmethod
+    def as_dual(cls, value: float, error: float) -> Dual:
+        """Return a number as a value of a formula, which depends on it if it has an error."""
+        return Dual(value, {cls(abs(value), error): math.copysign(1, value)} if error else {})
+
+
 def evaluate(
     formula: Node,
     look_up: Callable[[Node], Dual],

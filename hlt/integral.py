@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from hlt.arrays import Floats
 from hlt.publishing.latex import format_value_error
+from hlt.reading.blinding import find_blinding
 from hlt.spectrum import Spectrum
 from hlt.storage.tables import integral_columns
 
@@ -103,4 +104,5 @@ class Integral:
 
     def __repr__(self) -> str:
         quoted = format_value_error(self.value, self.total, latex=False)
-        return f"Integral({self.name}, {self.recipe}, {quoted})"
+        blind = ", blind" * bool(find_blinding(self._spectrum.label))
+        return f"Integral({self.name}, {self.recipe}, {quoted}{blind})"

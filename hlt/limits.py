@@ -43,6 +43,9 @@ SUMMED_MEMBERS = 200
 OVERLAID_MEMBERS = 12
 REGULARISATIONS = 4
 POWERS = 6
+FIT_TERMS = 32
+MODELS = 2000
+FIT_VALUES = 100_000_000
 
 _SHARED_OUT = ("energies", "energies.points", "sigma", "variations", "integrals")
 """These keys ask for separate results, so several ensembles on the same data can share them out."""

@@ -13,14 +13,15 @@ class Run:
     """The products of one correlator's steps. `run["mass"]` makes one when it is first asked for.
 
     `products` are those that exist already, with their `warnings` by step. Among them, `reader`
-    takes settings and returns the rows of data that they name.
+    takes settings and returns the rows of data that they name, and `lenders` has the levels that
+    the library was given.
     """
 
     def __init__(
         self, settings: Any, warnings: Mapping[str, Sequence[Notice]] = {}, **products: Any
     ) -> None:
         self.settings, self._warnings = settings, dict(warnings)
-        self._products = {"reader": None, "threads": 1} | products
+        self._products: dict[str, Any] = {"reader": None, "threads": 1, "lenders": {}} | products
         self._makers: dict[str, Run] = {}
         """The steps that another run makes for this one."""
 
@@ -66,7 +67,8 @@ class Run:
 
     def _branch(self, settings: Any, shared: list[str], products: dict[str, Any]) -> "Run":
         """Start another run, for which this one makes the `shared` steps that it wants itself."""
-        run = Run(settings, reader=self["reader"], threads=self["threads"], **products)
+        kept = {name: self[name] for name in ("reader", "threads", "lenders")}
+        run = Run(settings, **kept, **products)
         run._makers = {name: self for name in shared if STEPS[name].is_wanted(self.settings)}
         return run
 

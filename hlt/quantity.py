@@ -29,9 +29,11 @@ class Quantity:
     scale_error: float = 0.0
     """The relative error of `lattice_spacing`. It is NaN where the terms of a sum disagree on
     it."""
+    shared_scale: float = 0.0
+    """If the spacing has an error of its own and a shared one, the latter is this share of both."""
     volume: float | None = None
     label: str = ""
-    """`synthetic` or `synthetic stand-in`, where the data are a model's."""
+    """`synthetic` or `synthetic stand-in`, for a model's data, and any blinding's mark."""
     is_integral: bool = False
     """Whether it is one number, ∫ρ·k. `kernel` is then its name, and `energy` and `sigma` are 0."""
 

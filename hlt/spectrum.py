@@ -16,6 +16,7 @@ from hlt.exchange import outputs
 from hlt.exchange.inputs import Origin
 from hlt.publishing.latex import format_value_error
 from hlt.publishing.limits import model_columns
+from hlt.reading.blinding import find_blinding
 from hlt.results.record import Result
 from hlt.storage.records import Provenance
 from hlt.storage.results import flattened, nested
@@ -111,7 +112,7 @@ class Spectrum:
         spectra = []
         for result in member.spectra:
             stored = flattened(result)
-            del stored["warning_records"], stored["known_slopes"]
+            del stored["warning_records"], stored["known_slopes"], stored["shared_scale"]
             spectra.append(cls(**stored, _input=origin))
             vars(spectra[-1])["_member"] = replace(member, spectra=[result])
         return spectra
@@ -249,5 +250,6 @@ class Spectrum:
     def __repr__(self) -> str:
         return (
             f"Spectrum({self.recipe}, {self.kernel}, sigma={self.sigma:.4g}, "
-            f"{len(self.energy)} energies from {self.energy.min():.4g} to {self.energy.max():.4g})"
+            f"{len(self.energy)} energies from {self.energy.min():.4g} to {self.energy.max():.4g}"
+            f"{', blind' * bool(find_blinding(self.label))})"
         )

@@ -1,7 +1,7 @@
 # The R-ratio of a vector correlator, in MeV, against a table. Both are synthetic.
 # docs/experiment.md goes through it.
 #
-# C(t) = ∫ dE E² R(E)/(12π²) b(t, E), so R is 12π²·ρ/E²: a factor and a weight.
+# C(t) = ∫ dE E² R(E)/(12π²) b(t, E), so R is 12π²·ρ/E².
 ensembles:
   r-ratio:
     title: R-ratio
@@ -18,8 +18,7 @@ ensembles:
     boundary: periodic
     time_extent: 96
     lattice_spacing: 0.08 fm
-    factor: 118.4352528           # 12π²
-    weight: -2
+    quantity: r-ratio
     times: [2, 48]                # the first slice holds a contact term
     normalise_at: 2
     e0: 380 MeV

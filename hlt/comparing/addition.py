@@ -17,8 +17,8 @@ from hlt.results.propagation import combine_linearly
 from hlt.results.record import Result
 
 
-class Sum(Kind):
-    """A sum is Σ f_i·ρ_i at each energy and width, with the correlations between its terms."""
+class Combination(Kind):
+    """A combination is a function of results, which may each have a dimension of their own."""
 
     dimension: (
         Annotated[
@@ -28,8 +28,6 @@ class Sum(Kind):
         | None
     ) = None  # type: ignore[assignment]
     """The mass dimension of the terms: one for all, or a list with one for each."""
-    factors: Annotated[list[Uncertain], BeforeValidator(to_list)] | None = None
-    """A factor for each term, as in `[5/9, 0.111(2)]`. By default 1."""
 
     COUNT = 1, limits.SUMMED_MEMBERS
     IS_CORRELATED = TAKES_INTEGRALS = True
@@ -38,6 +36,13 @@ class Sum(Kind):
     def dimensions(self) -> list[float]:
         self.require_one_for_each("dimension")
         return self.dimension if isinstance(self.dimension, list) else super().dimensions
+
+
+class Sum(Combination):
+    """A sum is Σ f_i·ρ_i at each energy and width, with the correlations between its terms."""
+
+    factors: Annotated[list[Uncertain], BeforeValidator(to_list)] | None = None
+    """A factor for each term, as in `[5/9, 0.111(2)]`. By default 1."""
 
     def expected(self, members: Sequence[Outline]) -> Outline:
         """Return the outline of the sum. Its terms may differ in kernel and in dimension."""

@@ -20,7 +20,7 @@ class Model(NamedTuple):
 
     design: Floats
     """The matrix X, as data × parameters, has the limit first. A column of zeros is a parameter
-    that is left out."""
+    that is left out. There may be one X for each energy."""
     kept: Flags
     """These flags mark the data that the model fits."""
     priors: Floats | None = None
@@ -42,6 +42,10 @@ class Fit(NamedTuple):
     """The widths of the priors add this to the variance of the limit."""
     covariance: Floats
     """The parameters have this covariance, as the fit itself sees it."""
+    weighted_residuals: Floats
+    """These are Cov⁻¹·(y − X·p), with 0 for the data that are left out."""
+    by_variables: Floats | None = None
+    """If X depends on variables with errors, these are the limit's derivatives by them."""
 
     @property
     def p_value(self) -> Floats:
@@ -68,7 +72,8 @@ def fit_model(model: Model, values: Floats, covariance: Floats) -> Fit:
 
     The `values` y are energies × data. An energy that lacks a value gets NaN.
     """
-    kept, used = np.flatnonzero(model.kept), np.flatnonzero(model.design[model.kept].any(axis=0))
+    kept, (points, count) = np.flatnonzero(model.kept), model.design.shape[-2:]
+    used = np.flatnonzero(model.design[..., kept, :].reshape(-1, count).any(axis=0))
     block, data = covariance[:, kept[:, None], kept], values[:, kept]
     is_whole = np.isfinite(data.sum(axis=1) + block.sum(axis=(1, 2)))
     block, data = np.where(is_whole[:, None, None], block, 0), np.where(is_whole[:, None], data, 0)
@@ -78,8 +83,8 @@ def fit_model(model: Model, values: Floats, covariance: Floats) -> Fit:
     correlation = block / errors[:, None] / errors[..., None]
     correlation[:, np.arange(len(kept)), np.arange(len(kept))] = 1
     whitening = np.linalg.inv(np.linalg.cholesky(correlation)) / errors[:, None]
-    design = model.design[np.ix_(kept, used)]
-    solution = np.zeros((len(values), *model.design.shape[::-1]))
+    design = model.design[..., kept[:, None], used]
+    solution = np.zeros((len(values), count, points))
     widths = np.inf if model.priors is None else model.priors[:, used]
     # A prior is one more datum, of value 0.
     pulls = np.where(is_whole[:, None], 1 / widths, 0)[:, None] * np.eye(len(used))
@@ -96,7 +101,9 @@ def fit_model(model: Model, values: Floats, covariance: Floats) -> Fit:
     parameter_covariance = np.zeros((len(values), *parameters.shape[1:] * 2))
     parameter_covariance[:, used[:, None], used] = inverse @ inverse.swapaxes(1, 2)
     chi2 = (residuals**2).sum(axis=1)
-    return Fit(solution, parameters, chi2, len(kept) - int(free), from_priors, parameter_covariance)
+    freedom, weighted = len(kept) - int(free), np.zeros(values.shape)
+    weighted[:, kept] = -np.einsum("emn,em->en", whitening, residuals[:, : len(kept)])
+    return Fit(solution, parameters, chi2, freedom, from_priors, parameter_covariance, weighted)
 
 
 def average_fits(fits: Sequence[Fit]) -> Average:
@@ -149,7 +156,10 @@ def _moves_the_curve(name: str, having: int, count: int) -> bool:
 
 
 def build_covariance(
-    results: Sequence[Result], apart: Sequence[str] = (), omit: Sequence[str] = ()
+    results: Sequence[Result],
+    apart: Sequence[str] = (),
+    omit: Sequence[str] = (),
+    points: int | None = None,
 ) -> Floats:
     """Return the covariance with which a fit weights the results, as energies × results × results.
 
@@ -157,16 +167,18 @@ def build_covariance(
     `omit` are left out.
 
     So are the sources that move the whole curve. A fit would use the points' scatter to fix them,
-    which shrinks their error and pulls the limit down.
+    which shrinks their error and pulls the limit down. If only the first results are `points` of
+    the curve, the others are their variables.
     """
     samples, sources = stack_samples(results), [result.errors.systematic for result in results]
+    count = points or len(results)
     scatter = np.moveaxis(samples - samples.mean(axis=0), 0, -1) if len(samples) else None
     total = np.zeros((len(results[0].rho), len(results), len(results)))
     if scatter is not None:
         total += scatter @ scatter.transpose(0, 2, 1) / (len(samples) - 1)
     for name in dict.fromkeys(n for by_name in sources for n in by_name if entry_of(n) not in omit):
         having = np.array([k for k, by_name in enumerate(sources) if name in by_name])
-        if _moves_the_curve(name, len(having), len(results)):
+        if _moves_the_curve(name, int(np.count_nonzero(having < count)), count):
             continue
         rows = np.stack([sources[k][name].T for k in having], axis=1)
         block = rows @ rows.transpose(0, 2, 1)

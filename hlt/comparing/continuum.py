@@ -8,22 +8,30 @@ The powers p_k are 2 and 4 unless the user gives others. See "The limits" in doc
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag
+from pydantic import BeforeValidator, Field, model_validator
 
 from hlt import limits
 from hlt.arrays import Floats, Integers
 from hlt.comparing.averaging import POOR_FIT
-from hlt.comparing.kind import Kind
+from hlt.comparing.fit import AcrossEnsembles, PhysicalPoint
 from hlt.comparing.members import Member
-from hlt.comparing.spacing_fits import ALIKE, Choice, SpacingFits, can_be_judged
+from hlt.comparing.spacing_fits import MOST_CUTS, Choice, SpacingFits, can_be_judged
 from hlt.comparing.truth import with_truth
-from hlt.config.comparisons import Names
-from hlt.config.fields import Index, Section, Text, show, split_quantity, to_list
+from hlt.config.fields import (
+    HBAR_C_MEV_FM,
+    Index,
+    Number,
+    Section,
+    at_most,
+    show,
+    split_quantity,
+    to_list,
+)
 from hlt.config.outlines import Outline, require_alike
-from hlt.config.values import Powers, tag_mapping
+from hlt.config.values import Powers
 from hlt.details import Details
 from hlt.errors import HltError, suggest, warn
 from hlt.plots.chart import Panel
@@ -32,10 +40,11 @@ from hlt.plots.integrals import label_value, quote_integral
 from hlt.plots.limits import spacing_panel
 from hlt.plots.spectra import pick_widths
 from hlt.results.budget import size_of
-from hlt.results.propagation import combine_linearly
 from hlt.results.record import Result
 
 _ORDERS = ("constant", "line", "quadratic")
+_LAMBDA_MEV = 294.0
+"""The logarithms are those of 1/aΛ, with this Λ of four flavours, as ETMC takes them."""
 _FARTHEST = 3.0
 """The limit may lie this many of its errors from the nearest result at a finest spacing."""
 _SHORTEST_LEVER = 1.4
@@ -59,18 +68,13 @@ class SpacingModel(Section):
         return {"order": _ORDERS.index(value.lower())}
 
 
-class Continuum(Kind):
-    of: Annotated[  # type: ignore[assignment]
-        Annotated[Names, Tag("<plain>")]
-        | Annotated[
-            dict[Text, Names],
-            Field(min_length=1, max_length=limits.REGULARISATIONS),
-            Tag("<mapping>"),
-        ],
-        Discriminator(tag_mapping),
-    ]
-    """The members are one list, or a list for each regularisation, as in `{tm: [A.tm, B.tm], os:
-    [A.os, B.os]}`."""
+class _WithLogarithms(PhysicalPoint):
+    """This fit is a continuum limit, whose higher powers are tried only where the data allow."""
+
+    BUDGET_ENTRY, WANTS_ALL_MODELS = "continuum", False
+
+
+class Continuum(AcrossEnsembles):
     powers: Powers | None = None
     """The powers of a, in place of 2 and 4."""
     models: Annotated[list[SpacingModel], BeforeValidator(to_list), Field(min_length=1)] | None = (
@@ -80,17 +84,33 @@ class Continuum(Kind):
     `{order: 1, drop: 1, prior: true}`. That has one free power, leaves out the coarsest spacing,
     and adds the next power with its prior."""
 
-    COUNT = 1, limits.MEMBERS
-    IS_CORRELATED = TAKES_INTEGRALS = TABULATES_MEMBERS = HAS_MODELS = True
+    logarithms: (
+        Annotated[list[Annotated[Number, Field(ge=-9, le=9)]], at_most(limits.POWERS)] | bool
+    ) = False
+    """`true` gives a² and a²·log a a free coefficient each. A list of powers Γ, such as
+    `[0, -1, -2]`, averages over fits whose leading term is a²·ln(1/aΛ)^Γ, with Λ = 294 MeV."""
 
-    @property
-    def groups(self) -> dict[str, list[str]]:
-        """Return the names of the members by regularisation. A single one has the name ""."""
-        return self.of if isinstance(self.of, dict) else {"": self.of}
+    @model_validator(mode="after")
+    def _has_one_list_of_models(self) -> Self:
+        if self.logarithms and self.models:
+            raise ValueError("`logarithms` take no `models`. For your own, use `kind: fit`.")
+        return self
 
-    @property
-    def members(self) -> list[str]:
-        return [name for names in self.groups.values() for name in names]
+    def _as_fit(self, spacings: Floats) -> PhysicalPoint:
+        """Return the `kind: fit` that `logarithms` stand for, with more and fewer powers."""
+        first, *further = (f"a^{power:g}" for power in sorted(self.powers or [2, 4]))
+        logarithm = f"log({HBAR_C_MEV_FM / _LAMBDA_MEV:.4f} / a)"
+        leading: list[Any] = [[first, f"{first} * {logarithm}"]]
+        if isinstance(self.logarithms, list):
+            leading = [
+                f"{first} * {logarithm}^{power:g}" if power else first for power in self.logarithms
+            ]
+        terms = [leading, [further[:count] for count in range(len(further) + 1)]]
+        cuts = {"a": np.unique(spacings)[::-1][1 : 1 + MOST_CUTS].tolist()}
+        shown = self.model_dump(include={"journal"})
+        return _WithLogarithms.parse(
+            {"kind": "fit", "of": self.of, "terms": terms, "cuts": cuts} | shown
+        )
 
     def expected(self, members: Sequence[Outline]) -> Outline:
         """Return the outline of the limit, or refuse members with too few spacings to judge a
@@ -104,7 +124,7 @@ class Continuum(Kind):
             )
         spacings, needed = (
             iter(member.lattice_spacing for member in members),
-            len(self.powers or [2]),
+            len(self.powers or [2]) + (self.logarithms is True),
         )
         groups = {name: {next(spacings) for _ in names} for name, names in self.groups.items()}
         lead = f"A fit with {needed} power{'s' * (needed > 1)} of a needs"
@@ -144,43 +164,47 @@ class Continuum(Kind):
 
     def _locate_members(self, members: Sequence[Outline]) -> tuple[Floats, Integers]:
         """Return each member's spacing in fm, and the position of its regularisation."""
-        groups = [k for k, names in enumerate(self.groups.values()) for _ in names]
-        return np.array(
-            [split_quantity(member.lattice_spacing)[0] for member in members]
-        ), np.array(groups)
+        spacings = [split_quantity(member.lattice_spacing)[0] for member in members]
+        return np.array(spacings), self.positions
 
     def results(self, members: list[Member]) -> list[Result]:
         spacings, groups = self._locate_members([member.outline for member in members])
         powers, choices = np.sort(self.powers or [2.0, 4.0]), self._stated_choices(spacings, groups)
         source = f"continuum {', '.join(member.key for member in members)}"
         volume = _common_volume(members, spacings)
-        results = [
-            _take_limit(
-                SpacingFits(results, spacings, groups, powers, bool(self.powers), choices), source
-            )
-            for results in zip(*(member.spectra for member in members), strict=True)
-        ]
+        by_width = zip(*(member.spectra for member in members), strict=True)
+        fits = (
+            SpacingFits(each, spacings, groups, powers, bool(self.powers), choices)
+            for each in by_width
+        )
+        if self.logarithms:
+            results = self._as_fit(spacings).results(members)
+        else:
+            results = [_take_limit(fit, source) for fit in fits]
         return [with_truth(replace(limit, volume=volume), members, self) for limit in results]
 
     def panels(
         self, members: list[Member], results: list[Result], titles: list[str]
     ) -> list[Panel]:
+        if self.logarithms:
+            return self._as_fit(np.empty(0)).panels(members, results, titles)
         rows = self.rows_to_show(results[0], 3)
         fits = [spacing_panel(results[0], row, titles, list(self.groups)) for row in rows]
         return [*fits, *map(limit_panel, pick_widths(results, 1 if len(results) < 3 else 3))]
 
-    def integral_panel(self, members: list[Member], result: Result, titles: list[str]) -> Panel:
+    def number_panels(
+        self, members: list[Member], result: Result, titles: list[str]
+    ) -> list[Panel]:
+        if self.logarithms:
+            return self._as_fit(np.empty(0)).number_panels(members, result, titles)
         panel = spacing_panel(result, 0, titles, list(self.groups))
-        return replace(panel, ylabel=label_value(result), title=quote_integral(result))
+        return [replace(panel, ylabel=label_value(result), title=quote_integral(result))]
 
 
 def _take_limit(fits: SpacingFits, source: str) -> Result:
     """Return the averaged limit at one width, flagged where it fits poorly or reaches far."""
-    results, spacings, groups = fits.results, fits.spacings, fits.groups
-    mean, values = fits.mean, fits.values
-    limit = combine_linearly(mean.weights, results, ALIKE).adding_sources(
-        {source: mean.spread[None]}
-    )
+    spacings, groups, mean, values = fits.spacings, fits.groups, fits.mean, fits.points.values
+    limit = fits.points.take_limit(fits.fits, mean, source)
     limit = replace(limit, lattice_spacing=None, scale_error=0.0)
     finest = [a == spacings[groups == k].min() for a, k in zip(spacings, groups, strict=True)]
     distance = np.abs(values[:, finest] - limit.rho[:, None]).min(axis=1)

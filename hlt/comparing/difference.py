@@ -33,6 +33,7 @@ _SETTINGS_OF_A_DIFFERENCE: dict[str, Any] = {
     "positive": False,
     "bounds": None,
     "lattice_spacing_error": None,
+    "lattice_spacing_shared_error": None,
     "factor_error": None,
     "factor_parts": [],
     "stated_errors": {},
@@ -142,9 +143,9 @@ def _require_data(member: Member) -> SourceData:
             f"A difference subtracts two correlators, but '{member.name}' does not come with one. "
             "To subtract finished results, use `sum` with `factors: [1, -1]`."
         )
-    if member.data.correlator.known:
+    for key in filter(member.provenance.settings.get, ("known", "corrections")):
         raise HltError(
-            f"A difference subtracts whole correlators, but '{member.name}' has `known`. Leave "
+            f"A difference subtracts whole correlators, but '{member.name}' has `{key}`. Leave "
             "that out, or subtract the finished results, by `sum` with `factors: [1, -1]`."
         )
     return member.data

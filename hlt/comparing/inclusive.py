@@ -12,7 +12,7 @@ with its lepton-energy moments in arXiv:2504.06063.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, Literal, Self
@@ -32,7 +32,6 @@ from hlt.config.per_row import Sign
 from hlt.errors import HltError, listing, warn
 from hlt.plots.chart import Curve, Panel
 from hlt.plots.spectra import density_label
-from hlt.results.budget import with_scale_shift
 from hlt.results.parameters import add_parameter_errors
 from hlt.results.propagation import propagate
 from hlt.results.record import Ground, Result
@@ -110,7 +109,7 @@ class Inclusive(Kind):
     def dimensions(self) -> list[float]:
         return [float(term[-1]) for term in self._terms]
 
-    def list_parameters(self, member: Member) -> dict[str, Any]:
+    def choose_parameters(self, stated: Mapping[str, Any]) -> dict[str, Any]:
         return {"mass": self.mass, "final_mass": self.final_mass}
 
     def _state_mass(self, member: Outline, key: str) -> float:
@@ -206,7 +205,7 @@ class Inclusive(Kind):
         total = propagate(partial(integrate, degree=degree), *results)
         central = partial(integrate, *(result.rho for result in results), degree=degree)
         shift = (central(stretch=1 + drift) - central(stretch=1 - drift)) / 2
-        total = total.with_sources(with_scale_shift(total.errors.systematic, shift))
+        total = total.adding_scale_shift(shift)
         total = total.adding_sources({source: (total.rho - central(degree=degree - 1))[None]})
         by_reach = (central(reach=1.0001 * largest) - central(reach=0.9999 * largest)) / 2e-4
         by_masses = np.array([1 + (final / mass) ** 2, -2 * final / mass]) / (2 * largest)

@@ -2,16 +2,20 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
-from typing import Any
+from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
 from hlt.comparing.members import Member, SourceData
+from hlt.comparing.shared_scale import equalise_shared_scales
 from hlt.config.comparisons import Comparison
+from hlt.config.corrections import ONE_WIDTH
 from hlt.config.fields import split_quantity
+from hlt.config.levels import LEVELS
 from hlt.config.units import warn_if_mixed
 from hlt.errors import HltError, Notice, collect_warnings, listing, warn
 from hlt.plots.chart import Chart, Panel
@@ -19,6 +23,7 @@ from hlt.plots.comparisons import comparison_charts, pick_energies
 from hlt.plots.integrals import quote_integral, values_panel
 from hlt.plots.spectra import pick_widths, spectrum_panel
 from hlt.results.conversion import in_mev
+from hlt.results.corrections import add_corrections
 from hlt.results.pairing import Streams, pair_results, scale_free_hash
 from hlt.results.record import LIMIT_FLAGS, Result
 from hlt.storage.records import Provenance
@@ -26,6 +31,9 @@ from hlt.storage.records import Provenance
 
 class Kind(Comparison):
     """A kind of comparison makes results from those of its members, and draws them."""
+
+    MIXES_NUMBERS: ClassVar[bool] = False
+    """If this is set, a member that is one number goes with members that are densities."""
 
     def results(self, members: list[Member]) -> list[Result]:
         """Return the new results. The members have one recipe and unit, and are in order of σ."""
@@ -50,25 +58,38 @@ class Kind(Comparison):
             dict.fromkeys(int(np.abs(result.energy - energy).argmin()) for energy in wanted)
         )
 
-    def integral_panel(self, members: list[Member], result: Result, titles: list[str]) -> Panel:
-        """Return the panel that shows the members' integrals beside the result."""
+    def number_panels(
+        self, members: list[Member], result: Result, titles: list[str]
+    ) -> list[Panel]:
+        """Return the panels for an integral or a level: by default, it beside its members."""
         integrals = [member.spectra[0] for member in members]
-        return values_panel([*titles, "result"], [*integrals, result], quote_integral(result))
+        return [values_panel([*titles, "result"], [*integrals, result], quote_integral(result))]
 
     def derive_correlator(self, members: list[Member]) -> SourceData | None:
         """Return the correlator of the results, if this kind makes one from those of its
         members."""
         return None
 
+    def read_members(self, folders: Sequence[Path], content: str) -> list[Member]:
+        """Read this density, integral or `LEVELS` of each member, or the number picked from it."""
+        return [
+            Member.read(folder, pick.content).keep_only(pick.name)
+            if pick
+            else Member.read(folder, content)
+            for folder, pick in zip(folders, self.picks, strict=True)
+        ]
+
     def select(self, members: list[Member]) -> list[Member]:
         """Keep one recipe, convert the units, and check that everything else agrees."""
         kinds = {result.is_integral for member in members for result in member.spectra}
-        if True in kinds and (False in kinds or not self.TAKES_INTEGRALS):
+        if True in kinds and (
+            (False in kinds and not self.MIXES_NUMBERS) or not self.TAKES_INTEGRALS
+        ):
             raise HltError("Integrals go only with each other, in a sum or a limit in L or in a.")
         recipe, chosen = self.check([member.outline for member in members]).recipes[0], []
         for member, dimension in zip(members, self.dimensions, strict=True):
             spectra = sorted(
-                (spectrum for spectrum in member.spectra if spectrum.recipe == recipe),
+                (spectrum for spectrum in member.spectra if spectrum.recipe in (recipe, LEVELS)),
                 key=lambda spectrum: spectrum.sigma,
             )
             if self.units == "physical":
@@ -96,10 +117,6 @@ class Kind(Comparison):
         dimension = (results or members[0].spectra)[0].dimension
         return comparison_charts(self.panels(members, results, titles), results, dimension)
 
-    def list_parameters(self, member: Member) -> Mapping[str, Any]:
-        """Return the numbers that it needs beside a member's results, as they are stated."""
-        return {}
-
     def compare(self, name: str, members: list[Member], streams: Streams) -> Member:
         """Make the comparison. Its results get all members' warnings, and the first one's settings.
 
@@ -107,6 +124,7 @@ class Kind(Comparison):
         """
         with collect_warnings() as notices:
             count = len(self.members)
+            members = equalise_shared_scales(members) if self.IS_CORRELATED else members
             members = self.select(members[:count]) + members[count:]
             paired = pair_results([(member.key, member.spectra) for member in members], streams)
             members = [
@@ -115,26 +133,31 @@ class Kind(Comparison):
             ]
             lenders = {lender.name: lender for lender in members[count:]}
             members = [
-                member.with_parameters(self.list_parameters(member), lenders)
+                member.with_parameters(self.choose_parameters(member.stated_parameters), lenders)
                 for member in members[:count]
             ]
             for member, dimension in zip(members, self.dimensions, strict=True):
-                if self.units == "physical":
+                if self.units == "physical" and self.dimension is not None:
                     _check_dimension(member, dimension)
                 for notice in (warning for result in member.spectra for warning in result.warnings):
                     _inherit_warning(notice, member)
             if self.IS_CORRELATED:
                 warn_of_unpaired(members, streams)
             results = self.results(members)
+            if len(results) > 1 and any(entry.table for entry in self.corrections.values()):
+                raise HltError(ONE_WIDTH)
+            results = [add_corrections(result, self.corrections) for result in results]
             _warn_of_flags(results)
         hashes = [member.provenance.input_hash for member in members]
         first = members[0].provenance.settings
         history = [*first.get("comparisons", []), self.recorded() | {"hashes": hashes}]
         input_hash = hashlib.sha256("".join(hashes).encode()).hexdigest()
-        label = next(filter(None, (member.spectra[0].label for member in members)), "")
+        label = max((member.spectra[0].label for member in members), key=len)
         results = [replace(result, label=label, warnings=notices) for result in results]
         provenance = Provenance(input_hash, first | {"comparisons": history}, notices)
-        return Member(name, results, provenance, self.derive_correlator(members))
+        return Member(
+            name, results, provenance, self.derive_correlator(members), lenders=members[0].lenders
+        )
 
 
 def _check_dimension(member: Member, dimension: float) -> None:

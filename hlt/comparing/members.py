@@ -13,11 +13,13 @@ from hlt.config.borrowed import Borrowed, split_parameter
 from hlt.config.fields import split_quantity
 from hlt.config.levels import LEVELS
 from hlt.config.outlines import SUM, Outline, describe_kernel
+from hlt.config.settings import InputErrorSettings, ParameterSettings
 from hlt.correlator.loans import describe_missing_level, warn_of_doubtful_level
 from hlt.correlator.record import Correlator
 from hlt.errors import HltError, distinct_notices
 from hlt.fitting.ground_state import GroundState
 from hlt.inverse.kernels import SUM_NAMES, has_unitless_width
+from hlt.reading.blinding import find_blinding
 from hlt.results.conversion import in_mev
 from hlt.results.levels import ENERGY, name_result
 from hlt.results.parameters import state_parameter
@@ -63,6 +65,8 @@ class Member:
     """This is the user's function, which `provenance` can only name."""
     parameters: Mapping[str, Result] = field(default_factory=dict)
     """A comparison needs these numbers beside the results. An energy is in the results' units."""
+    lenders: Mapping[str, "Member"] = field(default_factory=dict)
+    """These levels are named by its `parameters`. They are known only in memory."""
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"kernel": None}  # A lambda cannot be pickled.
@@ -79,35 +83,62 @@ class Member:
         last = (self.provenance.settings.get("comparisons") or [{}])[-1]
         return (
             list(last["of"])
-            if last.get("kind") == "continuum" and isinstance(last["of"], dict)
+            if last.get("kind") in ("continuum", "fit") and isinstance(last["of"], dict)
             else []
         )
 
+    @cached_property
+    def stated_parameters(self) -> dict[str, Any]:
+        """Return the `parameters` of its ensemble."""
+        return ParameterSettings.pick(self.provenance.settings).parameters
+
+    @cached_property
+    def scale_settings(self) -> InputErrorSettings:
+        """Return the settings of its ensemble's spacing and of the errors of that."""
+        settings = self.provenance.settings.items()
+        keys = "lattice_spacing", "error_sources"
+        return InputErrorSettings.pick({k: entry for k, entry in settings if k.startswith(keys)})
+
     def with_parameters(self, stated: Mapping[str, Any], lenders: Mapping[str, "Member"]) -> Self:
-        """Return the member with these parameters as results. `lenders` has the fitted levels.
+        """Return the member with these parameters as results. `lenders` has the fitted levels."""
+        parameters = {}
+        for name, entry in stated.items():
+            if not isinstance(entry, Borrowed):
+                parameters[name] = self.state_number(name, entry)
+                continue
+            level = lenders[entry.of].keep_only(name_result(entry.quantity, entry.level)).spectra[0]
+            if level.flags["doubtful_rank"].any():
+                warn_of_doubtful_level(entry.of, entry.level)
+            if entry.quantity == ENERGY and self.spectra[0].units == "MeV":
+                if not level.mev:
+                    raise HltError(f"`{name}` is in MeV, so '{entry.of}' needs `lattice_spacing`.")
+                level = in_mev(level, 1.0)
+            parameters[name] = level
+        return replace(self, parameters=parameters)
+
+    def state_number(self, name: str, stated: float | str) -> Result:
+        """Return a number of the config as a result. An energy gets the units of the member.
 
         Numbers of one name, value and error are one source of error.
         """
-        parameters, in_mev_already = {}, self.spectra[0].units == "MeV"
-        for name, entry in stated.items():
-            if isinstance(entry, Borrowed):
-                level = lenders[entry.of].pick_level(entry)
-                is_converted = in_mev_already and entry.quantity == ENERGY
-                parameters[name] = in_mev(level, 1.0) if is_converted else level
-            else:
-                value, error, unit = split_parameter(entry)
-                size = self.outline.units(f"1.0 {unit}", name) if unit else 1.0
-                parameters[name] = state_parameter(size * value, size * error, f"{name} {entry}")
-        return replace(self, parameters=parameters)
+        value, error, unit = split_parameter(stated)
+        size = self.outline.units(f"1.0 {unit}", name) if unit else 1.0
+        return state_parameter(size * value, {f"parameters {name} {stated}": size * error})
 
-    def pick_level(self, wanted: Borrowed) -> Result:
-        """Return an energy or a weight among this member's levels, and warn if it is in doubt."""
-        name = name_result(wanted.quantity, wanted.level)
+    def state_spacing(self) -> Result:
+        """Return the lattice spacing in fm as a result, with the sources of its error."""
+        spacing, errors = (
+            split_quantity(self.spectra[0].lattice_spacing)[0],
+            self.scale_settings.scale_errors,
+        )
+        return state_parameter(spacing, {name: spacing * error for name, error in errors.items()})
+
+    def keep_only(self, name: str) -> Self:
+        """Return the member with just the integral or the level's quantity of this name."""
         if not (found := [result for result in self.spectra if result.kernel == name]):
-            raise HltError(describe_missing_level(self.name, wanted.level, wanted.quantity))
-        if found[0].flags["doubtful_rank"].any():
-            warn_of_doubtful_level(self.name, wanted.level)
-        return found[0]
+            quantity, _, level = name.rpartition("-")
+            raise HltError(describe_missing_level(self.name, int(level), quantity))
+        return replace(self, spectra=found)
 
     def drift(self, key: str) -> float:
         """Return the relative change of `energies` or `sigma` when the spacing grows by its error.
@@ -115,13 +146,12 @@ class Member:
         The change is in the results' units. Energies stay fixed only in the units in which they
         were given.
         """
-        first, settings = self.spectra[0], self.provenance.settings
-        if not (first.lattice_spacing and (error := settings.get("lattice_spacing_error"))):
+        first, stated = self.spectra[0], self.provenance.settings.get(key)
+        if not first.lattice_spacing or (key == "sigma" and has_unitless_width(first.kernel)):
             return 0.0
-        if key == "sigma" and has_unitless_width(first.kernel):
-            return 0.0
-        share = split_quantity(error)[0] / split_quantity(first.lattice_spacing)[0]
-        return share * (("eV" in str(settings.get(key))) - (first.units == "MeV"))
+        return self.scale_settings.relative_scale_error * (
+            ("eV" in str(stated)) - (first.units == "MeV")
+        )
 
     @classmethod
     def read(cls, folder: Path, integral: str = "") -> Self:
@@ -172,7 +202,9 @@ class Member:
         first, settings = self.spectra[0], self.provenance.settings
         widths = np.unique([result.sigma for result in self.spectra if result.kernel != "own"])
         kernel = describe_kernel(
-            settings.get("kernel", first.kernel), first.weight, settings.get("boundary")
+            settings.get("kernel", first.kernel),
+            first.weight,
+            *map(settings.get, ("boundary", "quantity")),
         )
         is_named = first.is_integral or first.kernel.startswith("inclusive-")
         return Outline(
@@ -189,4 +221,6 @@ class Member:
             has_unitless_width(first.kernel),
             None if first.is_integral and first.recipe != LEVELS else first.dimension,
             first.value_unit,
+            self.stated_parameters,
+            find_blinding(first.label),
         )

@@ -19,7 +19,6 @@ from hlt.errors import HltError, within
 from hlt.plots.chart import Curve, Panel, escape_dollars, find_range
 from hlt.plots.spectra import FEWEST_FOR_A_BAND, energy_axis, pick_widths, spectrum_panel
 from hlt.reading.side_tables import read_curve
-from hlt.results.budget import with_scale_shift
 from hlt.results.record import Result
 from hlt.text import require_file
 
@@ -45,6 +44,8 @@ class Reference(Kind):
     def expected(self, members: Sequence[Outline]) -> Outline:
         require_file(Path(self.table))
         (member,) = members
+        if member.blinding:
+            raise HltError(f"'{member.name}' is blind, and a table beside it would give that away.")
         if self.table_units == "lattice" and member.in_mev:
             raise HltError("The result is in MeV, so `table_units` must be MeV or GeV.")
         if self.table_units in ("MeV", "GeV") and not member.in_mev:
@@ -97,9 +98,7 @@ def _compare_with_table(
             )[0]
             for along, wider in 1 + np.outer([1, -1], drifts)
         )
-        result = result.with_sources(
-            with_scale_shift(result.errors.systematic, (below - above) / 2)
-        )
+        result = result.adding_scale_shift((below - above) / 2)
     return _with_pulls(result, smeared, covariance)
 
 

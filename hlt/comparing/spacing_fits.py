@@ -12,22 +12,18 @@ from hlt.arrays import Floats, Integers
 from hlt.comparing.averaging import (
     Average,
     Fit,
-    Model,
     average_fits,
-    build_covariance,
-    fit_model,
     tabulate_models,
 )
+from hlt.comparing.global_fit import GlobalFit, Selection
 from hlt.details import LimitFits
-from hlt.results.budget import size_of
+from hlt.fitting.terms import Term
+from hlt.results.parameters import state_parameter
 from hlt.results.record import Result
 
-ALIKE = 0.9
-"""The errors of reconstruction on two lattices have this correlation. They see nearly the same
-spectrum through nearly the same window, and so miss it in the same way."""
 _NEXT = 1 / 3
 """A power's term is likely this share of the one before, at the coarsest spacing."""
-_MOST_CUTS = 2
+MOST_CUTS = 2
 """A model leaves out at most this many of the coarsest spacings."""
 
 
@@ -67,19 +63,13 @@ class SpacingFits:
     """The user gave these models, which then replace the usual ones."""
 
     @cached_property
-    def values(self) -> Floats:
-        """Return ρ as energies × results."""
-        return np.stack([result.rho for result in self.results], axis=-1)
-
-    @cached_property
-    def _covariance(self) -> Floats:
-        """Return the covariance of the results, with their errors of reconstruction `ALIKE`."""
-        sizes = np.transpose(
-            [size_of(result.errors.systematic, "reconstruction") for result in self.results]
-        )
-        rest = build_covariance(self.results, omit=["reconstruction"])
-        together = rest + sizes[..., None] * sizes[:, None]
-        return ALIKE * together + (1 - ALIKE) * build_covariance(self.results)
+    def points(self) -> GlobalFit:
+        """Return the global fit in x = a/a_max, with a term for each regularisation and power."""
+        places = [state_parameter(x, {}) for x in self.spacings / self.spacings.max()]
+        groups = range(self.groups.max() + 1)
+        terms = [Term(f"x^{power!r}", group) for group in groups for power in self.powers.tolist()]
+        at = {"x": state_parameter(0.0, {})}
+        return GlobalFit(self.results, {"x": places}, at, self.groups, terms)
 
     @cached_property
     def choices(self) -> list[Choice]:
@@ -89,7 +79,7 @@ class SpacingFits:
         """
         if self.stated:
             return list(self.stated)
-        cuts = np.unique(self.spacings)[::-1][: _MOST_CUTS + 1].tolist()
+        cuts = np.unique(self.spacings)[::-1][: MOST_CUTS + 1].tolist()
         combinations = product(
             cuts, product(range(1, len(self.powers) + 1), repeat=self.groups.max() + 1)
         )
@@ -103,15 +93,12 @@ class SpacingFits:
         """
         ranks, orders = np.arange(len(self.powers)), np.array(choice.orders)[:, None]
         is_free, is_next = ranks < orders, (ranks == orders) & (ranks > 0) & choice.with_next
-        x = self.spacings[:, None, None] / self.spacings.max()
-        terms = (self.groups[:, None] == np.arange(len(orders)))[..., None] * x**self.powers
-        design = np.c_[np.ones(len(x)), (terms * (is_free | is_next)).reshape(len(x), -1)]
         priors = None
         if is_next.any():
             widths = np.where(is_free, np.inf, self._leading[..., None] * _NEXT**ranks)
-            priors = np.c_[np.full(len(widths), np.inf), widths.reshape(len(widths), -1)]
-        model = Model(design, self.spacings <= choice.cut, priors)
-        return fit_model(model, self.values, self._covariance)
+            priors = widths.reshape(len(widths), -1)
+        has_term = (is_free | is_next).ravel()
+        return self.points.fit(Selection(has_term, self.spacings <= choice.cut, priors))
 
     @property
     def _line(self) -> Choice:
@@ -159,7 +146,7 @@ class SpacingFits:
             places=self.spacings,
             groups=self.groups,
             slopes=(self.mean.parameters / units)[:, 1:].reshape(
-                len(self.values), -1, len(self.powers)
+                len(self.points.values), -1, len(self.powers)
             ),
             points=np.array([[result.rho, result.total] for result in self.results]),
             model_orders=np.array([choice.orders for choice in self.choices]),

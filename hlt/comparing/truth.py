@@ -29,10 +29,15 @@ def _true_limit(result: Result, settings: list[Any], history: list[Any]) -> Floa
     """
     kinds = {step["kind"] for step in history}
     models = {stated.get("data", {}).get("model") for stated in settings}
-    if kinds & {"difference", "sum"} or result.weight or result.kernel not in KERNELS:
+    if (
+        kinds & {"difference", "sum", "formula", "fit"}
+        or result.weight
+        or result.kernel not in KERNELS
+    ):
         return None
     if models not in ({"toy"}, {"free-scalar"}) or any(
-        stated["factor"] != 1 for stated in settings
+        stated["factor"] != 1 or "blinding" in stated or stated.get("corrections")
+        for stated in settings
     ):
         return None
     from hlt.inverse.balls import doubles

@@ -40,7 +40,7 @@ from hlt.results.budget import Sources, entry_of
 from hlt.results.propagation import combine_linearly
 from hlt.results.record import Result
 
-_COMMON = ("volume", "continuum", "momenta")
+_COMMON = ("volume", "continuum", "momenta", "models")
 """These errors are estimated anew at each width, but are one error."""
 _CLEAR_OF_A_THRESHOLD = 2.0
 """An energy is flagged within this many of the smallest widths from a threshold."""

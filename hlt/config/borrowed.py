@@ -47,9 +47,9 @@ def _parse_parameter(value: Any) -> float | str:
     return f"{number!r}{f' ± {error!r}' * bool(error)} {unit}".strip() if error or unit else number
 
 
+Stated = Annotated[float | str, BeforeValidator(_parse_parameter)]
 Parameter = Annotated[
-    Annotated[float | str, BeforeValidator(_parse_parameter), Tag("<plain>")]
-    | Annotated[Borrowed, Tag("<mapping>")],
+    Annotated[Stated, Tag("<plain>")] | Annotated[Borrowed, Tag("<mapping>")],
     Discriminator(tag_mapping),
 ]
 """A parameter is a number, perhaps with an error and MeV or GeV, or another ensemble's level."""

@@ -1,6 +1,6 @@
 """What all kinds under `comparisons` share. Each kind is a class in `hlt.comparing`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pkgutil import resolve_name
 from typing import Annotated, Any, ClassVar, Self
@@ -9,9 +9,10 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from hlt import limits
 from hlt.config.borrowed import Borrowed
-from hlt.config.fields import Number, Text, choice, require_distinct, to_list
+from hlt.config.corrections import CorrectionSettings
+from hlt.config.fields import Index, Number, Section, Text, choice, require_distinct, to_list
 from hlt.config.levels import LEVELS
-from hlt.config.outlines import Outline, require_alike
+from hlt.config.outlines import Outline, require_alike, require_same_blinding
 from hlt.config.settings import GallerySettings
 from hlt.errors import HltError
 from hlt.recipe_names import RECIPES
@@ -20,6 +21,8 @@ KINDS = {
     "overlay": "overlay:Overlay",
     "infinite-volume": "volume:InfiniteVolume",
     "continuum": "continuum:Continuum",
+    "fit": "fit:PhysicalPoint",
+    "formula": "function:Function",
     "zero-width": "width:ZeroWidth",
     "sum": "addition:Sum",
     "difference": "difference:Difference",
@@ -48,10 +51,42 @@ def parse_comparison(value: Any) -> Any:
     return kind.parse(stated)
 
 
-class Comparison(GallerySettings):
+class Pick(Section):
+    """A pick names an ensemble or a comparison, and perhaps one number among its results."""
+
+    of: Text
+    integral: Text | None = None
+    level: Index | None = None
+    quantity: Annotated[str, choice(("energy", "weight", "decay-constant"))] = "energy"
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        value = value[0] if isinstance(value, list) and len(value) == 1 else value
+        return value if isinstance(value, dict | cls) else {"of": value}
+
+    @model_validator(mode="after")
+    def _picks_one(self) -> Self:
+        if self.integral and self.level is not None:
+            raise ValueError("pick an `integral` or a `level`, and not both.")
+        if self.quantity != "energy" and self.level is None:
+            raise ValueError("`quantity` needs `level`.")
+        return self
+
+    @property
+    def name(self) -> str:
+        """Return the name of the number that it picks, or "" if it takes the results whole."""
+        return self.integral or f"{self.quantity}-{self.level}" * (self.level is not None)
+
+    @property
+    def content(self) -> str:
+        """Return where that number stands: under the integral's name, or among the `LEVELS`."""
+        return self.integral or LEVELS
+
+
+class Comparison(CorrectionSettings, GallerySettings):
     kind: Annotated[str, choice(KINDS)]
-    """`overlay`, `infinite-volume`, `continuum`, `zero-width`, `sum`, `difference`, `reference` or
-    `inclusive`."""
+    """`overlay`, `infinite-volume`, `continuum`, `fit`, `zero-width`, `sum`, `formula`,
+    `difference`, `reference` or `inclusive`."""
     of: Names
     """Ensembles, or earlier comparisons. A difference takes ensembles alone."""
     recipe: Annotated[str, choice(RECIPES)] | None = None
@@ -62,8 +97,8 @@ class Comparison(GallerySettings):
     dimension: Number | None = None
     """The mass dimension of the smeared quantity. `physical` units need it, except for levels."""
     levels: bool | None = None
-    """`true` takes the members' levels and decay constants alone, in a sum or a limit in L or in a.
-    A continuum limit takes them anyway if all members have them, unless this is `false`."""
+    """`true` takes the members' levels and decay constants alone, in a sum, a formula or a limit.
+    A `continuum` or a `fit` takes them anyway if all members have them, unless this is `false`."""
 
     COUNT: ClassVar[tuple[int, int]] = 2, limits.MEMBERS
     """These are the fewest members that it takes, and the most."""
@@ -73,6 +108,8 @@ class Comparison(GallerySettings):
     TAKES_CORRELATORS: ClassVar[bool] = False
     """If this is set, it makes a new correlator from those of its members, and analyses that."""
     TAKES_INTEGRALS: ClassVar[bool] = False
+    TAKES_LEVELS: ClassVar[bool] = False
+    """If this is set, it takes its members' levels without being asked to."""
     TABULATES_MEMBERS: ClassVar[bool] = False
     """If this is set, a table shows its members beside its result."""
     HAS_MODELS: ClassVar[bool] = False
@@ -87,9 +124,18 @@ class Comparison(GallerySettings):
         return self.of
 
     @property
-    def lenders(self) -> list[str]:
-        """Return the ensembles whose levels its own keys name."""
-        return list(dict.fromkeys(key.of for _, key in self if isinstance(key, Borrowed)))
+    def picks(self) -> list[Pick | None]:
+        """Return for each member the one number that is taken of it, or None if it goes whole."""
+        return [None] * len(self.members)
+
+    def choose_parameters(self, stated: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Return the numbers that it needs beside a member that has these `parameters`."""
+        return {}
+
+    def list_lenders(self, stated: Iterable[Mapping[str, Any]]) -> list[str]:
+        """Return the ensembles whose levels it needs, given each member's `parameters`."""
+        needed = (entry for each in stated for entry in self.choose_parameters(each).values())
+        return list(dict.fromkeys(entry.of for entry in needed if isinstance(entry, Borrowed)))
 
     @property
     def dimensions(self) -> list[float]:
@@ -104,12 +150,17 @@ class Comparison(GallerySettings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         least, most = self.COUNT
-        if (
-            type(self) is not Comparison
-            and not least <= len(require_distinct(self.members)) <= most
-        ):
+        if type(self) is not Comparison and not least <= len(self.members) <= most:
             wanted = least if least == most else f"from {least} to {most}"
             raise ValueError(f"`{self.kind}` takes {wanted} names in `of`.")
+        require_distinct(
+            [
+                (name, pick and pick.name)
+                for name, pick in zip(self.members, self.picks, strict=True)
+            ]
+        )
+        if self.corrections and not (self.HAS_RESULT and self.kind != "reference"):
+            raise ValueError(f"`{self.kind}` makes no new result, and so takes no `corrections`.")
         if self.levels and not self.TAKES_INTEGRALS:
             raise ValueError("`levels` go through a sum, or a limit in L or in a.")
         return self
@@ -124,16 +175,24 @@ class Comparison(GallerySettings):
         )
         return self.recipe or next(shared, members[0].recipes[0])
 
+    def accepts(self, member: Outline, recipe: str) -> bool:
+        """Return whether a member has results that go with those of this recipe."""
+        return recipe in member.recipes
+
     def check(self, members: Sequence[Outline]) -> Outline:
         """Refuse members that do not go together. Return what the result will be."""
         if (recipe := self.choose_recipe(members)) == "backus-gilbert":
             raise HltError(
                 "`backus-gilbert` smears each ensemble differently. Name another `recipe`."
             )
-        if lacking := [member.name for member in members if recipe not in member.recipes]:
+        if lacking := [member.name for member in members if not self.accepts(member, recipe)]:
             raise HltError(f"'{lacking[0]}' has no result of the recipe `{recipe}`.")
+        require_same_blinding(members)
         if self.units == "physical":
-            if self.dimension is None and any(member.dimension is None for member in members):
+            if self.dimension is None and any(
+                member.dimension is None and not (member.in_mev and member.is_number)
+                for member in members
+            ):
                 raise HltError("`units: physical` needs `dimension`, the mass dimension of ρ.")
             members = list(map(Outline.to_mev, members, self.dimensions))
         return replace(self.expected(members), recipes=[recipe])

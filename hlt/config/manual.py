@@ -7,6 +7,7 @@ import yaml
 from hlt.config import settings, values
 from hlt.config.borrowed import Borrowed, Known
 from hlt.config.comparisons import KINDS, Comparison, load_kind
+from hlt.config.corrections import Correction
 from hlt.config.derived import FormulaSource, SumSource, Term
 from hlt.config.fields import Section
 from hlt.config.integrals import IntegralEntry
@@ -16,6 +17,7 @@ from hlt.config.sources import FileSource, ModelSource
 
 _NESTED: dict[str, type[Section]] = {
     "known": Known,
+    "corrections": Correction,
     "mass": values.MassFit,
     "covariance": values.Covariance,
     "lambda": values.Lambda,
@@ -41,6 +43,7 @@ _TABLES: dict[str, list[type[Section]]] = {
         settings.BootstrapSettings,
         settings.InputErrorSettings,
         settings.VariationSettings,
+        settings.CombineSettings,
         settings.BoundsSettings,
         settings.LevelSettings,
         settings.IntegralSettings,
@@ -84,7 +87,7 @@ def _tabulate_keys(section: type[Section], prefix: str = "") -> dict[str, str]:
         if key in _NESTED and issubclass(
             section, settings.UnitSettings | settings.BootstrapSettings | settings.IngestSettings
         ):
-            rows |= _tabulate_keys(_NESTED[key], f"{key}.")
+            rows |= _tabulate_keys(_NESTED[key], f"{key}." + "NAME." * (key == "corrections"))
     return rows
 
 

@@ -9,7 +9,7 @@ from hlt.errors import HltError
 
 _MERGED_BY_KEY = ("data", "covariance", "bootstrap", "energies", "closure", "resolution", "journal")
 """In these sections, a specific key replaces only the general key of the same name."""
-_MERGED_BY_NAME = ("variations", "stated_errors")
+_MERGED_BY_NAME = ("variations", "stated_errors", "parameters")
 """These mappings are merged entry by entry too, and an entry that is null is removed."""
 _FORMS = {"model": "model", "sum": "sum", "inputs": "formula", "formula": "formula"}
 
@@ -32,8 +32,20 @@ def merge(general: dict[str, Any], specific: Any) -> dict[str, Any]:
             value = {
                 name: entry for name, entry in (inherited | value).items() if entry is not None
             }
+        if key == "corrections" and isinstance(inherited, dict) and isinstance(value, dict):
+            value = _merge_corrections(inherited, value)
         merged[key] = value
     return merged
+
+
+def _merge_corrections(general: dict[str, Any], specific: dict[str, Any]) -> dict[str, Any]:
+    """Merge corrections by name and key, so that `defaults` can hold the `source` of each."""
+
+    def spell_out(entry: Any) -> dict[str, Any]:
+        return entry if isinstance(entry, dict) else {} if entry is None else {"value": entry}
+
+    names = [name for name, entry in (general | specific).items() if entry is not None]
+    return {name: spell_out(general.get(name)) | spell_out(specific.get(name)) for name in names}
 
 
 def _inherit_data(general: dict[str, Any], specific: dict[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ multiples of m0 are known only from the results, which are put to the same test.
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -47,6 +47,17 @@ class Outline:
     """Once in physical units, the values have this mass dimension, if it is known."""
     value_unit: str = ""
     """This is `MeV` or `GeV` if the values are in a power of it."""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """These are the `parameters` of its ensemble, as they are stated."""
+    blinding: str = ""
+    """This says that it is blind, and once it is a result, by which factor."""
+
+    @property
+    def is_number(self) -> bool:
+        """Return whether it is an integral or a level, and not a density."""
+        return all(
+            values is not None and not values.any() for values in (self.widths, self.energies)
+        )
 
     @property
     def units(self) -> Units:
@@ -74,11 +85,13 @@ class Outline:
         )
 
 
-def describe_kernel(kernel: str | Mapping[str, Any], weight: float, boundary: str | None) -> str:
+def describe_kernel(
+    kernel: str | Mapping[str, Any], weight: float, boundary: str | None, quantity: str | None
+) -> str:
     """Return the kernel in words, with the power of E that multiplies ρ."""
     power = weight - (boundary == "thermal")
     text = kernel if isinstance(kernel, str) else f"{kernel['function']} of {kernel['file']}"
-    return text + (f" of E^{power:g}·ρ" if power else "")
+    return f"{text} of R" if quantity else text + (f" of E^{power:g}·ρ" if power else "")
 
 
 def outline_density(name: str, ensemble: CorrelatorSettings) -> Outline:
@@ -89,7 +102,9 @@ def outline_density(name: str, ensemble: CorrelatorSettings) -> Outline:
     return Outline(
         name,
         ensemble.recipe,
-        describe_kernel(**ensemble.model_dump(include={"kernel", "weight", "boundary"})),
+        describe_kernel(
+            **ensemble.model_dump(include={"kernel", "weight", "boundary", "quantity"})
+        ),
         ensemble.lattice_spacing,
         len(widths),
         None if np.isnan(widths).any() else widths,
@@ -99,6 +114,9 @@ def outline_density(name: str, ensemble: CorrelatorSettings) -> Outline:
         if isinstance(kernel, str)
         else getattr(kernel, "powers", ()) or (),
         is_relative=ensemble.is_relative,
+        dimension=0.0 if ensemble.quantity else None,
+        parameters=ensemble.parameters,
+        blinding="blind" * bool(ensemble.blinding),
     )
 
 
@@ -117,6 +135,7 @@ def outline_integrals(name: str, ensemble: CorrelatorSettings) -> dict[str, Outl
             in_mev=entry.is_physical,
             value_unit=entry.value_unit,
             series=(),
+            dimension=None,
             is_relative=False,
         )
         for entry in ensemble.integrals
@@ -127,9 +146,21 @@ def outline_levels(name: str, ensemble: CorrelatorSettings) -> dict[str, Outline
     """Return the outline that each of an ensemble's energy levels has, if it asks for them."""
     if not ensemble.levels:
         return {}
-    zero, volume = np.zeros(1), outline_density(name, ensemble).volume
-    spacing = ensemble.lattice_spacing
-    return {LEVELS: Outline(name, [LEVELS], LEVELS, spacing, 1, zero, zero, volume, dimension=1)}
+    zero, plain = np.zeros(1), outline_density(name, ensemble)
+    levels = Outline(name, [LEVELS], LEVELS, plain.lattice_spacing, 1, zero, zero, plain.volume)
+    return {
+        LEVELS: replace(levels, dimension=1, parameters=plain.parameters, blinding=plain.blinding)
+    }
+
+
+def require_same_blinding(members: Sequence[Outline]) -> None:
+    """Refuse members of which only some are blind, or which are blind by different factors."""
+    for other in (member for member in members if member.blinding != members[0].blinding):
+        one, two = (member.blinding or "open" for member in (members[0], other))
+        raise HltError(
+            f"'{members[0].name}' is {one}, but '{other.name}' is {two}. Together they would be "
+            "wrong, or give the factor away. Give all the same `blinding`."
+        )
 
 
 def require_alike(members: Sequence[Outline], but: Collection[str] = ()) -> None:

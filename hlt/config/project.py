@@ -5,8 +5,8 @@ import graphlib
 import hashlib
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,7 +14,8 @@ from pydantic import BeforeValidator
 
 from hlt import limits
 from hlt.config.comparisons import Comparison, parse_comparison
-from hlt.config.contents import list_contents
+from hlt.config.contents import list_contents, require_known_members
+from hlt.config.corrections import Correction
 from hlt.config.derived import FormulaSource, Input, SumSource
 from hlt.config.elements import resolve_element
 from hlt.config.fields import Section, Text, show, to_list
@@ -32,6 +33,8 @@ from hlt.errors import HltError, suggest, within
 from hlt.text import require_file
 
 NAME = rf"\w[\w.+-]{{0,{limits.NAME_CHARACTERS - 1}}}"
+_FILES = ("file", "free")
+"""These keys of an integral name a file."""
 _RESERVED = (
     "readme.md",
     "report.html",
@@ -67,6 +70,14 @@ class Project:
     paper: bool = False
     sources: tuple[Path, ...] = field(default=(), compare=False)
     """The project was read from these configs and sheets."""
+
+    def find_ensemble(self, name: str) -> CorrelatorSettings:
+        """Return the ensemble of this name, or that behind a comparison's first member."""
+        return self.ensembles.get(name) or self.find_ensemble(self.comparisons[name].members[0])
+
+    def list_lenders(self, comparison: Comparison) -> list[str]:
+        """Return the ensembles whose levels a comparison needs, beside its members."""
+        return comparison.list_lenders(self.find_ensemble(n).parameters for n in comparison.members)
 
     def snapshot(self) -> dict[str, Any]:
         """Return a config that gives this project from any folder."""
@@ -119,7 +130,8 @@ def build_project(content: Any, folder: Path, _parents: tuple[Path, ...] = ()) -
             comparison = parse_comparison(
                 inherited | stated if isinstance(stated, dict) else stated
             )
-            files = {key: _absolute(getattr(comparison, key), folder) for key in comparison.FILES}
+            files: dict[str, Any] = {"corrections": _locate_tables(comparison.corrections, folder)}
+            files |= {key: _absolute(getattr(comparison, key), folder) for key in comparison.FILES}
             comparison = comparison.model_copy(update=_resolve_style(comparison, folder) | files)
             comparisons.append((name, comparison))
 
@@ -128,8 +140,9 @@ def build_project(content: Any, folder: Path, _parents: tuple[Path, ...] = ()) -
     _check_names([name for name, _ in ensembles + comparisons])
     sources = [*_parents[-1:], *(folder / path for path in layout.sheet)]
     sources += [source for project in included for source in project.sources]
-    fitted = _fit_levels_of_lenders(dict(ensembles), dict(comparisons), folder)
-    project = Project(fitted, dict(comparisons), layout.paper, tuple(sources))
+    project = Project(dict(ensembles), dict(comparisons), layout.paper, tuple(sources))
+    require_known_members(project.ensembles, project.comparisons)
+    project = replace(project, ensembles=_fit_levels_of_lenders(project, folder))
     list_contents(project.ensembles, project.comparisons)
     return project
 
@@ -152,12 +165,11 @@ def order_by_lending(ensembles: Mapping[str, CorrelatorSettings]) -> list[str]:
         ) from None
 
 
-def _fit_levels_of_lenders(
-    ensembles: dict[str, CorrelatorSettings], comparisons: dict[str, Comparison], folder: Path
-) -> dict[str, CorrelatorSettings]:
+def _fit_levels_of_lenders(project: Project, folder: Path) -> dict[str, CorrelatorSettings]:
     """Return the ensembles, with `levels` turned on in each that is named under an `of`."""
+    ensembles = dict(project.ensembles)
     borrowers = {name: list_lenders(ensemble) for name, ensemble in ensembles.items()}
-    borrowers |= {name: comparison.lenders for name, comparison in comparisons.items()}
+    borrowers |= {name: project.list_lenders(each) for name, each in project.comparisons.items()}
     for borrower, name in ((key, name) for key, names in borrowers.items() for name in names):
         if name not in ensembles:
             raise HltError(
@@ -205,9 +217,19 @@ def _parse_channels(
     ensembles = []
     for full_name, settings in named.items():
         with within(f"ensemble {show(full_name)}"):
-            ensemble = CorrelatorSettings.parse(merge(shared, settings))
+            ensemble = CorrelatorSettings.parse(
+                _name_channels(merge(shared, settings), name, named)
+            )
             ensembles.append((full_name, complete(full_name, ensemble, folder)))
     return ensembles
+
+
+def _name_channels(settings: Any, ensemble: str, channels: Container[str]) -> Any:
+    """Return nested settings in which each `of` that names a sibling channel has its full name."""
+    if not isinstance(settings, dict):
+        return settings
+    named = {key: _name_channels(entry, ensemble, channels) for key, entry in settings.items()}
+    return named | {"of": full} if (full := f"{ensemble}.{named.get('of')}") in channels else named
 
 
 def seed_from(name: str, purpose: str) -> int:
@@ -257,15 +279,19 @@ def complete(name: str, ensemble: CorrelatorSettings, folder: Path) -> Correlato
     if isinstance(kernel := ensemble.kernel, KernelFile):
         update["kernel"] = kernel.model_copy(update={"file": _absolute(kernel.file, folder)})
     update["integrals"] = [
-        entry.model_copy(update={"file": entry.file and _absolute(entry.file, folder)})
+        entry.model_copy(
+            update={key: _absolute(path, folder) for key, path in entry if key in _FILES and path}
+        )
         for entry in ensemble.integrals
     ]
+    update["blinding"] = ensemble.blinding and _absolute(ensemble.blinding, folder)
+    update["corrections"] = _locate_tables(ensemble.corrections, folder)
     is_bare = not {"energies", "sigma"} & ensemble.model_fields_set
     has_e0 = ensemble.e0 is not None or ensemble.known
     if ensemble.integrals and has_e0 and is_bare and not ensemble.is_relative:
         update |= GRID_WITHOUT_A_MASS
     ensemble = ensemble.model_copy(update=update)
-    check_without_data(ensemble)
+    check_without_data(ensemble := ensemble.with_aimed_corrections())
     ensemble = ensemble.model_copy(
         update={"variations": _complete_variations(name, ensemble, folder)}
     )
@@ -297,6 +323,14 @@ def _may_be_a_matrix(source: FileSource) -> bool:
 
 def _absolute(path: str, folder: Path) -> str:
     return str(folder / (Path(path).expanduser() if path.startswith("~/") else path))
+
+
+def _locate_tables(corrections: dict[str, Correction], folder: Path) -> dict[str, Correction]:
+    """Return the corrections with the paths of their tables made absolute."""
+    return {
+        name: entry.model_copy(update={"table": entry.table and _absolute(entry.table, folder)})
+        for name, entry in corrections.items()
+    }
 
 
 def _with_absolute_paths(source: FileSource, folder: Path) -> FileSource:

@@ -7,6 +7,7 @@ from typing import Any
 from hlt.config.fields import HBAR_C_MEV_FM, show, split_error, split_quantity
 
 _WITH_UNIT = re.compile(r"(.*?)\s*(fm|mev|gev)\s*", re.IGNORECASE)
+_TWO_ERRORS = re.compile(r"([\d.]+)\s*(\([\d.]+\))\s*(\([\d.]+\))")
 _WITH_POWER = re.compile(r"(.*\))\s*(?:\^|\*\*)\s*(-?\d)")
 
 
@@ -45,16 +46,21 @@ def _spell_out_spacing(keys: dict[str, Any]) -> dict[str, Any]:
     text = keys.get("lattice_spacing")
     if not isinstance(text, str) or not (match := _WITH_UNIT.fullmatch(text)):
         return {}
-    number, error = _parse_number_and_error(
-        "lattice_spacing", match[1], "0.0864(11) fm or 2.28(3) GeV"
+    example, two = "0.0864(11) fm, 0.0796(1)(2) fm or 2.28(3) GeV", _TWO_ERRORS.fullmatch(match[1])
+    texts = [two[1] + two[2], two[1] + two[3]] if two else [match[1], "0"]
+    (number, error), (_, shared) = (
+        _parse_number_and_error("lattice_spacing", x, example) for x in texts
     )
     if number > 0 and (unit := match[2].lower()) != "fm":
         if "/" in match[1]:
             raise ValueError(f"`lattice_spacing`: in {match[2]}, give 1/a itself, as in 2.28 GeV.")
         spacing = HBAR_C_MEV_FM / number / (1000 if unit == "gev" else 1)
-        number, error = spacing, spacing * error / number
+        number, error, shared = spacing, spacing * error / number, spacing * shared / number
     stated = _collect_errors(
-        keys, "lattice_spacing", lattice_spacing_error=error and f"{error!r} fm"
+        keys,
+        "lattice_spacing",
+        lattice_spacing_error=error and f"{error!r} fm",
+        lattice_spacing_shared_error=shared and f"{shared!r} fm",
     )
     return {"lattice_spacing": f"{number!r} fm"} | stated
 

@@ -4,6 +4,7 @@ A step is given its own group and those of the steps before it. That is how a ch
 the steps that it concerns.
 """
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -13,7 +14,8 @@ from pydantic.json_schema import SkipJsonSchema
 from hlt import limits
 from hlt.arrays import Floats
 from hlt.boundaries import BOUNDARIES
-from hlt.config.borrowed import Borrowed, Known
+from hlt.config.borrowed import Borrowed, Known, Parameter
+from hlt.config.corrections import OF_THE_DENSITY, ONE_WIDTH, CorrectionSettings
 from hlt.config.derived import FormulaSource, Source
 from hlt.config.elements import Element
 from hlt.config.fields import (
@@ -68,6 +70,7 @@ from hlt.config.values import (
     to_words,
 )
 from hlt.errors import HltError, suggest
+from hlt.formula import NAME, RESERVED
 from hlt.inverse.kernels import KERNELS
 
 DEFAULT_E0 = "e0_is_default"
@@ -130,6 +133,10 @@ class PrepareSettings(SignSettings):
     """The lowest states, where they are known from elsewhere. They are taken from the correlator,
     and added back to every result."""
 
+    blinding: Text | None = None
+    """A private file with some secret words. They decide a factor by which the correlator is
+    multiplied, and every output is marked as blind."""
+
     def per_row_files(self) -> list[str]:
         """Return the files that hold a value for each measurement."""
         return list_named_files(self.weights, self.source_time)
@@ -163,12 +170,15 @@ class IngestSettings(DataSettings, PrepareSettings):
 
 class UnitSettings(Section):
     lattice_spacing: Length | None = None
-    """As in `0.0864(11) fm`, or 1/a as in `2.28(3) GeV`. It allows energies in MeV and GeV."""
+    """As in `0.0864(11) fm`, or 1/a as in `2.28(3) GeV`. It allows energies in MeV and GeV.
+    In `0.0796(1)(2) fm`, the second error is shared with all other spacings that have one."""
 
 
 class SpacingSettings(UnitSettings):
     lattice_spacing_error: Length | None = None
     """The long form of the error in brackets."""
+    lattice_spacing_shared_error: Length | None = None
+    """The long form of the error in a second pair of brackets."""
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:
@@ -180,7 +190,7 @@ class SpacingSettings(UnitSettings):
 
     @model_validator(mode="after")
     def _small_error(self) -> Self:
-        if self.lattice_spacing_error and (
+        if (self.lattice_spacing_error or self.lattice_spacing_shared_error) and (
             not self.lattice_spacing or self.relative_scale_error > 0.2
         ):
             raise ValueError("the error of `lattice_spacing` must be below a fifth of its value.")
@@ -189,11 +199,14 @@ class SpacingSettings(UnitSettings):
     @property
     def relative_scale_error(self) -> float:
         """Return δa/a, or 0 if the spacing has no error."""
-        if not self.lattice_spacing_error:
-            return 0.0
-        return (
-            split_quantity(self.lattice_spacing_error)[0] / split_quantity(self.lattice_spacing)[0]
-        )
+        return math.hypot(*self._relative_errors)
+
+    @property
+    def _relative_errors(self) -> list[float]:
+        """Return δa/a from the spacing's first error, and from its second."""
+        errors = self.lattice_spacing_error, self.lattice_spacing_shared_error
+        spacing = split_quantity(self.lattice_spacing or 1)[0]
+        return [split_quantity(error or 0)[0] / spacing for error in errors]
 
 
 class InputErrorSettings(SpacingSettings):
@@ -210,6 +223,22 @@ class InputErrorSettings(SpacingSettings):
         if self.error_sources.factor and len(self.factor_parts) > 1:
             raise ValueError("`error_sources.factor` names one error, but `factor` has several.")
         return self
+
+    @property
+    def shared_scale(self) -> str:
+        """Return the name of the source that the spacing's error shares with others, if any."""
+        name = self.error_sources.lattice_spacing or "shared" * bool(self._relative_errors[1])
+        return f"scale {name}" if name and self.relative_scale_error else ""
+
+    @property
+    def scale_errors(self) -> dict[str, float]:
+        """Return δa/a from each source, by its name. The shared one comes last."""
+        (first, second), quoted = (
+            self._relative_errors,
+            f"{self.lattice_spacing} ± {self.lattice_spacing_error}",
+        )
+        name = f"scale {quoted}" if second or not self.shared_scale else self.shared_scale
+        return ({name: first} if first else {}) | ({self.shared_scale: second} if second else {})
 
     def factor_errors(self, factor: float) -> dict[str, float]:
         """Return the relative error of `factor` from each source, by its name."""
@@ -244,8 +273,23 @@ class VariationSettings(ChangeSettings):
         return chosen if isinstance(chosen, list) else list(self.variations) * chosen
 
 
-class CombineSettings(VariationSettings, InputErrorSettings):
-    """These settings are read by the step that completes a result's errors."""
+class ParameterSettings(Section):
+    parameters: Annotated[
+        dict[Annotated[Text, Field(pattern=f"^{NAME}$")], Parameter],
+        Field(max_length=limits.FIT_TERMS),
+    ] = {}
+    """The ensemble's values of the variables of a `fit`, as in `{mpi: 139.2(4)}`, `{mpi: 139.2(4)
+    MeV}` or, for another ensemble's fitted mass, `{mpi: {of: pion}}`."""
+
+    @model_validator(mode="after")
+    def _has_free_names(self) -> Self:
+        for name in self.parameters.keys() & {"a", *RESERVED}:
+            raise ValueError(f"`parameters`: `{name}` has a meaning already. Choose another name.")
+        return self
+
+
+class CombineSettings(ParameterSettings, CorrectionSettings, VariationSettings, InputErrorSettings):
+    """These settings are read by the step that completes a result's errors, or stored with it."""
 
 
 class SliceSettings(SignSettings, UnitSettings):
@@ -300,7 +344,9 @@ class ProblemSettings(RerunSettings, SetupSettings):
     kernel: KernelChoice = "gaussian"
     """A built-in kernel, or `{file: kernels.py, function: name}`. That may add `powers` of σ."""
     weight: Annotated[Number, Field(ge=-8, le=8)] = 0.0
-    """Smear E^weight·ρ(E). An R-ratio takes −2."""
+    """Smear E^weight·ρ(E). For the R-ratio, see `quantity`."""
+    quantity: Annotated[str, choice(("r-ratio",))] | None = None
+    """`r-ratio` smears R = 12π²·ρ/E² of a vector correlator. The integrals stay those of ρ."""
     alpha: Annotated[Number, Field(ge=-50, le=50)] = 0.0
     """The norm is weighted by exp(αE). α must be below twice the first slice."""
     area_constraint: bool | None = None
@@ -311,6 +357,17 @@ class ProblemSettings(RerunSettings, SetupSettings):
     covariance: Covariance = Field(default_factory=Covariance)
     recipe: Recipes = ["paper"]
     """`paper`, `calibrated`, `stability`, `bayes`, `eigenspace` or `backus-gilbert`, or a list."""
+
+    @model_validator(mode="after")
+    def _can_give_the_quantity(self) -> Self:
+        if self.quantity and (self.weight or "backus-gilbert" in self.recipe):
+            raise ValueError("`quantity: r-ratio` takes no `weight`, and no `backus-gilbert`.")
+        return self
+
+    @property
+    def power(self) -> float:
+        """Return the power of E that multiplies ρ."""
+        return -2.0 if self.quantity else self.weight
 
     @property
     def is_relative(self) -> bool:
@@ -490,6 +547,14 @@ class LibrarySettings(
     StreamSettings, ResolutionSettings, ClosureSettings, IntegralSettings, LevelSettings
 ):
     """What the library's calls take."""
+
+    def with_aimed_corrections(self, has_density: bool = True) -> Self:
+        """Return the settings with the result of each correction named, or refuse them."""
+        if len(self.sigma) > 1 and any(entry.table for entry in self.corrections.values()):
+            raise HltError(ONE_WIDTH)
+        results = [entry.label for entry in self.integrals]
+        results += [OF_THE_DENSITY] * (has_density and (self.has_own_grid or not results))
+        return self.aim_corrections(results, bool(self.levels), has_density)
 
 
 class CorrelatorSettings(GallerySettings, LibrarySettings, IngestSettings):

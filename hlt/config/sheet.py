@@ -53,6 +53,13 @@ def read_sheet(path: Path) -> dict[str, dict[str, Any]]:
     return ensembles
 
 
+def _spell_heading(cell: str) -> str:
+    """Return a heading as a key: in lower case, but for `L` and the names of parameters."""
+    name = re.match(r"parameters\.\w+", cell, re.IGNORECASE)
+    key = re.sub(r"\.l$", ".L", cell.lower().replace(" ", "_"))
+    return f"parameters{name[0][10:]}{key[name.end() :]}" if name else key
+
+
 def _split_unit(heading: str) -> tuple[str, str]:
     """Return the key and the unit of a heading such as `sigma [MeV]`. The unit may be ""."""
     unit = parse_heading(heading).unit
@@ -83,7 +90,7 @@ def _find_table(text: str, path: Path) -> tuple[str, list[str], list[tuple[int, 
         rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
         rows = [row for row in rows if any(row[1])]
         for position, (line_number, cells) in enumerate(rows):
-            header = [re.sub(r"\.l$", ".L", cell.lower().replace(" ", "_")) for cell in cells]
+            header = list(map(_spell_heading, cells))
             if "name" in header and not re.match("#.", cells[0]):
                 named = [key for key in header if key]
                 if len(set(named)) < len(named):

@@ -26,7 +26,7 @@ def streams(project: Project) -> dict[str, Stream]:
         seen.add(name)
         comparison = project.comparisons.get(name)
         if comparison and not comparison.TAKES_CORRELATORS:
-            waiting += comparison.members + comparison.lenders
+            waiting += comparison.members + project.list_lenders(comparison)
             continue
         ensemble = project.ensembles[comparison.members[0] if comparison else name]
         by_name[name] = stream_of(ensemble.gauge_ensemble, ensemble.lattice_spacing)

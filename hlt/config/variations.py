@@ -9,14 +9,14 @@ from hlt.errors import HltError, within
 
 Settings = TypeVar("Settings", bound=AnalysisSettings)
 _REPLACED_WITH = {
-    "lattice_spacing": ("lattice_spacing_error",),
+    "lattice_spacing": ("lattice_spacing_error", "lattice_spacing_shared_error"),
     "factor": ("factor_error", "factor_parts"),
 }
 _WITHOUT_EFFECT = (
     "variations", "variations_in_budget", "stated_errors", "bounds", "closure", "resolution",
-    "levels", "integrals", "figures", "title", "style", "journal",
+    "levels", "integrals", "figures", "title", "style", "journal", "parameters", "corrections",
 )  # fmt: skip
-_QUANTITY = ("energies", "sigma", "kernel", "weight")
+_QUANTITY = ("energies", "sigma", "kernel", "weight", "quantity")
 """The settings that say which quantity is computed, and not how."""
 
 
@@ -26,6 +26,8 @@ def apply_variation(settings: Settings, name: str) -> Settings:
     with within(f"variation {show(name)}"):
         if idle := [key for key in changes if key in _WITHOUT_EFFECT]:
             raise HltError(f"`{idle[0]}` does not change the density.")
+        if "blinding" in changes:
+            raise HltError("Another `blinding` would give the factor away.")
         dropped = {
             *(key for key in _WITHOUT_EFFECT if key not in ("integrals", "levels")),
             *(companion for key in changes for companion in _REPLACED_WITH.get(key, ())),

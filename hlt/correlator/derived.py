@@ -32,18 +32,6 @@ _ROUNDING = 1e-13
 """A difference is taken as 0 if it is below this share of what was subtracted."""
 
 
-class Constant(NamedTuple):
-    """A constant is a number with an error. Those of the same size and error are one source."""
-
-    size: float
-    error: float
-
-    @classmethod
-    def as_dual(cls, value: float, error: float) -> Dual:
-        """Return a number as a value of a formula, which depends on it if it has an error."""
-        return Dual(value, {cls(abs(value), error): math.copysign(1, value)} if error else {})
-
-
 class Derived(NamedTuple):
     """These are the rows of a correlator, and how they depend on numbers that have errors."""
 

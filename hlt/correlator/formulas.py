@@ -13,12 +13,12 @@ from hlt.config.derived import CONNECTED, FormulaSource
 from hlt.config.fields import split_error
 from hlt.config.settings import PrepareSettings
 from hlt.correlator.connected import correlate_operators
-from hlt.correlator.derived import Constant, Derivation, Derived, Series
+from hlt.correlator.derived import Derivation, Derived, Series
 from hlt.correlator.loans import Lenders
 from hlt.correlator.pieces import count_from_source, states_a_source
 from hlt.correlator.source_shift import apply_stated_geometry, reorder_from_source
 from hlt.errors import HltError, listing, warn
-from hlt.formula import Dual, Node, evaluate
+from hlt.formula import Constant, Dual, Node, evaluate
 from hlt.reading.adding import Part
 from hlt.reading.raw import Raw, interpolate_gaps, map_arrays
 
@@ -125,6 +125,8 @@ class _Scope:
         stated = self.data.inputs.get(node.word, node.word)
         if isinstance(stated, Borrowed):
             level = self.lenders(stated.of).pick(stated.level, stated.quantity)
+            if level.loan.blinding and stated.quantity == "weight":
+                raise HltError(f"The weights of '{stated.of}' are blind, and go into no formula.")
             return Dual(level.value, {level: 1.0})
         return Constant.as_dual(*split_error(stated))
 

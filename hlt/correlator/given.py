@@ -53,6 +53,13 @@ class Given:
         )
         return cls(raw, settings, model, weights)
 
+    def blinded(self, factor: float) -> "Given":
+        """Return the rows with a further factor, and without a model's states, which show it."""
+        settings = self.settings.model_copy(update={"factor": factor * self.settings.factor})
+        return replace(
+            self, settings=settings, model=self.model and self.model._replace(states=None)
+        )
+
 
 def join_pieces(pieces: Pieces, settings: PrepareSettings, lenders: Lenders) -> Given:
     """Return the rows of a file as they are, or those that a sum or a formula makes of several."""

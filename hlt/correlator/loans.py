@@ -28,6 +28,8 @@ class Loan:
     """This names the lender's data."""
     kind: str
     """This is the kind of those data, such as `measurements`."""
+    blinding: str = ""
+    """If the weights are blind, this is the mark of that."""
     shares: Floats | None = None
     """Each of the lender's rows moves p by this much. Independent rows add in quadrature."""
     configurations: Configurations | None = None

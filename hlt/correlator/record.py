@@ -94,6 +94,8 @@ class Correlator(Geometry):
     model: Model | None = None
     shifts: dict[str, Floats] = field(default_factory=dict)
     """The uncertain numbers of a formula move `joint_mean` by these rows, for each source."""
+    blinding: str = ""
+    """If the data were multiplied by a secret factor, this is the mark of that."""
     known: KnownStates | None = None
     """The element has these states among others."""
     whole: "Correlator | None" = None
@@ -106,8 +108,8 @@ class Correlator(Geometry):
 
     @property
     def label(self) -> str:
-        """Return the mark of synthetic data, or '' for measured data."""
-        return self.model.label if self.model else ""
+        """Return the marks of synthetic data and of a blinding, or '' if there is neither."""
+        return ", ".join(filter(None, [self.model.label if self.model else "", self.blinding]))
 
     @property
     def states(self) -> Floats | None:

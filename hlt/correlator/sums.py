@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from hlt.config.derived import SumSource, Term
 from hlt.config.settings import PrepareSettings
-from hlt.correlator.derived import Constant, Derivation, Derived
+from hlt.correlator.derived import Derivation, Derived
 from hlt.correlator.pieces import count_from_source, states_a_source
 from hlt.errors import within
-from hlt.formula import Dual
+from hlt.formula import Constant, Dual
 from hlt.reading.adding import Part, check_summable
 from hlt.reading.raw import Raw, take_columns
 

@@ -7,13 +7,13 @@ import numpy as np
 from hlt.arrays import Floats, digest
 from hlt.config.borrowed import Known
 from hlt.config.fields import split_error
-from hlt.correlator.derived import Constant
 from hlt.correlator.given import Given
 from hlt.correlator.known import KnownStates
-from hlt.correlator.loans import Lenders, Loan
+from hlt.correlator.loans import Loan
 from hlt.correlator.prepare import prepare
 from hlt.correlator.record import Correlator
 from hlt.errors import HltError, collect_warnings
+from hlt.formula import Constant
 from hlt.montecarlo.binning import Chain
 
 _STEP = 1e-3
@@ -32,8 +32,7 @@ def add_formula_errors(correlator: Correlator, given: Given) -> Correlator:
         step = _STEP * number.error
         response = (_prepare_shifted(given, step * slope) - correlator.joint_mean) / step
         if isinstance(number, Constant):
-            name = f"normalisation {number.size!r} ± {number.error!r}"
-            shifts[name] = number.error * response[None]
+            shifts[number.source] = number.error * response[None]
         else:
             empty = np.zeros((len(number.loan.values), len(response)))
             by_loan.setdefault(number.loan, empty)[number.column] = response
@@ -66,9 +65,13 @@ def _move_rows(correlator: Correlator, deviations: Floats) -> Correlator:
 
 
 def attach_known_states(
-    correlator: Correlator, known: Known, factor: float, lenders: Lenders
+    correlator: Correlator, known: Known, given: Given, blinding: float
 ) -> Correlator:
-    """Return the correlator with the states of `known`, their weights multiplied by `factor`."""
+    """Return the correlator with the states of `known`, their weights multiplied by `factor`.
+
+    That includes the factor `blinding`, unless the weights are blind already.
+    """
+    factor = given.settings.factor
     if correlator.element.is_exact:
         raise HltError("`known` needs data with noise. Exact data determine their states.")
     rows, sources = None, dict[str, Floats]()
@@ -79,7 +82,12 @@ def attach_known_states(
             name = f"known {value!r} ± {float(shift.sum())!r}"
             sources[name] = sources.get(name, 0) + shift[None]
     else:
-        loan = lenders(str(known.of))
+        loan = given.lenders(str(known.of))
+        if loan.blinding not in ("", correlator.blinding):
+            raise HltError(
+                f"The weights of '{loan.name}' are blind. Give both the same `blinding`."
+            )
+        factor /= blinding if loan.blinding else 1
         count = known.count or max(int(np.argmax([*loan.is_doubtful, True])), 1)
         columns = [loan.pick(n, part).column for part in ("energy", "weight") for n in range(count)]
         rows, lent = loan.share_out(correlator.element)

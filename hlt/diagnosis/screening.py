@@ -18,6 +18,7 @@ from hlt.fitting.parities import assign_parities
 from hlt.montecarlo.binning import Chain, standardise_columns
 from hlt.montecarlo.covariance import moments
 from hlt.montecarlo.samples import Samples
+from hlt.reading.blinding import read_blinding
 
 _LONG_ENOUGH = 60
 """A chain should be this many τ long, or an error is itself uncertain by over a quarter."""
@@ -32,8 +33,10 @@ def read_and_ingest(read: Callable[[], Given], settings: PrepareSettings) -> Cor
 
 def ingest(given: Given) -> Correlator:
     """Return the folded correlator with the symptoms of its rows, and warn of other faults."""
+    blinding = read_blinding(given.settings.blinding)
+    given = given.blinded(blinding.factor) if blinding.label else given
     correlator, (raw, to_error, history, singles) = prepare(given)
-    correlator = add_formula_errors(correlator, given)
+    correlator = add_formula_errors(replace(correlator, blinding=blinding.label), given)
     if given.settings.staggered:
         if BOUNDARIES[correlator.boundary].mirror and correlator.time_extent % 2:
             raise HltError(f"`staggered` needs an even T, not {correlator.time_extent}.")
@@ -41,7 +44,7 @@ def ingest(given: Given) -> Correlator:
             correlator, given.settings.staggered == "partner", given.settings.positive
         )
     if known := given.settings.known:
-        correlator = attach_known_states(correlator, known, given.settings.factor, given.lenders)
+        correlator = attach_known_states(correlator, known, given, blinding.factor)
     data, settings, extent = correlator.element, given.settings, correlator.time_extent
     if singles and (count := correlator.samples.n_bins) < 10:
         warn(

@@ -26,7 +26,7 @@ class Held:
 
     def lend(self, name: str) -> Loan:
         """Return the levels that were given this name, as a correlator borrows them."""
-        levels = self.levels[name]
+        levels: Any = self.levels.get(name) or refuse_to_lend(name)
         theirs = levels._member.provenance.settings.get("gauge_ensemble")
         is_shared = are_same_configurations(self.gauge_ensemble, theirs)
         return replace(levels._loan, name=name, is_shared=is_shared)
@@ -34,8 +34,6 @@ class Held:
     def name_lenders(self, keys: Any) -> Any:
         """Return nested keywords with a name in place of each `Levels`."""
         if isinstance(keys, Mapping):
-            if isinstance(keys.get("of"), str):
-                refuse_to_lend(keys["of"])
             return {key: self.name_lenders(entry) for key, entry in keys.items()}
         if not isinstance(keys, LevelTable):
             return keys

@@ -21,6 +21,7 @@ from hlt.correlator.record import Correlator
 from hlt.correlator.source_shift import apply_stated_geometry, arrange_columns, find_source_slices
 from hlt.errors import HltError, Notice, collect_warnings, texts
 from hlt.reading import exact, pyerrors_json
+from hlt.reading.blinding import read_blinding
 from hlt.reading.raw import Raw
 from hlt.reading.source import from_measurements
 from hlt.reading.stacking import check_values
@@ -190,7 +191,7 @@ def origin_of(
         values = (np.asarray(measurements)[moved.columns] * moved.signs).astype(object)
         times = moved.start + np.arange(values.shape[1])
         folded = fold(values, times, settings.boundary, correlator.time_extent)
-        slices = settings.factor * folded[0]
+        slices = settings.factor * read_blinding(settings.blinding).factor * folded[0]
         if settings.staggered == "partner":
             means = np.array([getattr(entry, "mean", entry) for entry in slices])
             slices = slices * np.where(means * correlator.element.mean < 0, -1, 1)

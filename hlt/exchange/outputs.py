@@ -10,6 +10,7 @@ import numpy as np
 from hlt.arrays import Floats
 from hlt.errors import HltError, HltWarning
 from hlt.exchange.inputs import Compared, Gvars, MarkovChain, Origin
+from hlt.reading.blinding import find_blinding
 from hlt.results.budget import IN_THE_DATA
 from hlt.results.record import Result
 from hlt.storage.tables import integral_columns, spectrum_columns
@@ -127,6 +128,7 @@ def to_pandas(result: Result) -> Any:
             key: None if column is None else [column]
             for key, column in integral_columns(result).items()
         }
+    columns["blind"] = [True] * len(result.rho) if find_blinding(result.label) else None
     return _import_optional("pandas").DataFrame(
         {name: column for name, column in columns.items() if column is not None}
     )

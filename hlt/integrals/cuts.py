@@ -31,9 +31,7 @@ def scan_cuts(run: Run) -> Run:
     """
     estimates, setup, settings = run["estimate"], run["setup"], run.settings
     cut, cuts = choose_cut(setup), list_cuts(setup)
-    window = make_window(
-        settings.integral.label, setup, split_quantity(settings.lattice_spacing)[0]
-    )
+    window = make_window(settings.integral, setup, split_quantity(settings.lattice_spacing)[0])
     curves = sum_and_bound(window, setup, cuts, run["samples"], settings.bootstrap)
     scans = _estimate_at(run, cuts)
     is_staggered = bool(setup.correlator.partner_sign)

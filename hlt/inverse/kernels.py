@@ -6,7 +6,7 @@ Below, x = E − E⋆ unless stated otherwise. docs/method.md has a table of the
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,16 @@ class Kernel:
         """Return Δ(E), with a row for each centre and a column for each energy."""
         with np.errstate(all="ignore"):
             return self.shape(energies[None, :], centres[:, None], sigma)
+
+    def times(self, factor: float) -> "Kernel":
+        """Return this kernel multiplied by a constant, under the same name."""
+        shape, area, tail = self.shape, self.area, self.square_tail
+        return replace(
+            self,
+            shape=lambda *arguments: factor * shape(*arguments),
+            area=area and (lambda *arguments: factor * area(*arguments)),
+            square_tail=tail and (lambda *arguments: factor**2 * tail(*arguments)),
+        )
 
 
 def _gaussian_full(energy: Floats, centre: Floats, sigma: float) -> Floats:

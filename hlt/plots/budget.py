@@ -36,13 +36,15 @@ def _budget_panel(spectrum: Result) -> Panel:
     """Return the panel of each entry of a result's budget, and of their total, against E⋆."""
     xlabel, x = energy_axis(spectrum)
     kind: Kind = "line" if len(x) >= FEWEST_FOR_A_BAND else "points"
-    curves = []
+    curves, entries = [], [*ENTRIES, *spectrum.budget]
     for entry, errors in spectrum.budget.items():
-        k, shown = ENTRIES.index(entry), np.where(errors > 0, errors, np.nan)
+        k, shown = entries.index(entry), np.where(errors > 0, errors, np.nan)
         if (errors > 0).any():
             # There are seven colours.
             style: Kind = "dotted" if kind == "line" and k > 6 else kind
-            curves.append(sorted_curve(entry, x, shown, None, style, f"C{k}", "osD^v<>pPX*hdH"[k]))
+            curves.append(
+                sorted_curve(entry, x, shown, None, style, f"C{k}", "osD^v<>pPX*hdH"[k % 14])
+            )
     style = "dashed" if kind == "line" else kind
     curves.append(sorted_curve("total", x, spectrum.total, None, style, "k", "_"))
     sizes = spectrum.total[spectrum.total > 0]

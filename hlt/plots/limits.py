@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from hlt.arrays import Floats
-from hlt.details import LimitFits
+from hlt.details import LimitFits, PointFits
 from hlt.inverse.kernels import has_unitless_width
 from hlt.plots.chart import Curve, Panel, escape_dollars, find_range
 from hlt.plots.spectra import density_label, describe_result
@@ -24,8 +24,8 @@ def _mark_exact_limit(limit: Result, row: int) -> list[Curve]:
     return [Curve("exact limit", np.zeros(1), limit.true[[row]], None, "points", "k", "x")]
 
 
-def _evaluate_average(
-    limit: Result, fits: LimitFits, row: int, design: Floats
+def evaluate_average(
+    limit: Result, fits: LimitFits | PointFits, row: int, design: Floats
 ) -> tuple[Floats, Floats]:
     """Return the averaged fit X·p at the points of the design matrix X, and its error.
 
@@ -62,7 +62,7 @@ def spacing_panel(
         )
         terms = np.kron(np.arange(count) == k, grid[:, None] ** powers)
         x, design = grid ** powers[0], np.c_[np.ones(len(grid)), terms]
-        fitted, error = _evaluate_average(limit, fits, row, design)
+        fitted, error = evaluate_average(limit, fits, row, design)
         models = zip(fits.model_parameters, fits.model_weight, fits.model_cut, strict=True)
         curves += [
             Curve("averaged fit" + label.rstrip(), x, fitted, error, "band", colour),
@@ -103,7 +103,7 @@ def width_panel(limit: Result, rows: Sequence[int]) -> Panel:
     sigma = np.linspace(0, 1.03 * fits.places.max(), 60)
     for k, row in enumerate(rows):
         rho, total = np.vstack([[limit.rho[row], limit.total[row]], fits.points[..., row]]).T
-        fitted, error = _evaluate_average(limit, fits, row, sigma[:, None] ** fits.powers)
+        fitted, error = evaluate_average(limit, fits, row, sigma[:, None] ** fits.powers)
         colour, label = f"C{k % 7}", rf"$E_*$ = {limit.energy[row]:.4g}"
         curves += [
             Curve("", sigma, fitted, error, "band", colour),

@@ -13,6 +13,7 @@ from hlt.plots.drawing import draw, draw_panel, hatch, use_style
 from hlt.plots.gallery import result_chart
 from hlt.plots.integrals import integrals_chart
 from hlt.plots.limits import spacing_panel, width_panel
+from hlt.plots.physical_point import draw_point_fits
 from hlt.plots.saving import as_png
 from hlt.plots.spectra import (
     FEWEST_FOR_A_BAND,
@@ -60,7 +61,9 @@ def draw_figure(
     row, fits = int(np.abs(result.energy - at).argmin()), result.details.fits
     if name not in (names := ["fit", "ratio", "integrals", *list_figures("combine")]):
         raise HltError(f"There is no figure {name!r}. {suggest(name, names)}")
-    if name == "fit" and fits:
+    if name == "fit" and result.details.point_fits:
+        panels = draw_point_fits(result, row, (), groups)
+    elif name == "fit" and fits:
         panels = [
             spacing_panel(result, row, (), groups)
             if fits.groups is not None

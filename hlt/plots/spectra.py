@@ -1,6 +1,7 @@
 """Figures of the result: the spectral density and the smearing functions."""
 
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
@@ -123,7 +124,7 @@ def list_hatchings(spectrum: Result) -> list[Hatching]:
     """Return the hatchings of a result: where the data do not decide it, and each flag of a
     limit."""
     x, is_prior = energy_axis(spectrum)[1], spectrum.recipe == "calibrated"
-    patterns = dict(zip(LIMIT_FLAGS, ("||", "--", "xx", "++", "oo", ".."), strict=False))
+    patterns = dict(zip(LIMIT_FLAGS, cycle(["||", "--", "xx", "++", "oo", ".."]), strict=False))
     poor = Hatching(
         PRIOR if is_prior else POOR, x, spectrum.poor_match, ("\\" if is_prior else "/") * 3
     )

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,6 +21,7 @@ from hlt.reading.hdf5 import open_hdf5
 from hlt.results.record import LIMIT_FLAGS
 from hlt.storage.records import Provenance, notices_in, read_fields, read_provenance
 
+_SPACING_ERRORS = ("lattice_spacing_error", "lattice_spacing_shared_error")
 _FLAGS = ("poor_match", "disagrees", "below_ground_state", "poor_fit")
 _EXCERPT_ENERGIES, _EXCERPT_WIDTHS = 8, 4
 Row = dict[str, str]
@@ -65,9 +67,10 @@ class Entry:
 
     @property
     def label(self) -> str:
-        """The label says whether the data are synthetic."""
+        """The label says whether the data are synthetic, and whether the results are blind."""
         data = self.settings.get("data", {})
-        return "synthetic stand-in" if data.get("stand_in") else "synthetic" * ("model" in data)
+        model = "synthetic stand-in" if data.get("stand_in") else "synthetic" * ("model" in data)
+        return ", ".join(filter(None, [model, "blind" * bool(self.settings.get("blinding"))]))
 
     @property
     def shown(self) -> str:
@@ -85,7 +88,8 @@ class Entry:
     def finding(self) -> str:
         """The finding sums up the results in one line, for the terminal."""
         good, count = (sum(counts[k] for counts in self.unflagged.values()) for k in (0, 1))
-        parts = [f"am₀ = {self.quoted_mass()}"] * bool(self.quoted_mass())
+        parts = ["BLIND"] * bool(self.settings.get("blinding"))
+        parts += [f"am₀ = {self.quoted_mass()}"] * bool(self.quoted_mass())
         parts += [f"the masses am₀ differ by {self.splitting}"] * bool(self.splitting)
         best = latex.choose_recipe_to_quote([row["recipe"] for row in self.integrals])
         parts += [
@@ -187,7 +191,7 @@ def _read_lattice(folder: Path, mass: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "spacing_fm": spacing and split_quantity(spacing)[0],
         "spacing_error_fm": spacing
-        and split_quantity(settings.get("lattice_spacing_error") or 0)[0],
+        and math.hypot(*(split_quantity(settings.get(key) or 0)[0] for key in _SPACING_ERRORS)),
         "time_extent": int(correlator["time_extent"]),
         "boundary": correlator["boundary"],
         "bins": count and int(count),

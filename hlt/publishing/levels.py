@@ -70,9 +70,9 @@ def _collect_columns(levels: LevelTable) -> dict[str, Any]:
     columns["units"] = [result.units for result in energies]
     for flag in dict.fromkeys(flag for result in energies for flag in result.limit_flags):
         columns[flag] = np.concatenate([result.flags[flag] for result in energies])
-    for entry in ENTRIES:
-        if any(entry in result.budget for result in energies):
-            columns[entry] = [float(result.budget.get(entry, [0])[0]) for result in energies]
+    present = dict.fromkeys(entry for result in energies for entry in result.budget)
+    for entry in (entry for entry in dict.fromkeys([*ENTRIES, *present]) if entry in present):
+        columns[entry] = [float(result.budget.get(entry, [0])[0]) for result in energies]
     for name in dict.fromkeys(name for result in energies for name in result.details.variations):
         lacking = np.full((2, 1), np.nan)
         shifts = np.hstack([result.details.variations.get(name, lacking) for result in energies])

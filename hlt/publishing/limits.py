@@ -1,11 +1,13 @@
 """The tables of a limit: every model that it averages, and its members beside it."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hlt.details import PointFits
 from hlt.inverse.kernels import has_unitless_width
 from hlt.publishing.latex import MARKS, format_value_error, join_caption, marks, tabular
 from hlt.publishing.tex_text import escape
@@ -20,6 +22,8 @@ def model_columns(result: Result, groups: Sequence[str] = ()) -> Iterator[dict[s
     """
     from scipy.special import chdtrc
 
+    if result.details.point_fits:
+        yield from _tabulate_point_fits(result, result.details.point_fits, groups)
     if not (fits := result.details.fits):
         return
     symbol, powers = (
@@ -51,10 +55,68 @@ def model_columns(result: Result, groups: Sequence[str] = ()) -> Iterator[dict[s
         }
 
 
-def write_models(folder: Path, results: list[Result], groups: Sequence[str]) -> None:
-    """Write models.csv, if any of the results is a limit in a or σ."""
-    if blocks := [block for result in results for block in model_columns(result, groups)]:
-        write_columns(folder / "models.csv", blocks)
+def _tabulate_point_fits(
+    result: Result, fits: PointFits, groups: Sequence[str]
+) -> Iterator[dict[str, Any]]:
+    """Yield the columns of models.csv for each model of a `kind: fit`."""
+    from scipy.special import chdtrc
+
+    names = [*(groups or map(str, range(fits.member_groups.max() + 1))), ""]
+    terms = [
+        f"{names[g]} {text.decode()}".strip()
+        for text, g in zip(fits.terms, fits.term_groups, strict=True)
+    ]
+    for m, has_term in enumerate(fits.model_terms):
+        values, errors = fits.model_parameters[m].T, fits.model_errors[m].T
+        yield {
+            **{key: getattr(result, key) for key in ("kernel", "sigma", "energy")},
+            "model": " + ".join(["constant", *compress(terms, has_term)]),
+            "cuts": fits.model_cuts[m].decode(),
+            "ensembles": int(fits.model_points[m]),
+            "chi2": fits.model_chi2[m],
+            "freedom": int(fits.model_freedom[m]),
+            "p_value": chdtrc(fits.model_freedom[m], fits.model_chi2[m]),
+            "weight": fits.model_weight[m],
+        } | {
+            key: column
+            for term, value, error in zip(["limit", *terms], values, errors, strict=True)
+            for key, column in ((term, value), (f"{term} error", error))
+        }
+
+
+def write_models(
+    folder: Path, results: list[Result], groups: Sequence[str], rows: Sequence[Sequence[int]]
+) -> None:
+    """Write models.csv if the results are fits, and models.tex for these `rows` of each."""
+    models = [list(model_columns(result, groups)) for result in results]
+    if not any(models):
+        return
+    write_columns(folder / "models.csv", [block for blocks in models for block in blocks])
+    tables = [
+        _format_models(folder.name, result, blocks, row)
+        for result, blocks, shown in zip(results, models, rows, strict=True)
+        for row in shown
+    ]
+    write_file(folder / "models.tex", "\n".join(tables))
+
+
+def _format_models(name: str, result: Result, models: list[dict[str, Any]], row: int) -> str:
+    """Return the LaTeX table of all models at one energy, the most likely first."""
+    lines = [
+        [
+            escape(model["model"]),
+            escape(model["cuts"]) if "cuts" in model else rf"$\le{model['largest']:.4g}$",
+            f"${format_value_error(model['limit'][row], model['limit error'][row])}$",
+            f"${model['chi2'][row]:.1f}/{model['freedom']}$",
+            f"${model['weight'][row]:.3f}$",
+        ]
+        for model in sorted(models, key=lambda model: -model["weight"][row])
+    ]
+    place = (
+        "" if result.is_integral else f"E = {result.energy[row]:.6g}, sigma = {result.sigma:.6g}"
+    )
+    header = ["model", "cuts", "value", r"$\chi^2$/dof", "weight"]
+    return tabular(join_caption(name, result.label, result.kernel, place), header, lines)
 
 
 def write_members(folder: Path, columns: Mapping[str, list[Result]], rows: Sequence[int]) -> None:

@@ -47,7 +47,7 @@ def make_setup(correlator: Correlator, ground: GroundState, settings: SetupSetti
 
 def make_jobs(setup: Setup, targets: list[LabelledTargets], settings: ProblemSettings) -> list[Job]:
     """Return a job for each recipe and each of the targets, in the order of the results."""
-    basis = replace(setup.basis, weight=settings.weight)
+    basis = replace(setup.basis, weight=settings.power)
     measure, stated = replace(setup.measure, alpha=settings.alpha), settings.area_constraint
     norm = (
         1.0 if setup.data.is_exact else _find_normalisation(setup.measured, settings.normalise_at)

@@ -27,7 +27,10 @@ ENTRIES = (
     "fit",
     "known",
     "parameters",
+    "models",
 )
+CORRECTION = "correction-"
+"""Each correction is an entry of its own, whose name follows this."""
 IN_THE_DATA = "normalisation in the covariance of"
 """This starts the name of a normalisation's error that came with the data's covariance."""
 Sources = dict[str, Floats]
@@ -99,12 +102,6 @@ def entry_of(name: str) -> str:
     """Return the entry of the budget that a source belongs to, which is the first word of its
     name."""
     return name.partition(" ")[0]
-
-
-def with_scale_shift(sources: Sources, shift: Floats) -> Sources:
-    """Return the sources with `shift` added to that of the spacing, of which a lattice has one."""
-    name = next((name for name in sources if entry_of(name) == "scale"), None)
-    return sources if name is None else sources | {name: sources[name] + shift}
 
 
 def size_of(sources: Sources, *entries: str) -> Floats:

@@ -10,8 +10,11 @@ from hlt.config.settings import AnalysisSettings
 from hlt.correlator.record import Correlator
 from hlt.errors import warn
 from hlt.fitting.ground_state import GroundState
+from hlt.reading.blinding import read_blinding
+from hlt.results.corrections import add_corrections
 from hlt.results.crosschecks import cross_check
 from hlt.results.input_errors import ScaleShift, add_input_errors
+from hlt.results.levels import DECAY_CONSTANT, ENERGY
 from hlt.results.record import Result
 from hlt.results.variations import Shift, add_variations
 
@@ -47,12 +50,20 @@ def combine(
             "The errors are so small that their squares are 0 in double precision. That spoils "
             "`covariance`, the levels and any comparison: scale the data up with `factor`.",
         )
-    return [
-        add_variations(
-            add_input_errors(result, correlator, settings, scale_shifts), shifts, settings
-        )
-        for result in cross_check(results, correlator, ground)
-    ]
+    results = cross_check(results, correlator, ground)
+    results = [add_input_errors(result, correlator, settings, scale_shifts) for result in results]
+    return [add_variations(correct(result, settings), shifts, settings) for result in results]
+
+
+def correct(result: Result, settings: AnalysisSettings) -> Result:
+    """Return the result with the ensemble's `corrections`, which are blinded as its data are."""
+    if not settings.corrections:
+        return result
+    # An energy does not depend on the correlator's size, and a decay constant goes as its root.
+    power = {ENERGY: 0, DECAY_CONSTANT: 0.5}.get(result.kernel.rpartition("-")[0], 1)
+    return add_corrections(
+        result, settings.corrections, read_blinding(settings.blinding).factor ** power
+    )
 
 
 def _shift_mass(correlator: Correlator, ground: GroundState) -> float:
@@ -61,4 +72,4 @@ def _shift_mass(correlator: Correlator, ground: GroundState) -> float:
         return 0.0
     ends = correlator.columns(np.clip(ground.window, *correlator.times[[0, -1]]))
     changes = np.vstack(list(correlator.shifts.values()))[:, ends] / correlator.element.mean[ends]
-    return float(np.linalg.norm(np.diff(changes)) / max(np.ptp(ends), 1))
+    return float(np.linalg.norm(np.diff(changes)) / max(int(np.ptp(ends)), 1))

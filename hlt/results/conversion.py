@@ -10,7 +10,6 @@ from hlt.arrays import as_typed
 from hlt.details import Details
 from hlt.errors import HltError
 from hlt.inverse.kernels import has_unitless_width
-from hlt.results.budget import with_scale_shift
 from hlt.results.record import Ground, Result
 
 
@@ -30,7 +29,7 @@ def in_mev(result: Result, dimension: float) -> Result:
         )
     if result.scale_error:
         shift = -dimension * result.scale_error * result.rho
-        result = result.with_sources(with_scale_shift(result.errors.systematic, shift))
+        result = result.adding_scale_shift(shift)
         if (ground := result.ground).mass and ground.error is not None:
             error = math.hypot(ground.error, result.scale_error * ground.mass)
             result = replace(result, ground=ground._replace(error=error))

@@ -72,19 +72,20 @@ def add_input_errors(
         for name, rows in correlator.shifts.items()
     }
     if settings.relative_scale_error:
-        quoted = f"{settings.lattice_spacing} ± {settings.lattice_spacing_error}"
         shift = {(moved.recipe, moved.sigma): moved.shift for moved in shifts}.get(
             (result.recipe, np.nan_to_num(result.sigma)),
             np.nan if settings.moves_with_the_scale else 0.0,
         )
-        name = settings.error_sources.lattice_spacing or quoted
-        sources[f"scale {name}"] = masked(shift, result.rho)[None]
+        for name, error in settings.scale_errors.items():
+            sources[name] = masked(error / settings.relative_scale_error * shift, result.rho)[None]
+        shared = settings.scale_errors.get(settings.shared_scale, 0) / settings.relative_scale_error
+        result = replace(result, shared_scale=min(shared, 1.0))
     if is_proportional:
         for name, rows in _list_proportional_sources(result, correlator, settings).items():
             sources[name] = sources.get(name, 0) + rows
     if not sources:
         return result
-    result = _widen_intervals(result, size_of(sources, *ENTRIES))
+    result = widen_intervals(result, size_of(sources, *ENTRIES))
     # A result in physical units has no conversion left through which the spacing could enter.
     scale_error = settings.relative_scale_error if result.units == "lattice" else 0.0
     return replace(result, scale_error=scale_error).adding_sources(sources)
@@ -105,7 +106,7 @@ def _list_proportional_sources(
     return sources
 
 
-def _widen_intervals(result: Result, size: Floats) -> Result:
+def widen_intervals(result: Result, size: Floats) -> Result:
     """Widen the posterior's intervals and the bounds by an independent error of this size."""
     if (intervals := result.method.intervals) is not None:
         reach = np.array([[-1], [1], [-1.96], [1.96]])

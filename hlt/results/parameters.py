@@ -1,20 +1,21 @@
 """Numbers that a comparison depends on, such as a mass: stated with an error, or a fitted level."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from hlt.arrays import Floats
 from hlt.recipes.contract import Method
 from hlt.results.budget import Errors
-from hlt.results.propagation import combine_linearly
+from hlt.results.propagation import propagate
 from hlt.results.record import Result
 
 
-def state_parameter(value: float, error: float, source: str) -> Result:
-    """Return a number as a result, whose error is the source of this name."""
-    zero = np.zeros(1)
+def state_parameter(value: float, errors: Mapping[str, float]) -> Result:
+    """Return a number as a result, with these errors by the names of their sources."""
+    zero, shifts = np.zeros(1), {name: np.array([[e]]) for name, e in errors.items() if e}
     return Result(
         recipe="",
         kernel="",
@@ -23,7 +24,7 @@ def state_parameter(value: float, error: float, source: str) -> Result:
         energy=zero,
         e0=0.0,
         rho=np.array([value]),
-        errors=Errors(np.empty((0, 1)), {f"parameters {source}": np.array([[error]])}),
+        errors=Errors(np.empty((0, 1)), shifts or {"parameters": np.zeros((1, 1))}),
         method=Method(times=np.empty(0, int), coefficients=np.empty((1, 0)), numerical_error=zero),
     )
 
@@ -37,18 +38,23 @@ def add_parameter_errors(result: Result, parameters: Sequence[Result], slopes: F
     uncertain = [k for k, parameter in enumerate(parameters) if parameter.total.any()]
     if not uncertain:
         return result
-    deviations = [_repeat_deviation(parameters[k], count) for k in uncertain]
-    moved = combine_linearly(np.c_[np.ones(count), slopes[:, uncertain]], [result, *deviations])
+    numbers = [repeat_number(parameters[k], count) for k in uncertain]
+    slopes = np.c_[np.ones(count), slopes[:, uncertain]]
+    moved = propagate(lambda *_: result.rho, result, *numbers, slopes=slopes)
     return replace(result, errors=moved.errors)
 
 
-def _repeat_deviation(parameter: Result, count: int) -> Result:
-    """Return a parameter less its value, once for each of `count` energies."""
-    errors = parameter.errors
-    repeated = Errors(
-        samples=(errors.samples - parameter.rho).repeat(count, axis=1),
-        shifts={name: rows.repeat(count, axis=1) for name, rows in errors.systematic.items()},
-        modes=None if errors.modes is None else errors.modes.repeat(count, axis=1),
-        origin=errors.origin,
+def repeat_number(number: Result, count: int) -> Result:
+    """Return a result of one value once for each of `count` energies."""
+
+    def repeat(values: Any) -> Any:
+        return None if values is None else np.repeat(values, count, axis=-1)
+
+    errors = number.errors
+    shifts = {name: repeat(rows) for name, rows in errors.systematic.items()}
+    errors = Errors(repeat(errors.samples), shifts, None, repeat(errors.modes), errors.origin)
+    flags = {name: repeat(flag) for name, flag in number.flags.items()}
+    flags["unresolved"] = repeat(number.poor_match)
+    return replace(
+        number, rho=repeat(number.rho), errors=errors, flags=flags, true=repeat(number.true)
     )
-    return replace(parameter, rho=np.zeros(count), errors=repeated, flags={})

@@ -1,5 +1,6 @@
 """The record of a result. Its arrays run over the energies, and hold NaN where it has no value."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,7 +16,7 @@ from hlt.details import Details
 from hlt.errors import Notice
 from hlt.quantity import Quantity
 from hlt.recipes.contract import Method
-from hlt.results.budget import ENTRIES, Errors, Sources, definite, entry_of, size_of
+from hlt.results.budget import CORRECTION, ENTRIES, Errors, Sources, definite, entry_of, size_of
 
 POOR_MATCH = 0.2
 """A built function is a poor match where √(A/A₀) or |δ| is above this."""
@@ -27,6 +28,9 @@ LIMIT_FLAGS = {
     "near_threshold": "a threshold is too near for σ → 0",
     "unsettled": "the density still changes fast with σ",
     "doubtful_rank": "a lower state may have been missed",
+    "poor_global_fit": "the global fit is poor",
+    "far_from_the_data": "the point lies far outside the data",
+    "near_a_singularity": "the formula is singular within the errors",
 }
 """Each flag is a reason why a limit or a level may be wrong."""
 
@@ -90,7 +94,9 @@ class Result(Quantity):
         """Return the error of each entry that this result has. They add in quadrature to
         `total`."""
         sources = self.errors.systematic
-        present = [entry for entry in ENTRIES if entry in map(entry_of, sources)]
+        named = list(dict.fromkeys(map(entry_of, sources)))
+        present = [entry for entry in ENTRIES if entry in named]
+        present += [entry for entry in named if entry.startswith(CORRECTION)]
         return {"statistics": self.stat} | {
             entry: masked(size_of(sources, entry), self.rho) for entry in present
         }
@@ -140,6 +146,15 @@ class Result(Quantity):
         return self.with_sources(
             known | {name: known.get(name, 0) + rows for name, rows in sources.items()}
         )
+
+    def adding_scale_shift(self, shift: Floats) -> Self:
+        """Return a copy that also moves by this much when the spacing grows by its whole error.
+
+        If the spacing has two errors, the source of its own comes first, and the shared one second.
+        """
+        names = [name for name in self.errors.shifts if entry_of(name) == "scale"][:2]
+        shares = [math.sqrt(1 - self.shared_scale**2), self.shared_scale] if names[1:] else [1.0]
+        return self.adding_sources({n: s * shift for n, s in zip(names, shares, strict=False)})
 
     def with_details(self, **records: Any) -> Self:
         """Return a copy with these records among its details."""

@@ -62,6 +62,12 @@ class Job:
     def parents(self) -> list["Job"]:
         return list(dict.fromkeys(parent for parent, _ in self.reads))
 
+    @property
+    def is_blind(self) -> bool:
+        """Whether the numbers that it writes have a secret factor."""
+        is_of_ensemble = self.script != "paper" and getattr(self.section, "blinding", None)
+        return bool(is_of_ensemble or self.options.get("is_blind"))
+
     def locate(self, file: str) -> str:
         """Return the path of one of its files, from the folder of the run."""
         return "/".join(filter(None, ["results", self.folder, file]))
@@ -103,7 +109,10 @@ class Job:
         settings = json.loads(
             self.section.model_dump_json(include=set(self.keys), exclude_none=True)
         )
-        named = (settings.get(key) for key in ("style", *getattr(self.section, "FILES", ())))
+        keys = "style", "blinding", *getattr(self.section, "FILES", ())
+        named = [settings.get(key) for key in keys]
+        named += [entry.get("table") for entry in settings.get("corrections", {}).values()]
+        named += [entry.get("free") for entry in settings.get("integrals", [])]
         files = [
             "\n".join(dict.fromkeys(self.data_files)),
             *(file for file, *_ in self._functions),

@@ -144,8 +144,15 @@ class Plan:
         # It reads these files of each member, and writes the same ones if it has a result.
         files = ["spectrum.h5"] * has_density + [f"{study}.h5" for study in studies]
         files += ["correlator.h5", "mass.json"] * comparison.TAKES_CORRELATORS
-        reads = [self._find_writer(member, file) for member in comparison.members for file in files]
-        options = {"members": list(map(self.folder, comparison.members)), "contents": contents}
+        reads = [
+            self._find_writer(member, file)
+            for member, pick in zip(comparison.members, comparison.picks, strict=True)
+            for file in (files if not pick else ["integrals.h5" if pick.integral else "levels.h5"])
+        ]
+        lenders = self.project.list_lenders(comparison)
+        options: dict[str, Any] = {"members": list(map(self.folder, comparison.members))}
+        options |= {"contents": contents, "lenders": lenders}
+        options |= {"is_blind": bool(self.project.find_ensemble(name).blinding)}
         keys, mates = type(comparison).model_fields.keys() - {"figures"}, self._find_mates(name)
         compare = Job(
             script="compare",
@@ -158,13 +165,13 @@ class Plan:
                 *INTEGRAL_TABLES * ("integrals" in studies),
                 *LEVEL_TABLES * ("levels" in studies),
                 *["members.tex"] * (has_density and comparison.TABULATES_MEMBERS),
-                *["models.csv"] * comparison.HAS_MODELS,
+                *["models.csv", "models.tex"] * comparison.HAS_MODELS,
             ],
             section=comparison,
             keys=keys - {"title", "style"},
             reads=[
                 *reads,
-                *(self._find_writer(lender, "levels.h5") for lender in comparison.lenders),
+                *(self._find_writer(lender, "levels.h5") for lender in lenders),
                 *(self._find_writer(mate, "correlator.h5") for mate in mates),
             ],
             options=options | {"mates": [[self.folder(mate), *mates[mate]] for mate in mates]},
@@ -189,7 +196,8 @@ class Plan:
         comparison, counts = self.project.comparisons[name], Counter(self._streams.values())
         if not comparison.HAS_RESULT or comparison.TAKES_CORRELATORS:
             return {}
-        shared = {self._streams.get(member) for member in comparison.members + comparison.lenders}
+        names = comparison.members + self.project.list_lenders(comparison)
+        shared = set(map(self._streams.get, names))
         return {n: key for n, key in self._streams.items() if key in shared and counts[key] > 1}
 
     def _find_writer(self, name: str, file: str) -> tuple[Job, str]:

@@ -119,6 +119,7 @@ class Rule:
         task = {
             "stamp": vars(replace(job.stamp, code=job.hash_code())),
             "inputs": [parent.locate(file) for parent, file in job.reads],
+            "is_blind": job.is_blind,
             "digest": _digest_lineage(job),
         }
         # python3.11 and python are one program, and must not look like a change.

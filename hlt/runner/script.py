@@ -122,7 +122,7 @@ def run_script(work: Callable[[Task[Settings]], None], parse: Callable[[Any], Se
     place, _, label = stamp.job.rpartition("/")
     folder, failure = RESULTS / place, ""
     log = folder / ("logs" if place else ".logs") / f"{label}.log"
-    with collect_warnings() as warnings, recording_writes() as written:
+    with collect_warnings() as warnings, recording_writes(order["is_blind"]) as written:
         try:
             log.with_suffix(".error").unlink(missing_ok=True)
             _start_log(log, folder.name)

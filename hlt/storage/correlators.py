@@ -55,6 +55,7 @@ def flattened(correlator: Correlator) -> dict[str, Any]:
             "operators": list(correlator.operators),
             "element": correlator.vectors,
         }
+    stored |= {"blinding": correlator.blinding} if correlator.blinding else {}
     stored |= flatten_sources(correlator.shifts) if correlator.shifts else {}
     stored |= {"known": _flatten_known(correlator.known, data)} if correlator.known else {}
     if isinstance(data, Exact):
@@ -96,7 +97,9 @@ def nested(stored: dict[str, Any]) -> Correlator:
     correlator = Correlator(
         **geometry, data=element, element=element, symptoms=fields.symptoms, model=model
     )
-    correlator = replace(correlator, shifts=nest_sources(stored))
+    correlator = replace(
+        correlator, shifts=nest_sources(stored), blinding=stored.get("blinding", "")
+    )
     if known := stored.get("known"):
         states = KnownStates(
             known["energies"], known["weights"], nest_sources(known), known["rows"]

@@ -10,6 +10,7 @@ _PREFIXES = {
     "tradeoff": "w_",
     "stability": "stability_",
     "likelihood": "likelihood_",
+    "point_fits": "point_fit_",
 }
 _VARIATION = "variation "
 _RECORDS = {

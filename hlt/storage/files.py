@@ -15,21 +15,28 @@ import numpy as np
 from hlt.errors import HltError
 
 _written: ContextVar[list[Path]] = ContextVar("written")
+_is_blind = ContextVar("is_blind", default=False)
 
 
 @contextmanager
-def recording_writes() -> Iterator[list[Path]]:
-    """Collect the path of each file that is written within this context."""
-    token = _written.set([])
+def recording_writes(is_blind: bool = False) -> Iterator[list[Path]]:
+    """Collect the path of each file that is written within this context.
+
+    If it `is_blind`, each CSV file says so in a last column, and each TeX file in a comment.
+    """
+    token, blind = _written.set([]), _is_blind.set(is_blind)
     try:
         yield _written.get()
     finally:
         _written.reset(token)
+        _is_blind.reset(blind)
 
 
 def write_file(path: Path, content: bytes | memoryview | str) -> None:
     """Write a file under another name, and rename it once it is whole and on the disk."""
     partial = path.with_name(f".{path.name}.partial")
+    if _is_blind.get() and path.suffix == ".tex":
+        content = f"% BLIND: these numbers have a secret factor.\n{content!s}"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file:
@@ -65,6 +72,8 @@ def _format_cell(value: Any) -> str:
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Write a CSV file with one header line, no comments, and numbers at full precision."""
+    if _is_blind.get():
+        header, rows = [*header, "blind"], ([*row, True] for row in rows)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(header)

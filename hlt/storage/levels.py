@@ -10,7 +10,7 @@ from hlt.storage.records import Fields
 from hlt.storage.sources import flatten_sources, nest_sources
 
 _COLUMNS = [field.name for field in fields(LevelTable) if field.name[0] != "_"]
-_LOAN = ("values", "is_doubtful", "statistics", "identity", "kind", "shares")
+_LOAN = ("values", "is_doubtful", "statistics", "identity", "kind", "blinding", "shares")
 _CHAIN = ("positions", "in_file", "config_numbers")
 
 

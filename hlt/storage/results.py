@@ -18,6 +18,7 @@ from hlt.storage.sources import flatten_sources, nest_sources
 _QUANTITY = (
     "recipe", "kernel", "weight", "sigma", "energy", "e0", "series", "units", "lattice_spacing",
     "scale_error", "volume", "label", "rho", "true", "is_integral", "value_unit", "dimension",
+    "shared_scale",
 )  # fmt: skip
 _MATCH = ("lambda_", "A", "B", "mismatch", "delta")
 _METHOD = (

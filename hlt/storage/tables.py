@@ -97,7 +97,8 @@ def integral_columns(result: Result) -> dict[str, Any]:
         best = np.argmin(scan.improved_bounding[1])
         names = "improved_bounding", "improved_bounding_error"
         columns |= dict(zip(names, scan.improved_bounding[:, best], strict=True))
-    columns |= {name: error for name, error in result.budget.items() if name in ENTRIES[10:]}
+    further = {name: e for name, e in result.budget.items() if name not in ("statistics", *columns)}
+    columns |= further
     for name, (shift, error) in result.details.variations.items():
         columns |= {f"shift_{name}": shift, f"shift_error_{name}": error}
     units = "physical" if result.units == "MeV" else "lattice"

@@ -37,6 +37,7 @@ def make_loan(run: Run, results: Sequence[Result]) -> Loan:
         statistics=np.zeros((1, 2 * count)),
         identity=correlator.identity,
         kind=correlator.element.kind,
+        blinding=correlator.blinding,
     )
     if not count or correlator.element.is_exact:
         return loan

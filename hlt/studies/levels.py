@@ -12,6 +12,7 @@ from hlt.errors import texts
 from hlt.pipeline import Run
 from hlt.recipes.job import Setup
 from hlt.results.budget import Errors
+from hlt.results.combining import correct
 from hlt.results.input_errors import ScaleShift, add_input_errors
 from hlt.results.levels import ENERGY, WEIGHT, LevelTable, select_quantity
 from hlt.results.record import Result
@@ -68,7 +69,9 @@ def complete_levels(run: Run) -> LevelTable:
     """Return the table of the levels, with the shifts of the variations and all warnings."""
     table, settings, notices = run["level_fit"], run.settings, run.warnings_up_to("level_samples")
     results = [
-        replace(add_variations(result, run["variation"], settings), warnings=notices)
+        replace(
+            add_variations(correct(result, settings), run["variation"], settings), warnings=notices
+        )
         for result in run["level_samples"]
     ]
     if table.overlaps is not None:

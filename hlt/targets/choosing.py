@@ -1,5 +1,6 @@
 """The targets of a run, from its settings, in lattice units."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ def choose_targets(setup: Setup, settings: ProblemSettings) -> list[LabelledTarg
     if settings.integral:
         return [make_integral_target(settings.integral, setup, settings)]
     units, kernel = setup.ground.units(settings.lattice_spacing), load_kernel(settings.kernel)
+    kernel = kernel.times(12 * math.pi**2) if settings.quantity else kernel
     settings.warn_of_mixed_units()
     energies = settings.energies_in(units)
     if energies.max() > (e_max := setup.measure.e_max):
@@ -31,7 +33,8 @@ def choose_targets(setup: Setup, settings: ProblemSettings) -> list[LabelledTarg
     quantities = (
         Quantity(
             kernel=kernel.name,
-            weight=settings.weight,
+            weight=settings.power,
+            dimension=0.0 if settings.quantity else None,
             sigma=sigma,
             energy=energies,
             e0=setup.measure.e0,

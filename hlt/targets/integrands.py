@@ -4,6 +4,7 @@ rest."""
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from hlt.errors import HltError, collect_warnings, warn
 from hlt.fitting.slices import REACH
 from hlt.inverse.kernels import Kernel, user_kernel
 from hlt.quantity import Quantity
+from hlt.reading import exact
 from hlt.recipes.contract import load_recipe
 from hlt.recipes.job import LabelledTargets, Setup
 from hlt.targets.muon import Window
@@ -44,6 +46,7 @@ def changes_for_integral(entry: IntegralEntry, settings: AnalysisSettings) -> di
         "energies": [],
         "sigma": [],
         "weight": 0.0,
+        "quantity": None,
         "area_constraint": False,
         "lambda_": settings.lambda_.model_copy(update={"at": None}),
         # A plain number is in the units of the density, which are not those of an integral.
@@ -86,7 +89,7 @@ def make_integral_target(
         kernel = _load_integrand(entry, spacing)
         centre = _find_peak(kernel, setup) or centre
         return LabelledTargets(kernel, np.array([centre]), centre / 2, quantity)
-    window = make_window(entry.label, setup, spacing)
+    window = make_window(entry, setup, spacing)
     cuts = np.array(settings.cuts or [choose_cut(setup)])
     # Each cut is a row, and the recipes know a row by its centre. So these lie a hair apart.
     centres = centre * (1 + 1e-9 * np.arange(len(cuts)))
@@ -126,9 +129,9 @@ def _find_peak(kernel: Kernel, setup: Setup) -> float | None:
     return float(minimize_scalar(lambda e: minus_size(e)[0], bounds=around, options=accuracy).x)
 
 
-def make_window(name: str, setup: Setup, spacing: float) -> Window:
+def make_window(entry: IntegralEntry, setup: Setup, spacing: float) -> Window:
     """Return the weights of g − 2 or of one of its windows, at this spacing in fm."""
-    correlator, times = setup.correlator, setup.basis.times
+    correlator, times, name = setup.correlator, setup.basis.times, entry.label
     if correlator.boundary not in ("open", "periodic") or correlator.reference is not None:
         raise HltError(f"`{name}` needs an open or periodic correlator, without `remove_constant`.")
     is_summed = (correlator.times > 0) & (correlator.times <= times[-1])
@@ -145,7 +148,25 @@ def make_window(name: str, setup: Setup, spacing: float) -> Window:
     floor = (
         min(floor, 0.95 * setup.measured.known.energies.min()) if setup.measured.known else floor
     )
-    return Window(name, spacing, correlator, floor)
+    return Window(entry, spacing, correlator, floor, _read_free(entry.free) if entry.free else None)
+
+
+def _read_free(path: str) -> Floats:
+    """Read the free lattice correlator from t = 0, or refuse one that does not become 1/(2π²t³).
+
+    It ends where it comes nearest to that, since a finite lattice leaves it again.
+    """
+    raw = exact.read(Path(path))
+    values = np.r_[np.zeros(raw.first_time or 0), raw.values[0]]
+    misses = np.abs(2 * np.pi**2 * np.arange(len(values)) ** 3 * values - 1)
+    # Two slices in a row, so that a ratio which merely passes through 1 does not count.
+    pairs = np.maximum(misses[5:], misses[4:-1])
+    if not len(pairs) or pairs.min() > 0.05:
+        raise HltError(
+            f"`free`: {path} does not come within 5% of 1/(2π²t³), from t = 4 on. It must start at "
+            "t = 0, in lattice units, for one massless flavour of unit charge and three colours."
+        )
+    return values[: 6 + int(np.argmin(pairs))]
 
 
 def list_cuts(setup: Setup) -> Integers:

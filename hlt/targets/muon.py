@@ -19,15 +19,15 @@ import numpy as np
 
 from hlt.arrays import Floats, Integers
 from hlt.boundaries import BOUNDARIES
-from hlt.config.fields import HBAR_C_MEV_FM
-from hlt.config.integrals import WINDOWS
+from hlt.config.fields import HBAR_C_MEV_FM, split_quantity
+from hlt.config.integrals import IntegralEntry
 from hlt.correlator.record import Geometry
 from hlt.inverse.quadrature import gauss_rule
 
 ALPHA = 1 / 137.035999177
 MUON_MEV = 105.6583755
-_EDGE_FM = 0.15
-"""This is Δ, the width of a window's edges."""
+_EDGE = "0.15 fm"
+"""This is Δ, the width of a window's edges, unless the user gives another."""
 _BLOCK = 64
 _E_FOLDS = 45
 """The sum over t ends where the lightest possible state has fallen by this many factors of e."""
@@ -48,30 +48,53 @@ def time_kernel(x: Floats) -> Floats:
 class Window:
     """A window holds the weights W(t) of g − 2, or of one of its parts, on one lattice."""
 
-    name: str
+    entry: IntegralEntry
     spacing: float
     """The lattice spacing is in fm."""
     geometry: Geometry
     floor: float
     """No state lies below this."""
+    free: Floats | None = None
+    """If given, this is the free lattice correlator from t = 0, whose artefacts are divided out."""
 
     @cached_property
     def weights(self) -> Floats:
         """Return W(t) from t = 0 on, as far as a state at `floor` needs."""
+        reach = max(_E_FOLDS / self.floor, self.geometry.times[-1] + 3)
+        weights = self._weigh(np.arange(math.ceil(reach / _BLOCK) * _BLOCK, dtype=float))
+        return weights if self.free is None else weights * self._compare_free_theories(self.free)
+
+    @property
+    def _edge(self) -> float:
+        return split_quantity(self.entry.edge or _EDGE)[0]
+
+    def _weigh(self, t: Floats) -> Floats:
+        """Return W(t) at any times, in lattice units."""
         from scipy.special import expit
 
-        reach = max(_E_FOLDS / self.floor, self.geometry.times[-1] + 3)
-        t = np.arange(math.ceil(reach / _BLOCK) * _BLOCK, dtype=float)
-        mass, (opens, closes) = MUON_MEV * self.spacing / HBAR_C_MEV_FM, WINDOWS[self.name]
+        mass, (opens, closes) = MUON_MEV * self.spacing / HBAR_C_MEV_FM, self.entry.ends
 
         def step(at: float, sign: int) -> Floats:
             """Return Θ(t, at) for the sign 1, and 1 − Θ for the sign −1."""
-            return expit(sign * 2 * (t * self.spacing - at) / _EDGE_FM)
+            return expit(sign * 2 * (t * self.spacing - at) / self._edge)
 
         window = np.ones(len(t)) if opens is None else step(opens, 1)
         if closes is not None:
             window = step(closes, -1) - (0 if opens is None else step(opens, -1))
         return 4 * ALPHA**2 / mass**2 * time_kernel(mass * t) * window
+
+    def _compare_free_theories(self, free: Floats) -> float:
+        """Return ∫ dt W(t)/(2π²t³), over Σ W(t)·C_free(t) (Kuberski et al., arXiv:2401.11895).
+
+        Beyond the last slice of the file, the free correlator is taken as that of the continuum.
+        """
+        last = math.ceil(((self.entry.ends[1] or 0) + 12 * self._edge) / self.spacing)
+        nodes, widths = gauss_rule(np.linspace(0, last, 4 * last + 1), 8)
+        t = np.arange(1.0, last + 1)
+        lattice = np.r_[free[1 : last + 1], 1 / (2 * math.pi**2 * t[len(free) - 1 :] ** 3)]
+        return (
+            widths @ (self._weigh(nodes) / (2 * math.pi**2 * nodes**3)) / (self._weigh(t) @ lattice)
+        )
 
     def early(self, cuts: Integers) -> Floats:
         """Return the factors of the slices that are summed, from t = 0, with a row for each cut.

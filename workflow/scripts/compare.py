@@ -28,10 +28,8 @@ def main(task: Task[Kind]) -> None:
     streams: dict[tuple[str, bool], dict[str, Correlator]] = defaultdict(dict)
     for mate, name, is_declared in task.options["mates"]:
         streams[name, is_declared][Path(mate).name] = read_product(RESULTS / mate / "correlator.h5")
-    members = {
-        key: [Member.read(path, key) for path in folders] for key in task.options["contents"]
-    }
-    lenders = [Member.read(RESULTS / lender, LEVELS) for lender in comparison.lenders]
+    members = {key: comparison.read_members(folders, key) for key in task.options["contents"]}
+    lenders = [Member.read(RESULTS / lender, LEVELS) for lender in task.options["lenders"]]
     found = {
         key: comparison.compare(folder.name, group + lenders, streams)
         for key, group in members.items()
@@ -64,7 +62,10 @@ def main(task: Task[Kind]) -> None:
         columns = {own.name: own.spectra for own in comparison.select(members[DENSITY])}
         energies = comparison.rows_to_show(density.spectra[0], 3)
         write_members(folder, columns | {folder.name: density.spectra}, energies)
-    write_models(folder, everything, list(getattr(comparison, "groups", ())))
+    rows_shown = [
+        comparison.rows_to_show(result, 3) for result in everything if comparison.HAS_MODELS
+    ]
+    write_models(folder, everything, list(getattr(comparison, "groups", ())), rows_shown)
     if density and density.data:
         # For a later comparison to pair it with others on these configurations.
         write_product(folder / "correlator.h5", density.data.correlator, density.provenance)

@@ -21,19 +21,20 @@ def main(task: Task[Kind]) -> None:
     charts: dict[str, Chart | None] = {}
     panels: dict[str, list[Panel]] = defaultdict(list)
     for key in contents:
-        members = [Member.read(path, key) for path in folders]
+        members = comparison.read_members(folders, key)
         results = Member.read(folder, key).spectra if comparison.HAS_RESULT else []
         if key == DENSITY:
             charts = comparison.charts(members, results, titles)
             continue
         groups = split_by_quantity(members) if key == LEVELS else [members]
         panels["levels" if key == LEVELS else "integrals"] += [
-            comparison.integral_panel(comparison.select(group), result, titles)
+            panel
             for group, result in zip(groups, results, strict=False)
+            for panel in comparison.number_panels(comparison.select(group), result, titles)
         ]
     for name, of_study in panels.items():
         charts[name if charts else "comparison"] = arrange_in_grid(of_study)
-    label = next(filter(None, (member.spectra[0].label for member in members)), "")
+    label = max((member.spectra[0].label for member in members), key=len)
     save_charts(charts, folder / "figures", folder.name, label, comparison)
 
 
