@@ -22,11 +22,13 @@ from tables import print_header, print_row
 
 import hlt
 
+FEW = {"terms": ["a^2", [None, "a^4"], "mpi^2", [None, "mpi^4"]], "cuts": None}
 
-def trial(seed: int, number: int) -> tuple[float, float, bool]:
+
+def trial(seed: int, keys: dict, number: int) -> tuple[float, float, bool]:
     """The pull, the error, and whether the result is flagged. Every third has an unlisted form."""
     campaign = campaigns.draw(np.random.default_rng([seed, number]), number % 3 > 0)
-    found = hlt.compare("fit", campaign.members, **campaigns.KEYS)
+    found = hlt.compare("fit", campaign.members, **campaigns.KEYS | keys)
     return (found.value - campaign.truth) / found.total, found.total, any(found.flags.values())
 
 
@@ -36,13 +38,17 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=2026)
     options = parser.parse_args()
     with ProcessPoolExecutor(initializer=warnings.simplefilter, initargs=("ignore",)) as pool:
-        table = np.array(list(pool.map(partial(trial, options.seed), range(options.campaigns))))
+        table, few = (
+            np.array(list(pool.map(partial(trial, options.seed, keys), range(options.campaigns))))
+            for keys in ({}, FEW)
+        )
     is_listed = np.arange(len(table)) % 3 > 0
-    groups = {"among the models": is_listed, "not among them": ~is_listed, "all": slice(None)}
+    groups = {"among the models": table[is_listed], "not among them": table[~is_listed]}
+    groups |= {"either": table, "either, with only a⁴ and m⁴ as alternatives, and no cuts": few}
     header = "Campaigns", "Within 1 / 2 / 3 errors, in %", "Median error", "Flagged"
     print_header("The true form is", *header)
     for name, rows in groups.items():
-        pulls, errors, flags = table[rows].T
+        pulls, errors, flags = rows.T
         shares = " / ".join(f"{100 * np.mean(np.abs(pulls) < n):.1f}" for n in (1, 2, 3))
         print_row(name, len(pulls), shares, f"{np.median(errors):.2%}", int(flags.sum()))
 

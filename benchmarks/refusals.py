@@ -52,6 +52,14 @@ def with_comparison(kind: str, of: Any, **keys: Any) -> Writer:
     return with_config({"ensembles": {"a": MODEL}, "comparisons": comparisons})
 
 
+def with_large_fit() -> Writer:
+    """30 ensembles with 2000 energies, and 256 models of 9 coefficients."""
+    keys = {"energies": {"start": 0.1, "stop": 1, "points": 2000}, "lattice_spacing": "0.1 fm"}
+    ensembles = {f"e{k}": MODEL | keys | {"sigma": 0.1} for k in range(30)}
+    fit = {"kind": "fit", "of": list(ensembles), "terms": [[None, f"a^{k}"] for k in range(1, 9)]}
+    return with_config({"ensembles": ensembles, "comparisons": {"c": fit}})
+
+
 def with_file(name: str, write: Writer, **keys: Any) -> Writer:
     def write_both(folder: Path) -> None:
         write(folder / name)
@@ -177,6 +185,10 @@ def list_config_cases() -> Iterator[tuple[str, str, Writer]]:
     yield "OVERLAID_MEMBERS", "", with_comparison("overlay", list_names(limits.OVERLAID_MEMBERS))
     groups = {name: [name] for name in list_names(limits.REGULARISATIONS)}
     yield "REGULARISATIONS", "", with_comparison("continuum", groups)
+    fit = {"kind": "fit", "of": ["a"]}
+    yield "FIT_TERMS", "", with_comparison(**fit, terms=["a"] * (limits.FIT_TERMS + 1))
+    yield "MODELS", "", with_comparison(**fit, terms=[[None, "a"]] * 11)
+    yield "FIT_VALUES", "", with_large_fit()
     yield "POWERS", "", with_comparison("zero-width", "a", powers=list_numbers(limits.POWERS))
 
 

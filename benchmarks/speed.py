@@ -254,6 +254,41 @@ def idle_run(rows: np.ndarray, folder: Path) -> partial[None]:
     return nothing_to_do
 
 
+def global_fit(rows: np.ndarray, folder: Path) -> None:
+    """A run that makes only the fit, with its tables and figures, from finished ensembles."""
+    ensembles = {
+        f"e{k}": {
+            "lattice_spacing": f"{(a := 0.04 + 0.01 * (k % 6)):.4f}(1)(2) fm",
+            "parameters": {"mpi": f"{135 + 10 * k}(2)"},
+            "data": {"peaks": [[4 * a, a], [9 * a, a]]},
+            "gauge_ensemble": k,
+        }
+        for k in range(30)
+    }
+    defaults = {"data": {"model": "peaks", "noise": 0.02}, "boundary": "open", "figures": "none"}
+    defaults |= {"energies": {"start": "600 MeV", "stop": "2 GeV", "points": 100}}
+    defaults |= {"sigma": "400 MeV", "e0": "600 MeV", "recipe": "bayes"}
+    in_a, in_mass = (
+        [None, "a^3", "a^4", "a^2*log(a)", "a^2*mpi^2"],
+        [None, "mpi", "mpi^3", "mpi^4", "log(mpi)"],
+    )
+    fit = {"kind": "fit", "of": list(ensembles), "terms": ["a^2", in_a, "mpi^2", in_mass]}
+    fit |= {"cuts": {"a": 0.085, "mpi": [400, 370, 340]}, "units": "physical", "dimension": 0}
+    config, masses = folder / "config.yaml", iter(range(130, 140))
+
+    def fit_again() -> None:
+        comparisons = {"fit": fit | {"at": {"mpi": next(masses)}, "figures": "all"}}
+        content = {"defaults": defaults, "ensembles": ensembles, "comparisons": comparisons}
+        config.write_text(yaml.safe_dump(content))
+        run(config)
+
+    fit_again()
+    cost, time = among_idle_runs(partial(fit_again), idle_run(rows, folder))
+    row(
+        "A fit of 30 ensembles × 100 energies × 200 models, in idle runs", cost, 10, f"{time:.0f} s"
+    )
+
+
 def among_idle_runs(work: partial[None], idle: partial[None]) -> tuple[float, float]:
     """For work that is timed once: the unit is then the mean of ten."""
     cost, time = ratio(work, lambda: [idle() for _ in range(5)], 1)
@@ -323,6 +358,7 @@ def main() -> None:
             matrix,
             reading,
             formula,
+            global_fit,
             workflow,
             campaign,
             chain,

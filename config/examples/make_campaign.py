@@ -11,6 +11,7 @@ import numpy as np
 import hlt
 
 HBAR_C, PHYSICAL, MEASUREMENTS, SLICES = 197.3269804, 135.0, 80, 32
+NOISE = np.array([0.002, 0.03])[:, None, None]
 ENSEMBLES = {  # a in fm, and the masses of its pions in MeV
     "A": (0.0864, (200, 290, 410)),
     "B": (0.0763, (140, 280, 350)),
@@ -49,7 +50,7 @@ if __name__ == "__main__":
         for pion in pions:
             lost, whole = 0.02 * (PHYSICAL / pion), vector(spacing, pion, SLICES)
             means = {"pion": np.exp(-t * pion * spacing / HBAR_C), "vector": (1 - lost) * whole}
-            noise = 0.03 * rng.standard_normal((2, MEASUREMENTS, SLICES)) @ root.T
+            noise = rng.standard_normal((2, MEASUREMENTS, SLICES)) @ root.T * NOISE
             rows = {
                 key: (mean * (1 + n)).astype(np.float32)
                 for (key, mean), n in zip(means.items(), noise, strict=True)

@@ -243,9 +243,6 @@ class PhysicalPoint(AcrossEnsembles):
         """Return the average of the models at one width, with its flags."""
         fits = [points.fit(selection) for selection, _ in models]
         mean = average_fits(fits)
-        mean = mean._replace(
-            spread=np.hypot(mean.spread, points.estimate_selection_error(fits, mean))
-        )
         details = PointFits(
             variables=_encode(points.places),
             positions=np.transpose(list(points.places.values())).reshape(len(points.groups), -1),
@@ -269,13 +266,13 @@ class PhysicalPoint(AcrossEnsembles):
         self, members: list[Member], results: list[Result], titles: list[str]
     ) -> list[Panel]:
         (row,) = self.rows_to_show(results[0], 3)[1:2] or self.rows_to_show(results[0], 1)[:1]
-        fits = draw_point_fits(results[0], row, titles, list(self.groups))
+        fits = draw_point_fits(results[0], row, list(self.groups))
         return [*fits, *map(limit_panel, pick_widths(results, 1 if len(results) < 3 else 3))]
 
     def number_panels(
         self, members: list[Member], result: Result, titles: list[str]
     ) -> list[Panel]:
-        return draw_point_fits(result, 0, titles, list(self.groups))
+        return draw_point_fits(result, 0, list(self.groups))
 
 
 def _encode(texts: Any) -> Any:

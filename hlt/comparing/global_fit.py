@@ -168,18 +168,6 @@ class GlobalFit:
             {source: mean.spread[None]}
         )
 
-    def estimate_selection_error(self, fits: Sequence[Fit], mean: Average) -> Floats:
-        """Return √(Σ P_m·(w_m − w)ᵀ·Cov·(w_m − w)), for the models' weights w_m on the data.
-
-        The error of the averaged weights w lacks that much of the models' mean error, Σ P_m·σ_m²
-        (Jay and Neil, arXiv:2008.01069).
-        """
-        apart = np.array([fit.solution[:, 0] for fit in fits]) - mean.weights
-        variances = np.einsum(
-            "men,enl,mel->me", apart, self.covariance[:, 0, :, 0], apart, optimize=True
-        )
-        return np.sqrt((mean.chances * np.abs(variances)).sum(axis=0))
-
     def explain_fault(self, selection: Selection) -> str:
         """Return why a model cannot be fitted or judged, or "" if it can."""
         terms = [term for term, is_used in zip(self.terms, selection.terms, strict=True) if is_used]

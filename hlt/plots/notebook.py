@@ -62,7 +62,7 @@ def draw_figure(
     if name not in (names := ["fit", "ratio", "integrals", *list_figures("combine")]):
         raise HltError(f"There is no figure {name!r}. {suggest(name, names)}")
     if name == "fit" and result.details.point_fits:
-        panels = draw_point_fits(result, row, (), groups)
+        panels = draw_point_fits(result, row, groups)
     elif name == "fit" and fits:
         panels = [
             spacing_panel(result, row, (), groups)

@@ -18,12 +18,10 @@ _LEAST_WEIGHT = 1e-3
 """A model of less weight than this is not drawn."""
 
 
-def draw_point_fits(
-    limit: Result, row: int, names: Sequence[str] = (), groups: Sequence[str] = ()
-) -> list[Panel]:
+def draw_point_fits(limit: Result, row: int, groups: Sequence[str] = ()) -> list[Panel]:
     """Return a panel for each variable, and one of the models, at the energy of this row.
 
-    `names` are those of the ensembles, and `groups` those of the regularisations.
+    `groups` are the names of the regularisations.
     """
     fits = cast(PointFits, limit.details.point_fits)
     unit = " MeV" * (limit.units == "MeV")
@@ -34,13 +32,13 @@ def draw_point_fits(
     panels = [
         Panel(xlabel, label, curves, title, energy=None if limit.is_integral else limit.energy[row])
         for k in range(len(fits.variables))
-        for xlabel, curves in [_project_on(k, limit, fits, row, names, groups)]
+        for xlabel, curves in [_project_on(k, limit, fits, row, groups)]
     ]
     return panels + [_draw_models(limit, fits, row, label, title)] * (len(fits.model_terms) > 1)
 
 
 def _project_on(
-    k: int, limit: Result, fits: PointFits, row: int, names: Sequence[str], groups: Sequence[str]
+    k: int, limit: Result, fits: PointFits, row: int, groups: Sequence[str]
 ) -> tuple[str, list[Curve]]:
     """Return the axis and the curves of variable k, with all others moved to the point.
 
@@ -59,30 +57,21 @@ def _project_on(
     values, errors = fits.members[..., row].T
     values = values + moves @ fits.mean_parameters[row]
     ends = np.r_[places[name], point[name]]
-    grid, notes = (
-        np.linspace(ends.min(), ends.max(), 60),
-        np.array(list(map(escape_dollars, names))),
-    )
+    grid = np.linspace(ends.min(), ends.max(), 60)
     at = point[name] ** power
     curves = [Curve("at the point", at, limit.rho[row], limit.total[row], "points", "k", "s")]
     for group in range(in_group.max() + 1):
-        own, colour = in_group == group, f"C{group + 1}"
+        in_it, colour = in_group == group, f"C{group + 1}"
         label = f" {escape_dollars(groups[group])}".rstrip() if groups else ""
         if name == "a" or not group:
             design = along(grid, np.full(len(grid), group))
             fitted, error = evaluate_average(limit, fits, row, design)
             curves.append(Curve(f"averaged fit{label}", grid**power, fitted, error, "band", colour))
             curves.append(Curve("", grid**power, fitted, colour=colour))
-        words = notes[own].tolist() if 0 < len(notes) <= 16 else ()
-        shown = (
-            places[name][own] ** power,
-            values[own],
-            errors[own],
-            "points",
-            colour,
-            "oD^v"[group],
+        points = places[name][in_it] ** power, values[in_it], errors[in_it]
+        curves.append(
+            Curve(label or "ensembles, projected", *points, "points", colour, "oD^v"[group])
         )
-        curves.append(Curve(label or "ensembles, projected", *shown, words))  # type: ignore[arg-type]
     return r"$a^2$ [fm${}^2$]" if name == "a" else escape_dollars(name), curves
 
 

@@ -1,5 +1,6 @@
 """The tables of a limit: every model that it averages, and its members beside it."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import compress
 from pathlib import Path
@@ -100,12 +101,23 @@ def write_models(
     write_file(folder / "models.tex", "\n".join(tables))
 
 
+def _typeset(text: str) -> str:
+    """Return a model's terms or its cuts as LaTeX, with its powers raised and its words upright."""
+    pieces = re.split(r"(\^-?[\d.]+|<=|\s*\*\s*)", text.replace("**", "^"))
+    signs = [
+        f"$^{{{s[1:]}}}$" if s[0] == "^" else r"$\le$" if s == "<=" else r"\," for s in pieces[1::2]
+    ]
+    return "".join(
+        escape(word) + sign for word, sign in zip(pieces[::2], [*signs, ""], strict=True)
+    )
+
+
 def _format_models(name: str, result: Result, models: list[dict[str, Any]], row: int) -> str:
     """Return the LaTeX table of all models at one energy, the most likely first."""
     lines = [
         [
-            escape(model["model"]),
-            escape(model["cuts"]) if "cuts" in model else rf"$\le{model['largest']:.4g}$",
+            _typeset(model["model"].replace("constant", "1")),
+            _typeset(model["cuts"]) if "cuts" in model else rf"$\le{model['largest']:.4g}$",
             f"${format_value_error(model['limit'][row], model['limit error'][row])}$",
             f"${model['chi2'][row]:.1f}/{model['freedom']}$",
             f"${model['weight'][row]:.3f}$",

@@ -95,10 +95,12 @@ def _format_number(value: float | None, error: float | None = None) -> str:
 def _write_ensembles(results: Path, entries: Sequence[Entry]) -> None:
     """Write ensembles.csv and ensembles.tex, with each ensemble's lattice, slices and mass."""
     lattices = [entry.lattice for entry in entries]
+    if any(flags := [bool(entry.settings.get("blinding")) for entry in entries]):
+        lattices = [row | {"blind": flag} for row, flag in zip(lattices, flags, strict=True)]
     write_csv(
         results / "ensembles.csv",
         ["name", *next(iter(lattices), {})],
-        ([entry.name, *entry.lattice.values()] for entry in entries),
+        ([entry.name, *row.values()] for entry, row in zip(entries, lattices, strict=True)),
     )
     has_spacing = any(lattice["spacing_fm"] for lattice in lattices)
     rows = [

@@ -52,7 +52,9 @@ def test_the_average_has_akaikes_weights_and_the_spread_of_its_models():
     campaign = campaigns.draw(np.random.default_rng(1))
     found = hlt.compare("fit", campaign.members, **campaigns.KEYS)
     names = "limit", "limit error", "chi2", "freedom", "weight"
-    value, error, chi2, freedom, weight = np.array([np.hstack([m[k] for k in names]) for m in found.models]).T
+    value, error, chi2, freedom, weight = np.array(
+        [np.hstack([m[k] for k in names]) for m in found.models]
+    ).T
     assert weight == pytest.approx(np.exp(freedom - chi2 / 2) / np.exp(freedom - chi2 / 2).sum())
     assert found.value == pytest.approx(weight @ value)
     assert found.total**2 == pytest.approx(weight @ (error**2 + (value - found.value) ** 2), 0.05)

@@ -19,7 +19,7 @@ def main(task: Task[Kind]) -> None:
     folders = [RESULTS / member for member in task.options["members"]]
     titles, contents = task.options["titles"], task.options["contents"]
     charts: dict[str, Chart | None] = {}
-    panels: dict[str, list[Panel]] = defaultdict(list)
+    panels: dict[str, list[list[Panel]]] = defaultdict(list)
     for key in contents:
         members = comparison.read_members(folders, key)
         results = Member.read(folder, key).spectra if comparison.HAS_RESULT else []
@@ -28,12 +28,13 @@ def main(task: Task[Kind]) -> None:
             continue
         groups = split_by_quantity(members) if key == LEVELS else [members]
         panels["levels" if key == LEVELS else "integrals"] += [
-            panel
+            comparison.number_panels(comparison.select(group), result, titles)
             for group, result in zip(groups, results, strict=False)
-            for panel in comparison.number_panels(comparison.select(group), result, titles)
         ]
-    for name, of_study in panels.items():
-        charts[name if charts else "comparison"] = arrange_in_grid(of_study)
+    for name, rows in panels.items():
+        columns = 3 if rows and len(rows[0]) == 3 else 2
+        flat = [panel for row in rows for panel in row]
+        charts[name if charts else "comparison"] = arrange_in_grid(flat, columns)
     label = max((member.spectra[0].label for member in members), key=len)
     save_charts(charts, folder / "figures", folder.name, label, comparison)
 
