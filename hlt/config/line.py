@@ -11,7 +11,8 @@ _ONLY_ON_THE_LINE = ("beta", "tau", "matsubara", "noise")
 _NOT_ON_THE_LINE = (
     "element", "first_time", "source_time", "wrap_sign", "direction", "staggered", "time_parity",
     "known", "lattice_spacing", "times", "remove_constant", "positive", "mass", "e0", "alpha",
-    "area_constraint", "normalise_at", "levels", "resolution",
+    "area_constraint", "normalise_at", "levels", "resolution", "blinding", "corrections",
+    "quantity",
 )  # fmt: skip
 _HALF_LINE_KERNELS = ("transport", "tau-", "semileptonic-", "amplitude-")
 """Kernels whose names start so are defined for E ≥ 0 alone."""

@@ -24,7 +24,9 @@ _VISIBLE = 0.03
 """A mode is kept if one state with all the weight would move it by this many errors."""
 _FLOOR = 0.01
 """Each mode gets further noise, of this share of what independent points would give it. So an
-exact relation, such as a sum rule or an imposed symmetry, is a precise mode and no singularity."""
+exact sum rule is a precise mode, and no singularity."""
+_EXACT = 1e-3
+"""A relation counts as exact if it holds to this share of that noise."""
 _ROOM = 4.0
 """The range of ω is this many times what the data need."""
 _NARROWEST = 16.0
@@ -78,7 +80,7 @@ def compress(given: Given) -> tuple[Raw, Line, Symptoms]:
 
     projection = np.sign(size) * chosen @ candidates
     line = Line(points, projection, _combine(chosen, functions), e_max, table.mean, table.error)
-    modes = _project(raw, table, projection, _FLOOR * unit, points, settings)
+    modes = _project(raw, table, projection, unit, points, settings)
     return modes, line, _test_scatter(table, candidates * errors / unit, errors)
 
 
@@ -164,6 +166,8 @@ def _tabulate_mean(rows: Floats, raw: Raw, settings: PrepareSettings) -> _Table:
         "of the result may be too small or too large. Give the bins, or their covariance.",
     )
     errors = np.resize(settings.noise or errors, count)  # type: ignore[arg-type]
+    if np.abs(rows[0] - rows[0, ::-1]).max() < _EXACT * errors.min():
+        errors = errors * np.sqrt(2)  # Each point is there twice, as its own mirror image too.
     return _Table(rows, rows[0], errors, np.empty((0, count)))
 
 
@@ -234,24 +238,38 @@ def _project(
     raw: Raw,
     table: _Table,
     projection: Floats,
-    floor: float,
+    unit: float,
     points: Points,
     settings: PrepareSettings,
 ) -> Raw:
-    """Return the data of the modes, each with the further error `floor` and the same mean."""
-    rows, count = table.rows @ projection.T, len(table.rows)
+    """Return the data of the modes, with the same mean and a covariance that is regular.
+
+    `unit` is the error that independent points give to each mode.
+    """
+    rows, count, ends = table.rows @ projection.T, len(table.rows), points.positive_sum
     modes = replace(raw, values=rows, imaginary=None, first_time=None, axis=None)
-    if count > 1:
-        # The seed is fixed, since this noise is a part of the estimator.
-        noise = np.random.default_rng(0).standard_normal(rows.shape)
-        noise = (noise - noise.mean(axis=0)) * floor / _to_error(count, settings)
-        return replace(modes, values=rows + noise)
     # The errors of single points cannot show that G(0) + G(β) = 1 holds exactly, but the mean does.
-    ends = points.positive_sum
-    if abs(abs(ends @ table.mean) - 1) < 0.1 * floor and not points.is_matsubara:
+    is_one = abs(abs(ends @ table.mean) - 1) < _EXACT * unit
+    if is_one and count == 1 and not points.is_matsubara:
         projection = projection - np.outer(projection @ ends / 2, ends)
     parts = projection @ table.spread.T if len(table.spread) else projection * table.error
-    return replace(modes, covariance=parts @ parts.T + floor**2 * np.eye(len(parts)))
+    further = unit * _choose_further_noise((covariance := parts @ parts.T) / unit**2)
+    if count == 1:
+        return replace(modes, covariance=covariance + further.T @ further)
+    # The seed is fixed, since this noise is a part of the estimator.
+    noise = np.random.default_rng(0).standard_normal(rows.shape) @ further
+    return replace(modes, values=rows + (noise - noise.mean(axis=0)) / _to_error(count, settings))
+
+
+def _choose_further_noise(covariance: Floats) -> Floats:
+    """Return the root of a covariance to add to this one, which is 1 for independent points.
+
+    It is `_FLOOR` in every direction. One without noise gets 1 instead, unless it is mode 0. That
+    comes from an imposed symmetry, and to take it as exact would favour spectra of too few parts.
+    """
+    variances, vectors = np.linalg.eigh(covariance[1:, 1:])
+    fixed = np.pad(vectors[:, variances < _EXACT**2], [(1, 0), (0, 0)])
+    return _FLOOR * np.eye(len(covariance)) + fixed @ fixed.T
 
 
 def _test_scatter(table: _Table, directions: Floats, errors: Floats) -> Symptoms:

@@ -60,6 +60,7 @@ def flattened(correlator: Correlator) -> dict[str, Any]:
             "operators": list(correlator.operators),
             "element": correlator.vectors,
         }
+    stored |= {"blinding": correlator.blinding} if correlator.blinding else {}
     stored |= flatten_sources(correlator.shifts) if correlator.shifts else {}
     stored |= {"known": _flatten_known(correlator.known, data)} if correlator.known else {}
     stored |= {"line": _flatten_line(correlator.line)} if correlator.line else {}
@@ -114,7 +115,9 @@ def nested(stored: dict[str, Any]) -> Correlator:
     correlator = Correlator(
         **geometry, data=element, element=element, symptoms=fields.symptoms, model=model
     )
-    correlator = replace(correlator, shifts=nest_sources(stored))
+    correlator = replace(
+        correlator, shifts=nest_sources(stored), blinding=stored.get("blinding", "")
+    )
     if line := stored.get("line"):
         correlator = replace(correlator, line=_nest_line(line))
     if known := stored.get("known"):

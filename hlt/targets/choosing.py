@@ -1,5 +1,6 @@
 """The targets of a run, from its settings, in lattice units."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ def choose_targets(setup: Setup, settings: ProblemSettings) -> list[LabelledTarg
     if settings.integral:
         return [make_integral_target(settings.integral, setup, settings)]
     kernel = load_kernel(settings.kernel)
+    kernel = kernel.times(12 * math.pi**2) if settings.quantity else kernel
     if line:
         kernel = adapt_kernel(kernel, settings.weight)
         energies, widths = choose_grid(line, setup.measure.e_max, settings)
@@ -31,7 +33,8 @@ def choose_targets(setup: Setup, settings: ProblemSettings) -> list[LabelledTarg
     quantities = (
         Quantity(
             kernel=kernel.name,
-            weight=settings.weight,
+            weight=settings.power,
+            dimension=0.0 if settings.quantity else None,
             sigma=sigma,
             energy=energies,
             e0=setup.lowest,

@@ -89,6 +89,14 @@ def test_an_exact_sum_rule_fixes_the_total_weight():
     assert "dependent-slices" not in codes(weight)
 
 
+def test_an_imposed_symmetry_is_not_taken_for_precision():
+    plain, even = (steps(rows, **FERMION)["ingest"] for rows in (BINS, (BINS + BINS[:, ::-1]) / 2))
+    for correlator in (plain, even):
+        errors = correlator.element.error
+        assert 0.3 < errors.min() / errors.max() < 1
+        assert np.linalg.eigvalsh(correlator.element.correlation)[0] > 0.05
+
+
 def test_an_integral_reaches_negative_energies():
     def occupied(energy):
         return (1 - np.tanh(BETA * energy / 2)) / 2

@@ -20,23 +20,25 @@ def main(task: Task[Kind]) -> None:
     folders = [RESULTS / member for member in task.options["members"]]
     titles, contents = task.options["titles"], task.options["contents"]
     charts: dict[str, Chart | None] = {}
-    panels: dict[str, list[Panel]] = defaultdict(list)
+    panels: dict[str, list[list[Panel]]] = defaultdict(list)
     for key in contents:
-        members = [Member.read(path, key) for path in folders]
+        members = comparison.read_members(folders, key)
         results = Member.read(folder, key).spectra if comparison.HAS_RESULT else []
         if key == DENSITY:
             charts = comparison.charts(members, results, titles)
             continue
         groups = split_by_quantity(members) if key == LEVELS else [members]
         panels["levels" if key == LEVELS else "integrals"] += [
-            comparison.integral_panel(comparison.select(group), result, titles)
+            comparison.number_panels(comparison.select(group), result, titles)
             for group, result in zip(groups, results, strict=False)
         ]
-    for name, of_study in panels.items():
-        charts[name if charts else "comparison"] = arrange_in_grid(of_study)
+    for name, rows in panels.items():
+        columns = 3 if rows and len(rows[0]) == 3 else 2
+        flat = [panel for row in rows for panel in row]
+        charts[name if charts else "comparison"] = arrange_in_grid(flat, columns)
     if members[0].spectra[0].is_on_line:
         charts = {name: chart and relabel_chart(chart) for name, chart in charts.items()}
-    label = next(filter(None, (member.spectra[0].label for member in members)), "")
+    label = max((member.spectra[0].label for member in members), key=len)
     save_charts(charts, folder / "figures", folder.name, label, comparison)
 
 
