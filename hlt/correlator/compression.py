@@ -71,7 +71,7 @@ def compress(given: Given) -> tuple[Raw, Line, Symptoms]:
     # The modes are found twice: for all that the points could show, and for what these data need.
     kernel = PanelSeries.interpolate(points.kernel, points.edges)
     candidates = _find_modes(kernel, points.positive_sum, errors, size, points.highest_energy)
-    unit = np.linalg.norm(candidates[0] * errors)
+    unit = float(np.linalg.norm(candidates[0] * errors))
     functions = _combine(candidates, kernel)
     noise = np.hypot(_measure_errors(candidates, table), _FLOOR * unit)
     e_max = _find_range(functions, np.sign(size) * candidates @ table.mean, noise, points)
@@ -199,7 +199,7 @@ def _find_modes(
     what a state of that size adds besides. Independent points give all modes the same error.
     """
     states = kernel(_list_energies(kernel, top, 10))
-    states *= size / (first @ states) / errors[:, None]
+    states *= abs(size) / (first @ states) / errors[:, None]
     unit = np.linalg.norm(direction := first * errors)
     states -= np.outer(direction, direction @ states / unit**2)
     left, singular, right = np.linalg.svd(states, full_matrices=False)
