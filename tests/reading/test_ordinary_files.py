@@ -89,7 +89,7 @@ def test_a_mean_with_errors_is_a_diagonal_covariance_and_says_so(header, tmp_pat
         hlt.read(sum=[str(path), str(path)])
 
 
-@pytest.mark.parametrize("columns", [1, 20])
+@pytest.mark.parametrize("columns", [4, 20])
 def test_times_that_are_not_slices_are_named(columns, tmp_path):
     tau = np.linspace(0, 7.5, 21)
     np.savetxt(path := tmp_path / "c.txt", np.c_[tau, np.outer(np.exp(-tau), [1] * (columns + 1))])
