@@ -28,7 +28,7 @@ def _keywords(
     beta: float | None = None,
     tau: Iterable[float] | None = None,
     matsubara: bool = False,
-    noise: float | None = None,
+    noise: float | str | None = None,
     time_extent: int | None = None,
     first_time: int | None = None,
     source_time: Any = None,

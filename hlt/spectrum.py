@@ -241,7 +241,8 @@ class Spectrum:
         is_flagged = self.poor_match | self.poor_fit
         for flags in (self.disagrees, self.below_ground_state):
             is_flagged = is_flagged | (False if flags is None else flags)
-        lines = [repr(self), f"{'E⋆ [MeV]' if self.units == 'MeV' else 'aE⋆':>10}  rho(total)"]
+        plain = "ω⋆" if self._result.is_on_line else "aE⋆"
+        lines = [repr(self), f"{'E⋆ [MeV]' if self.units == 'MeV' else plain:>10}  rho(total)"]
         for k in map(int, rows):
             quoted = format_value_error(self.rho[k], self.total[k], latex=False)
             lines.append(f"{self.energy[k]:>10.5g}  {quoted}" + "  flagged" * bool(is_flagged[k]))

@@ -79,7 +79,7 @@ def _add_file_options(command: Callable[..., None]) -> Callable[..., None]:
             ),
             click.option("--boundary", type=click.Choice(list(BOUNDARIES), case_sensitive=False)),
             click.option("--beta", type=float, help="β, for a fermion or a boson."),
-            click.option("--noise", type=float, help="The error of each point of a mean."),
+            click.option("--noise", help="The error of each point of a mean, or auto."),
             click.option("--matsubara", is_flag=True, default=None, help="If at frequencies."),
             click.option("--time-extent", type=int, help="T, for data that are already folded."),
             click.option("--first-time", type=int, help="The slice in the first column."),

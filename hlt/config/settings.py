@@ -65,6 +65,7 @@ from hlt.config.values import (
     to_confidence,
     to_figure_choice,
     to_integrals,
+    to_noise,
     to_parity,
     to_share_or_size,
     to_switch,
@@ -93,8 +94,9 @@ class PrepareSettings(SignSettings):
     """The τ of each column of such data. By default they are even from 0 to β, with both ends."""
     matsubara: bool = False
     """`true` if its columns are instead at the Matsubara frequencies n = 0, 1, 2, …."""
-    noise: Annotated[Number, Field(gt=0)] | None = None
-    """The error of each of its points, for a mean without errors or in place of the file's."""
+    noise: Annotated[float | str, BeforeValidator(to_noise)] | None = None
+    """The error of each of its points, for a mean without errors or in place of the file's.
+    `auto` takes it from the scatter of neighbouring points, on a fine grid in τ."""
     element: Element | None = None
     """This picks what to analyse from a matrix: an entry such as `[l, g]` or `[0, 1]`, or a
     combination of operators such as `{l: 1, g: -0.5}`. By default it is the first diagonal

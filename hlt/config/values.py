@@ -176,6 +176,15 @@ def to_bin_size(value: Any) -> int | str:
     return to_integer(value)
 
 
+def to_noise(value: Any) -> float | str:
+    """Read a number above 0, or `auto`."""
+    if str(value).lower() == "auto":
+        return "auto"
+    if to_number(value) <= 0:
+        raise ValueError("it must be above 0, or auto.")
+    return to_number(value)
+
+
 def to_parity(value: Any) -> bool | str:
     """Read the key `staggered`, which is true, false or `partner`."""
     if str(value).lower() == "partner":

@@ -15,6 +15,7 @@ from hlt.config.settings import PrepareSettings
 from hlt.correlator.given import Given
 from hlt.correlator.line import Line, Points, find_points
 from hlt.correlator.measurements import require_several, reweight, select_rows
+from hlt.correlator.point_noise import estimate_errors, suggest_noise
 from hlt.correlator.record import Symptoms
 from hlt.errors import HltError, warn
 from hlt.inverse.line import PanelSeries
@@ -52,6 +53,8 @@ def compress(given: Given) -> tuple[Raw, Line, Symptoms]:
             f"`boundary: {settings.boundary}` takes one Green's function, with noise and no gaps. "
             "Pick a diagonal entry of a matrix with `index`. For exact data, state a `noise`."
         )
+    if given.slopes:
+        raise HltError(f"`boundary: {settings.boundary}` takes no numbers with errors in `data`.")
     points = find_points(raw, settings)
     table = _tabulate(given, points)
     # A point without noise counts as the most precise of the others.
@@ -124,7 +127,7 @@ def _tabulate(given: Given, points: Points) -> _Table:
             "If they are τ, set `part: real` under `data`."
         )
     if len(rows) == 1:
-        return _tabulate_mean(rows, raw, settings)
+        return _tabulate_mean(rows, raw, points, settings)
     if settings.noise:
         raise HltError("`noise` is for a mean without errors, but the data have several rows.")
     kept = np.concatenate(select_rows(raw, settings))
@@ -141,7 +144,7 @@ def _to_error(count: int, settings: PrepareSettings) -> float:
     return factors.get(settings.resampled or "", count**-0.5)
 
 
-def _tabulate_mean(rows: Floats, raw: Raw, settings: PrepareSettings) -> _Table:
+def _tabulate_mean(rows: Floats, raw: Raw, points: Points, settings: PrepareSettings) -> _Table:
     """Return the table of a single row, whose errors are from `noise` or else from its file."""
     count, errors = rows.shape[1], (raw.axis or Axis()).errors
     if raw.covariance is not None and not settings.noise:
@@ -158,25 +161,20 @@ def _tabulate_mean(rows: Floats, raw: Raw, settings: PrepareSettings) -> _Table:
     if errors is None and not settings.noise:
         raise HltError(
             "The data are a mean without errors. Give its bins, or the error of each point as "
-            f"`noise`. Neighbouring points scatter by about {estimate_noise(raw):.2g}."
+            f"`noise`: {suggest_noise(raw.values[0], points.is_matsubara)}."
         )
     warn(
         "no-correlations",
         "The points were taken as independent, since their correlations are unknown. So the errors "
         "of the result may be too small or too large. Give the bins, or their covariance.",
     )
-    errors = np.resize(settings.noise or errors, count)  # type: ignore[arg-type]
+    if settings.noise == "auto":
+        errors = estimate_errors(rows[0, :0] if points.is_matsubara else rows[0])
+    else:
+        errors = np.resize(settings.noise or errors, count)  # type: ignore[arg-type]
     if np.abs(rows[0] - rows[0, ::-1]).max() < _EXACT * errors.min():
         errors = errors * np.sqrt(2)  # Each point is there twice, as its own mirror image too.
     return _Table(rows, rows[0], errors, np.empty((0, count)))
-
-
-def estimate_noise(raw: Raw) -> float:
-    """Return the error that independent points would need for the fourth differences of the mean.
-
-    Those have 70 times its variance. The median of a normal variable's size is 0.6745 deviations.
-    """
-    return float(np.median(np.abs(np.diff(raw.values.mean(axis=0), 4))) / 0.6745 / np.sqrt(70))
 
 
 def _combine(factors: Floats, series: PanelSeries) -> PanelSeries:

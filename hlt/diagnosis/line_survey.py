@@ -6,8 +6,8 @@ import numpy as np
 
 from hlt.boundaries import BOUNDARIES
 from hlt.config.settings import MassSettings, PrepareSettings
-from hlt.correlator.compression import estimate_noise
 from hlt.correlator.given import Given
+from hlt.correlator.point_noise import suggest_noise
 from hlt.diagnosis.line import examine_line
 from hlt.diagnosis.screening import ingest
 from hlt.diagnosis.survey import SettingsWithReasons, Survey
@@ -32,6 +32,7 @@ def survey_line(raw: Raw, flags: dict[str, Any]) -> Survey:
     if len(raw.values) > 1 and "resampled" not in flags:
         settings["bin"] = "auto", "errors then allow for autocorrelation"
     stated = PrepareSettings.parse({key: value for key, (value, _) in settings.items()})
+    settings |= {key: (getattr(stated, key), "as you gave it") for key in flags}
     correlator = ingest(Given(raw, stated))
     ground = examine_line(correlator, MassSettings())
     line = correlator.line
@@ -67,8 +68,6 @@ def _list_questions(raw: Raw, axis: Axis, settings: SettingsWithReasons) -> list
         questions.append(f"--beta, the inverse temperature{hint}")
     has_errors = len(raw.values) > 1 or axis.errors is not None or raw.covariance is not None
     if not has_errors and "noise" not in settings:
-        questions.append(
-            "--noise, the error of each point (neighbouring points scatter by about "
-            f"{estimate_noise(raw):.2g}, which is too little if their noise is correlated)"
-        )
+        hint = suggest_noise(raw.values[0], axis.is_matsubara or "matsubara" in settings)
+        questions.append(f"--noise, the error of each point ({hint})")
     return questions

@@ -97,6 +97,18 @@ def test_an_imposed_symmetry_is_not_taken_for_precision():
         assert np.linalg.eigvalsh(correlator.element.correlation)[0] > 0.05
 
 
+def test_the_noise_of_a_fine_grid_is_found_point_by_point():
+    tau = np.linspace(0, BETA, 2001)
+    errors = 1e-3 * (1 + 3 * np.cos(np.pi * tau / BETA) ** 4)
+    mean = np.random.default_rng(0).normal(in_tau(tau=tau), errors)
+    with pytest.raises(hlt.HltError, match="`auto` takes it"):
+        linear(mean)
+    result = linear(mean, noise="auto")
+    assert_holds(result, smeared(), 0.05)
+    found = steps(mean, noise="auto", **FERMION)["ingest"].line.error
+    assert np.abs(np.log(found / errors)).mean() < 0.15
+
+
 def test_an_integral_reaches_negative_energies():
     def occupied(energy):
         return (1 - np.tanh(BETA * energy / 2)) / 2
@@ -142,6 +154,7 @@ def test_energies_beyond_the_range_need_a_wider_one():
         ((BINS.sum(axis=0) - BINS) / 149, {}, "`resampled`"),
         (BINS.mean(axis=0), {}, "`noise`"),
         (BINS.mean(axis=0), {"noise": 2e-5}, "scatter"),
+        (BINS.mean(axis=0), {"noise": "auto"}, "needs 500 points"),
         (BINS, {"noise": 1e-4}, "several rows"),
         (BINS, {"staggered": True}, "`staggered` does not go"),
         (BINS, {"positive": False}, "`positive` does not go"),
