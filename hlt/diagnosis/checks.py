@@ -293,14 +293,16 @@ def check_outlier(rows: Floats, mean: Floats, deviation: Floats, places: Integer
         )
 
 
-def check_one_chain(rows: Floats) -> None:
+def check_one_chain(rows: Floats, numbers: Integers | None) -> None:
     """Warn if late rows that lie k apart are far more alike than all rows, or the first ones, are.
 
-    The order must show on a quarter of the slices.
+    The order must show on a quarter of the slices. Neighbours with the same configuration `numbers`
+    are alike anyway.
     """
+    nearest = 1 + (numbers is not None and not np.diff(numbers).all())
     sample = rows[:5000, :: rows.shape[1] // 64 + 1]
     sample = sample[:, np.ptp(sample, axis=0) > 0]
-    for lag in range(1, min(len(sample) // 10, 30) + 1) if sample.size else ():
+    for lag in range(nearest, min(len(sample) // 10, 30) + 1) if sample.size else ():
         steps = np.abs(sample[lag:] - sample[:-lag])
         early, late = (
             np.median(part, axis=0) for part in (steps[: len(steps) // 8], steps[len(steps) // 2 :])

@@ -11,7 +11,7 @@ from hlt.fitting.remainder import subtract_known
 from hlt.fitting.signed import fit_signed
 from hlt.fitting.slices import REACH, Slices, choose_slices
 
-_REFUSED_P, _DOUBTED_P = 1e-4, 0.01
+_REFUSED_P, _DOUBTED_P = 1e-4, 0.05
 """Below these p-values of the test, the states are refused, or get a warning."""
 
 

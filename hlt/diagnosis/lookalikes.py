@@ -42,12 +42,13 @@ def warn_of_lookalikes(reading: Reading, is_mirrored: bool) -> None:
             "three-point functions. This config is wrong for those. It is right for a C(t) with "
             "states down to E = 0.",
         )
+    is_rearranged = bool(change.reasons.keys() & {"source_time", "staggered"})
     weaknesses = {
         "no positive spectrum fits": verdict.positive_from is None,
         "there is no plateau": verdict.lacks_mass and (bool(change) or not is_mirrored),
         "the data pass only under a guess": bool(change),
-        "the guess explains under half of the signal": bool(change) and reading.share < 0.5,
-        "the errors are guessed too": "resampled" in change.reasons and len(change.causes) > 1,
+        "it explains under half of the signal": is_rearranged and reading.share < 0.5,
+        "the errors are guessed too": is_rearranged and "resampled" in change.reasons,
     }
     if len(found := list(filter(weaknesses.get, weaknesses))) > 1:
         warn(

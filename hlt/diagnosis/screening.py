@@ -71,7 +71,7 @@ def ingest(given: Given) -> Correlator:
         checks.check_copies(raw.values, singles[1])
         checks.check_numbers(raw, None if settings.bin == "auto" else int(settings.bin))
     if isinstance(data, Samples):
-        checks.check_one_chain(raw.values)
+        checks.check_one_chain(raw.values, raw.numbers)
     if raw.matrix is not None:
         checks.check_entries(raw, times, extent, settings, scatter)
     if isinstance(data, Samples) and data.may_inflate and not data.is_inflated:

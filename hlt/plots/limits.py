@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from hlt.arrays import Floats
+from hlt.arrays import TINY, Floats
 from hlt.details import LimitFits, PointFits
 from hlt.inverse.kernels import has_unitless_width
 from hlt.plots.chart import Curve, Panel, escape_dollars, find_range
@@ -29,13 +29,14 @@ def evaluate_average(
 ) -> tuple[Floats, Floats]:
     """Return the averaged fit X·p at the points of the design matrix X, and its error.
 
-    The variance is diag(X·Cov·Xᵀ), plus what the limit's total error has beyond the fit's. So at 0
-    the band is the error of the limit, with all its sources.
+    The variance is diag(X·Cov·Xᵀ), plus what the limit's total error has beyond the fit's, or scaled
+    down if it has less. So at 0 the band is the error of the limit, with all its sources.
     """
     covariance = fits.mean_covariance[row]
     variances = np.einsum("xp,pq,xq->x", design, covariance, design)
-    rest = max(limit.total[row] ** 2 - covariance[0, 0], 0)
-    return design @ fits.mean_parameters[row], np.sqrt(np.abs(variances) + rest)
+    rest = limit.total[row] ** 2 - covariance[0, 0]
+    shrinking = min(1 + rest / (covariance[0, 0] + TINY), 1)
+    return design @ fits.mean_parameters[row], np.sqrt(shrinking * np.abs(variances) + max(rest, 0))
 
 
 def spacing_panel(

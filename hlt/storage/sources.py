@@ -9,7 +9,7 @@ from hlt.storage.records import Fields
 def flatten_sources(sources: dict[str, Floats]) -> Fields:
     """Return the fields `shifts` and `shift_names`."""
     names = [name for name, rows in sources.items() for _ in rows]
-    return {"shifts": np.vstack(list(sources.values())) if names else None, "shift_names": names}
+    return {"shifts": np.vstack(list(sources.values())) if sources else None, "shift_names": names}
 
 
 def nest_sources(stored: Fields) -> dict[str, Floats]:

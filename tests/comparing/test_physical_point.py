@@ -57,7 +57,8 @@ def test_the_average_has_akaikes_weights_and_the_spread_of_its_models():
     ).T
     assert weight == pytest.approx(np.exp(freedom - chi2 / 2) / np.exp(freedom - chi2 / 2).sum())
     assert found.value == pytest.approx(weight @ value)
-    assert found.total**2 == pytest.approx(weight @ (error**2 + (value - found.value) ** 2), 0.05)
+    assert found.budget["models"] ** 2 == pytest.approx(weight @ (value - found.value) ** 2)
+    assert error.min() ** 2 < found.total**2 - found.budget["models"] ** 2 < weight @ error**2
     assert {model["cuts"] for model in found.models} > {"", "mpi <= 360.0"}
     assert abs(found.value - campaign.truth) < 3 * found.total
     assert len(found.plot().lines)

@@ -16,7 +16,9 @@ QUOTED = {"copies": "number 121 equals number 18", "outlier": "Measurement 41 al
 
 def doubts(rows, **settings):
     """Return the text of each warning and each symptom of these rows, by its code."""
-    given = FileData([(FileSource(path=["rows"]), rows)], []) if isinstance(rows, Raw) else rows
+    given = (
+        FileData((FileSource(path=["rows"]), {"1": rows}), []) if isinstance(rows, Raw) else rows
+    )
     run = steps(given, **settings)
     symptoms = run["ingest"].symptoms
     return symptoms | {notice.code: notice for notice in run.warnings_up_to("mass")}
