@@ -12,7 +12,7 @@ from hlt.fitting.signed import fit_signed
 from hlt.fitting.slices import Slices, choose_slices
 from hlt.inverse.basis import REACH
 
-_REFUSED_P, _DOUBTED_P = 1e-4, 0.01
+_REFUSED_P, _DOUBTED_P = 1e-4, 0.05
 """Below these p-values of the test, the states are refused, or get a warning."""
 
 
