@@ -247,7 +247,7 @@ def compare(kind: str, results: Any, **keys: Any) -> Any:
             parts = split_by_quantity(members)
             outcomes = [compare_in_memory(comparison, part + lenders) for part in parts]
             has_origin = any(entry._input for entry in given)
-            table, member = join_quantities(outcomes, comparison.kind)
+            table, member = join_quantities(outcomes, comparison)
             return Levels._of(table, member, Compared() if has_origin else None)
         outcome = compare_in_memory(comparison, members + lenders)
     if not comparison.HAS_RESULT:

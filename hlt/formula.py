@@ -25,7 +25,7 @@ FUNCTIONS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "cosh": (np.cosh, np.sinh),
     "sinh": (np.sinh, np.cosh),
     "tanh": (np.tanh, lambda x: np.cosh(x) ** -2.0),
-    "abs": (lambda x: x * np.sign(np.real(x)), lambda x: np.sign(np.real(x))),
+    "abs": (lambda x: np.abs(x) + 0 * x, lambda x: np.conj(x) / np.abs(x)),
 }
 """Each function stands here with its derivative."""
 RESERVED = (*FUNCTIONS, "pi")

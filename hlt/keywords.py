@@ -49,6 +49,7 @@ def _keywords(
     lattice_spacing: str | None = None,
     lattice_spacing_error: str | None = None,
     lattice_spacing_shared_error: str | None = None,
+    lattice_spacing_rounding: float | None = None,
     parameters: Keys | None = None,
     corrections: Keys | None = None,
     blinding: str | None = None,

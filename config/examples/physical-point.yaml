@@ -15,7 +15,7 @@ defaults:
       e0: 700 MeV
       integrals: [g-2-intermediate, g-2-short]
       parameters: {mpi: {of: pion}}             # the fitted mass of this ensemble's pion, in MeV
-      corrections: {volume: {source: model}}    # one model gives them all, and so do its errors
+      corrections: {volume: {source: volume}}   # one model gives them all, so they share its error
 comparisons:
   physical:
     kind: fit

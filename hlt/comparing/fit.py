@@ -15,7 +15,7 @@ from hlt.comparing.averaging import POOR_FIT, average_fits, tabulate_models
 from hlt.comparing.global_fit import GlobalFit, Selection
 from hlt.comparing.kind import Kind
 from hlt.comparing.members import Member
-from hlt.config.borrowed import Stated
+from hlt.config.borrowed import Stated, split_parameter
 from hlt.config.comparisons import Names
 from hlt.config.fields import Text, at_most, to_list
 from hlt.config.outlines import Outline, require_alike
@@ -121,6 +121,10 @@ class PhysicalPoint(AcrossEnsembles):
             raise ValueError(f"`at` has `{name}`, but no term depends on it.")
         for tree in set(map(parse_formula, self.shared)) - set(map(parse_formula, self.texts)):
             raise ValueError(f"`shared` has `{tree}`, which is not among the `terms`.")
+        if any(
+            split_parameter(a)[2] for a in [self.at.get(SPACING, 0), *self.cuts.get(SPACING, ())]
+        ):
+            raise ValueError("give `a` in fm.")
         if len(self.groups) > 1 and self.at.get(SPACING):
             raise ValueError("several regularisations agree only at `a: 0`.")
         count = math.prod([*map(len, self.terms), *(1 + len(cut) for cut in self.cuts.values())])
@@ -206,7 +210,11 @@ class PhysicalPoint(AcrossEnsembles):
         spacing = self._final_spacing([member.outline for member in members])
         changes: dict[str, Any] = {"lattice_spacing": spacing, "volume": None}
         changes |= {} if spacing else {"scale_error": 0.0}
-        if not spacing and not self._reaches_the_continuum:
+        if (
+            not spacing
+            and members[0].spectra[0].lattice_spacing
+            and not self._reaches_the_continuum
+        ):
             warn(
                 "several-spacings", "The ensembles differ in spacing, but the fit is not at a = 0."
             )
@@ -235,6 +243,15 @@ class PhysicalPoint(AcrossEnsembles):
         if faults and self.WANTS_ALL_MODELS:
             text = f"Some models are left out even without cuts: {faults[0]}."
             warn("models-left-out", f"{text} The error may lack what they would add.")
+        for name, cut in ((name, cut) for name, cuts in self.cuts.items() for cut in cuts):
+            if self.WANTS_ALL_MODELS and not any(
+                f"{name} <= {cut}" in w for _, w in models.values()
+            ):
+                span = f"{points.places[name].min():.4g} to {points.places[name].max():.4g}"
+                warn(
+                    "idle-cut",
+                    f"The cut {name} <= {cut} gives no further model: `{name}` runs from {span}.",
+                )
         return list(models.values())
 
     def _average(

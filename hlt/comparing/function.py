@@ -19,6 +19,8 @@ from hlt.config.outlines import SUM, Outline, require_alike
 from hlt.errors import HltError
 from hlt.formula import RESERVED, Constant, Dual, Node, check_names, evaluate, parse_formula
 from hlt.inverse.kernels import SUM_NAMES
+from hlt.plots.chart import Panel
+from hlt.plots.integrals import quote_integral, values_panel
 from hlt.results.parameters import repeat_number
 from hlt.results.propagation import propagate
 from hlt.results.record import Result
@@ -91,11 +93,12 @@ class Function(Combination):
             key: getattr(first, key) for key in ("widths", "width_count", "energies", "is_relative")
         }
         alike = [replace(member, **grid) if member.is_number else member for member in members]
-        require_alike(alike, but=["kernels", "dimensions"])
-        kernels = {member.kernel for member in densities or members}
+        require_alike(alike, but=["kernels", "dimensions", "windows"])
+        whole = [member for member, pick in zip(members, self.picks, strict=True) if not pick]
+        kernels = {member.kernel for member in densities or whole or members}
         return replace(
             first,
-            kernel=first.kernel if len(kernels) == 1 else SUM if densities else FORMULA,
+            kernel=kernels.pop() if len(kernels) == 1 else SUM if densities else FORMULA,
             dimension=self._find_dimension([member.dimension for member in members]),
             value_unit=max(member.value_unit for member in members),
         )
@@ -103,6 +106,11 @@ class Function(Combination):
     def results(self, members: list[Member]) -> list[Result]:
         expected = self.expected([member.outline for member in members])
         leading = next((m for m in members if not m.spectra[0].is_integral), members[0]).spectra
+        whole = [member for member, pick in zip(members, self.picks, strict=True) if not pick]
+        names = {member.spectra[0].kernel for member in whole or members}
+        name = names.pop() if len(names) == 1 else FORMULA
+        if not leading[0].is_integral:
+            name = SUM_NAMES[expected.is_relative] if expected.kernel == SUM else leading[0].kernel
         recipe = self.choose_recipe([member.outline for member in members])
         results = []
         for k, first in enumerate(leading):
@@ -112,15 +120,20 @@ class Function(Combination):
                 else m.spectra[k]
                 for m in members
             ]
-            kernel = {SUM: SUM_NAMES[expected.is_relative], FORMULA: FORMULA}.get(expected.kernel)
             place = {
                 key: getattr(first, key)
                 for key in ("sigma", "energy", "weight", "series", "is_integral")
             }
             dimension = self._find_dimension([result.dimension for result in arguments])
             result = replace(self._apply(arguments), **place, recipe=recipe, dimension=dimension)
-            results.append(replace(result, kernel=kernel or first.kernel))
+            results.append(replace(result, kernel=name))
         return results
+
+    def number_panels(
+        self, members: list[Member], result: Result, titles: list[str]
+    ) -> list[Panel]:
+        """Return the panel of the result alone, since its members may be other quantities."""
+        return [values_panel([self.formula], [result], quote_integral(result))]
 
     def _apply(self, arguments: list[Result]) -> Result:
         """Return the formula of these results, flagged where it is singular within their errors."""

@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 from hlt.comparing.members import Member
+from hlt.config.comparisons import Comparison
 from hlt.errors import HltError, distinct_notices, texts
+from hlt.results.corrections import require_corrected_levels
 from hlt.results.levels import DECAY_CONSTANT, ENERGY, LevelTable, select_quantity
 
 
@@ -30,10 +32,16 @@ def split_by_quantity(members: list[Member]) -> list[list[Member]]:
     ]
 
 
-def join_quantities(outcomes: list[Member], kind: str) -> tuple[LevelTable, Member]:
+def join_quantities(outcomes: list[Member], comparison: Comparison) -> tuple[LevelTable, Member]:
     """Return the outcomes of a comparison for each quantity as one table, and as one member."""
     results = [result for outcome in outcomes for result in outcome.spectra]
+    require_corrected_levels(comparison.corrections, results)
+    if any(result.dimension != 1 for result in results):
+        raise HltError(
+            "That function of the levels is no energy. Pick single levels for it, as in "
+            "`{of: A, level: 0}`, or with `pick` in Python."
+        )
     notices = distinct_notices(notice for result in results for notice in result.warnings)
     provenance = replace(outcomes[0].provenance, warnings=notices)
     member = replace(outcomes[0], spectra=results, provenance=provenance, made_by=None)
-    return LevelTable._tabulate(results, method=kind, warnings=texts(notices)), member
+    return LevelTable._tabulate(results, method=comparison.kind, warnings=texts(notices)), member

@@ -11,9 +11,11 @@ import numpy as np
 
 from hlt.config.borrowed import Borrowed, split_parameter
 from hlt.config.fields import split_quantity
+from hlt.config.integrals import IntegralEntry
 from hlt.config.levels import LEVELS
 from hlt.config.outlines import SUM, Outline, describe_kernel
 from hlt.config.settings import InputErrorSettings, ParameterSettings
+from hlt.config.streams import stream_of
 from hlt.correlator.loans import describe_missing_level, warn_of_doubtful_level
 from hlt.correlator.record import Correlator
 from hlt.errors import HltError, distinct_notices
@@ -119,11 +121,16 @@ class Member:
     def state_number(self, name: str, stated: float | str) -> Result:
         """Return a number of the config as a result. An energy gets the units of the member.
 
-        Numbers of one name, value and error are one source of error.
+        Numbers of one name, value and error are one source of error. Among `parameters`, that holds
+        only on the same configurations.
         """
         value, error, unit = split_parameter(stated)
         size = self.outline.units(f"1.0 {unit}", name) if unit else 1.0
-        return state_parameter(size * value, {f"parameters {name} {stated}": size * error})
+        source = f"parameters {name} {stated}"
+        if name in self.stated_parameters:
+            stream = map(self.provenance.settings.get, ("gauge_ensemble", "lattice_spacing"))
+            source += f" on {stream_of(*stream)[0] or self.key}"
+        return state_parameter(size * value, {source: size * error})
 
     def state_spacing(self) -> Result:
         """Return the lattice spacing in fm as a result, with the sources of its error."""
@@ -206,6 +213,8 @@ class Member:
             first.weight,
             *map(settings.get, ("boundary", "quantity")),
         )
+        named = (entry for entry in settings.get("integrals", []) if "function" not in entry)
+        windows = list(map(IntegralEntry.parse, named)) * first.is_integral
         is_named = first.is_integral or first.kernel.startswith("inclusive-")
         return Outline(
             self.name,
@@ -223,4 +232,5 @@ class Member:
             first.value_unit,
             self.stated_parameters,
             find_blinding(first.label),
+            next((entry.description for entry in windows if entry.name == first.kernel), ""),
         )

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from hlt.comparing.members import Member
-from hlt.config.fields import HBAR_C_MEV_FM, split_quantity
 from hlt.results.record import Result
 
 
@@ -33,16 +32,8 @@ def _find_shared(member: Member) -> tuple[str, float, float] | None:
     settings = member.scale_settings
     if not (settings.shared_scale and member.spectra and member.spectra[0].lattice_spacing):
         return None
-    share, spacing = (
-        settings.scale_errors[settings.shared_scale],
-        split_quantity(settings.lattice_spacing)[0],
-    )
-    # The error was typed either for a or for 1/a, and has few digits in that form.
-    digits = min(
-        int(f"{share * size:.8e}".partition("e")[0].replace(".", "").rstrip("0"))
-        for size in (spacing, HBAR_C_MEV_FM / spacing)
-    )
-    return settings.shared_scale, share, 0.5 / digits
+    source = settings.shared_scale
+    return source, settings.scale_errors[source], settings.lattice_spacing_rounding or 0.0
 
 
 def _rescale(result: Result, source: str, ratio: float) -> Result:

@@ -15,7 +15,7 @@ OF_THE_DENSITY = "density"
 ANY = "value"
 """This stands for the result of a correction that names none."""
 ONE_WIDTH = "A correction's `table` holds for one width. Give each `sigma` a channel of its own."
-_LEVEL = re.compile(r"(energy|weight|decay-constant)-\d+")
+LEVEL = re.compile(r"(energy|weight|decay-constant)-\d+")
 
 
 class Correction(Section):
@@ -28,8 +28,8 @@ class Correction(Section):
     """The units of its energies. By default those of its heading, or else of the result."""
     table_columns: ColumnNames | None = None
     """A name for each column, in place of its heading."""
-    source: Text | None = None
-    """Corrections with the same name here share their error. By default only equal numbers do."""
+    source: Label | None = None
+    """Corrections with the same name here share their error, and are one entry of the budget."""
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:
@@ -64,7 +64,7 @@ class CorrectionSettings(Section):
                 raise HltError(f"There are several results to correct. Name one, as in {example}.")
             values = {results[0] if key == ANY else key: entry for key, entry in values.items()}
             for key in [*values, *[OF_THE_DENSITY] * bool(correction.table)]:
-                if key not in known and not (has_levels and _LEVEL.fullmatch(key)):
+                if key not in known and not (has_levels and LEVEL.fullmatch(key)):
                     hint = suggest(key, [*known, *["energy-0"] * has_levels, "source", "table"])
                     raise HltError(f"`corrections.{name}`: there is no result {show(key)}. {hint}")
             aimed[name] = correction.model_copy(update={"values": values})

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from hlt import limits
 from hlt.config.borrowed import Borrowed
@@ -21,9 +21,9 @@ from hlt.config.fields import (
     tag_count,
     to_list,
 )
-from hlt.config.per_row import Direction, Sign, SourceTime, split_names
+from hlt.config.per_row import Direction, Sign, SourceTime
 from hlt.config.quoted import multiply_parts
-from hlt.config.sources import FileSource, ModelSource
+from hlt.config.sources import FileSource, ModelSource, Operators
 from hlt.formula import NAME, RESERVED, Node, check_names, parse_formula
 
 _ORIGINS = {"path", "url", "sha256"}
@@ -147,15 +147,7 @@ class FormulaSource(Section):
     ]
     """Each name of the formula, with the keys of a file, a number as in `0.7430(2)`, or a level of
     another ensemble as in `{of: pion}`. Other keys beside `inputs` go to all files."""
-    operators: (
-        Annotated[
-            list[Text],
-            at_most(limits.OPERATORS),
-            BeforeValidator(split_names),
-            Field(min_length=2),
-        ]
-        | None
-    ) = None
+    operators: Operators | None = None
     """The names of a matrix's operators. An input may have `{i}`, `{j}`, both or neither."""
 
     @classmethod

@@ -18,6 +18,8 @@ WINDOWS = {
     "g-2-long": (1.0, None),
 }
 """Each window of the muon's g − 2 is open between these times in fm (arXiv:1801.07224)."""
+EDGE = "0.15 fm"
+"""This is Δ, the width of a window's edges, unless the user gives another."""
 
 
 _OPEN_ENDS = ("0", "0.0", "0 fm", "0.0 fm", "inf", ".inf", "end")
@@ -95,6 +97,14 @@ class IntegralEntry(Section):
             return WINDOWS[str(self.name)]
         opens, closes = (split_quantity(end)[0] if end else None for end in self.window)
         return opens, closes
+
+    @property
+    def description(self) -> str:
+        """Return all that defines a window of g − 2 in words, or "" for a function."""
+        if self.function is not None:
+            return ""
+        text = f"{self.ends[0] or 0} to {self.ends[1] or math.inf} fm"
+        return f"{text}, edges of {self.edge or EDGE}" + ", with `free`" * bool(self.free)
 
     @property
     def _is_open(self) -> bool:

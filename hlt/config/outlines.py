@@ -51,6 +51,8 @@ class Outline:
     """These are the `parameters` of its ensemble, as they are stated."""
     blinding: str = ""
     """This says that it is blind, and once it is a result, by which factor."""
+    window: str = ""
+    """A window of g − 2 is described here in words."""
 
     @property
     def is_number(self) -> bool:
@@ -136,6 +138,7 @@ def outline_integrals(name: str, ensemble: CorrelatorSettings) -> dict[str, Outl
             value_unit=entry.value_unit,
             series=(),
             dimension=None,
+            window=entry.description,
             is_relative=False,
         )
         for entry in ensemble.integrals
@@ -164,7 +167,7 @@ def require_same_blinding(members: Sequence[Outline]) -> None:
 
 
 def require_alike(members: Sequence[Outline], but: Collection[str] = ()) -> None:
-    """Refuse members that differ. `but` may allow other `kernels`, `dimensions` or `energies`."""
+    """Refuse members that differ. `but` may allow other `kernels`, `dimensions` and so on."""
     for other in members[1:]:
         for what, one, two, advice in _list_properties(members[0], other):
             if one != two and what not in but:
@@ -202,6 +205,8 @@ def _list_properties(*pair: Outline) -> Iterator[tuple[Any, ...]]:
         yield what, *shown, "Give both the same numbers, and not multiples of m0."
 
     yield "kernels", *(outline.kernel for outline in pair), "They are not the same quantity."
+    if pair[0].kernel == pair[1].kernel:
+        yield "windows", *(outline.window for outline in pair), "Give each its own `name`."
     if None not in (dimensions := [outline.dimension for outline in pair]):
         yield "dimensions", *dimensions, "They are not the same quantity."
     if pair[0].widths is None or pair[0].widths.any():

@@ -62,6 +62,9 @@ def _spell_out_spacing(keys: dict[str, Any]) -> dict[str, Any]:
         lattice_spacing_error=error and f"{error!r} fm",
         lattice_spacing_shared_error=shared and f"{shared!r} fm",
     )
+    if (digits := re.search(r"(?:\(|±|\+/?-)\s*([\d.]+)", texts[bool(shared)])) and stated:
+        in_last_place = int(digits[1].replace(".", "") or 0)
+        stated |= {"lattice_spacing_rounding": 0.5 / in_last_place} if in_last_place else {}
     return {"lattice_spacing": f"{number!r} fm"} | stated
 
 

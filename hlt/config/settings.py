@@ -179,6 +179,8 @@ class SpacingSettings(UnitSettings):
     """The long form of the error in brackets."""
     lattice_spacing_shared_error: Length | None = None
     """The long form of the error in a second pair of brackets."""
+    lattice_spacing_rounding: Annotated[Number, Field(ge=0, le=0.5)] | None = None
+    """The share by which the digits of the last error may be rounded. Brackets set it."""
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:

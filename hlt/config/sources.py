@@ -79,6 +79,11 @@ _Entries = Annotated[
 ]
 
 
+Operators = Annotated[
+    list[Text], at_most(limits.OPERATORS), BeforeValidator(split_names), Field(min_length=2)
+]
+
+
 def _resolve_format_synonym(value: Any) -> Any:
     return _FORMAT_SYNONYMS.get(value.lower(), value) if isinstance(value, str) else value
 
@@ -105,15 +110,7 @@ class FileSource(Section):
     ) = None
     """The tag, dataset or channel, or attributes as in `{gamma_snk: Gamma5, gamma_src: Gamma5}`.
     A list is averaged. `{cfg}` and `{source}` stand for numbers in the paths of datasets."""
-    operators: (
-        Annotated[
-            list[Text],
-            at_most(limits.OPERATORS),
-            BeforeValidator(split_names),
-            Field(min_length=2),
-        ]
-        | None
-    ) = None
+    operators: Operators | None = None
     """The operators of a matrix have these names. They replace `{i}` and `{j}` in `select` or
     `path`, or else name the two equal axes of an array."""
     index: (

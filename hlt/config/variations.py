@@ -9,7 +9,11 @@ from hlt.errors import HltError, within
 
 Settings = TypeVar("Settings", bound=AnalysisSettings)
 _REPLACED_WITH = {
-    "lattice_spacing": ("lattice_spacing_error", "lattice_spacing_shared_error"),
+    "lattice_spacing": (
+        "lattice_spacing_error",
+        "lattice_spacing_shared_error",
+        "lattice_spacing_rounding",
+    ),
     "factor": ("factor_error", "factor_parts"),
 }
 _WITHOUT_EFFECT = (

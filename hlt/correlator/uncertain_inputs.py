@@ -12,7 +12,7 @@ from hlt.correlator.known import KnownStates
 from hlt.correlator.loans import Loan
 from hlt.correlator.prepare import prepare
 from hlt.correlator.record import Correlator
-from hlt.errors import HltError, collect_warnings
+from hlt.errors import HltError, collect_warnings, warn
 from hlt.formula import Constant
 from hlt.montecarlo.binning import Chain
 
@@ -76,6 +76,12 @@ def attach_known_states(
         raise HltError("`known` needs data with noise. Exact data determine their states.")
     rows, sources = None, dict[str, Floats]()
     if known.states:
+        if correlator.blinding:
+            warn(
+                "blinding-shown",
+                "The weights in `known` are open, so the blind results and correlator.h5 show the "
+                "factor beside them. Take the states `of` an ensemble with the same `blinding`.",
+            )
         values, errors = np.array([list(map(split_error, state)) for state in known.states]).T
         values, errors = values.ravel(), errors.ravel()
         for value, shift in zip(values.tolist(), np.diag(errors), strict=True):
@@ -83,11 +89,12 @@ def attach_known_states(
             sources[name] = sources.get(name, 0) + shift[None]
     else:
         loan = given.lenders(str(known.of))
-        if loan.blinding not in ("", correlator.blinding):
+        if loan.blinding != correlator.blinding:
             raise HltError(
-                f"The weights of '{loan.name}' are blind. Give both the same `blinding`."
+                f"Known weights would be wrong, or give the factor away, unless '{loan.name}' has "
+                "the same `blinding`. Give both the same."
             )
-        factor /= blinding if loan.blinding else 1
+        factor /= blinding
         count = known.count or max(int(np.argmax([*loan.is_doubtful, True])), 1)
         columns = [loan.pick(n, part).column for part in ("energy", "weight") for n in range(count)]
         rows, lent = loan.share_out(correlator.element)

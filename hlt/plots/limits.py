@@ -29,8 +29,8 @@ def evaluate_average(
 ) -> tuple[Floats, Floats]:
     """Return the averaged fit X·p at the points of the design matrix X, and its error.
 
-    The variance is diag(X·Cov·Xᵀ), plus what the limit's total error has beyond the fit's, or scaled
-    down if it has less. So at 0 the band is the error of the limit, with all its sources.
+    The variance is diag(X·Cov·Xᵀ), plus what the limit's total error has beyond the fit's, or
+    scaled down if it has less. So at 0 the band is the error of the limit, with all its sources.
     """
     covariance = fits.mean_covariance[row]
     variances = np.einsum("xp,pq,xq->x", design, covariance, design)

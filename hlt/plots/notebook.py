@@ -1,6 +1,7 @@
 """Draw a result on a user's axes, or as the picture that a notebook shows."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from hlt.plots.spectra import (
     ratio_panel,
     spectrum_panel,
 )
+from hlt.reading.blinding import BLIND, find_blinding
 from hlt.results.record import Result
 
 
@@ -81,8 +83,13 @@ def draw_figure(
             raise HltError(f"The figure `{name}` does not apply to this result.")
         panels = chart.panels[1:] if name == "calibration" else chart.panels
     panel = min(panels, key=lambda panel: 0 if panel.energy is None else abs(panel.energy - at))
-    draw_panel(ax := _ensure_axes(ax), panel)
+    draw_panel(ax := _ensure_axes(ax), replace(panel, ylabel=_mark_if_blind(panel.ylabel, result)))
     return _add_legend(ax)
+
+
+def _mark_if_blind(label: str, result: Result) -> str:
+    """Return the label of an axis, which says once that a result on it is blind."""
+    return f"{label}, {BLIND}" if find_blinding(result.label) and BLIND not in label else label
 
 
 def plot_spectrum(spectrum: Result, ax: Axes | None, label: str | None, style: Any) -> Axes:
@@ -117,6 +124,7 @@ def plot_spectrum(spectrum: Result, ax: Axes | None, label: str | None, style: A
     for hatching in panel.marked:
         hatch(ax, *hatching)
     ax.set(xlabel=ax.get_xlabel() or xlabel, ylabel=ax.get_ylabel() or panel.ylabel)
+    ax.set_ylabel(_mark_if_blind(ax.get_ylabel(), spectrum))
     ax.set(ylim=find_range(*earlier, density_limits([spectrum]) or [], margin=0))
     return _add_legend(ax)
 

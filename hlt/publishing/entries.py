@@ -259,12 +259,13 @@ def read_entry(folder: Path, listed: Mapping[str, Any], failure: str, current: s
     recipe = latex.choose_recipe_to_quote([row["recipe"] for row in rows])
     rows_to_quote = [row for row in rows if row["recipe"] == recipe]
     mass = json.loads((folder / "mass.json").read_bytes()) if is_ensemble else {}
+    stored = ["spectrum"] * has_result + studies
     return Entry(
         folder.name,
         title,
         failure,
         mass=mass,
-        provenance=read_provenance(folder / "spectrum.h5") if has_result else None,
+        provenance=read_provenance(folder / f"{stored[0]}.h5") if stored else None,
         warnings=list(dict.fromkeys(warnings)),
         figures=[folder / file for file in figures if file in current],
         closure=[row for row in study_rows.get("closure", []) if row["family"] == "all"],

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hlt.details import PointFits
+from hlt.details import LimitFits, PointFits
 from hlt.inverse.kernels import has_unitless_width
 from hlt.publishing.latex import MARKS, format_value_error, join_caption, marks, tabular
 from hlt.publishing.tex_text import escape
@@ -21,8 +21,6 @@ def model_columns(result: Result, groups: Sequence[str] = ()) -> Iterator[dict[s
 
     A coefficient that the model lacks is 0, with the error 0.
     """
-    from scipy.special import chdtrc
-
     if result.details.point_fits:
         yield from _tabulate_point_fits(result, result.details.point_fits, groups)
     if not (fits := result.details.fits):
@@ -34,55 +32,54 @@ def model_columns(result: Result, groups: Sequence[str] = ()) -> Iterator[dict[s
     names = list(groups) or [str(k) * (k > 0) for k in range(fits.model_orders.shape[1])]
     terms = [f"{name} {symbol}^{power:g}".strip() for name in names for power in powers]
     for m, orders in enumerate(fits.model_orders):
-        values, errors = fits.model_parameters[m].T, fits.model_errors[m].T
+        errors = fits.model_errors[m].T
         is_free = (np.arange(len(powers)) < orders[:, None]).ravel()
         parts = [
             term + " (prior)" * (not free)
             for term, free, error in zip(terms, is_free, errors[1:], strict=True)
             if free or error.any()
         ]
-        yield {
-            **{key: getattr(result, key) for key in ("kernel", "sigma", "energy")},
-            "model": " + ".join(["constant", *parts]),
-            "largest": fits.model_cut[m],
-            "chi2": fits.model_chi2[m],
-            "freedom": int(fits.model_freedom[m]),
-            "p_value": chdtrc(fits.model_freedom[m], fits.model_chi2[m]),
-            "weight": fits.model_weight[m],
-        } | {
-            key: column
-            for term, value, error in zip(["limit", *terms], values, errors, strict=True)
-            for key, column in ((term, value), (f"{term} error", error))
-        }
+        described = {"model": " + ".join(["constant", *parts]), "largest": fits.model_cut[m]}
+        yield _tabulate_model(result, fits, m, terms, described)
+
+
+def _tabulate_model(
+    result: Result, fits: LimitFits | PointFits, m: int, terms: list[str], described: dict[str, Any]
+) -> dict[str, Any]:
+    """Return the columns of model m: its place, what `described` has, its fit and its terms."""
+    from scipy.special import chdtrc
+
+    values, errors = fits.model_parameters[m].T, fits.model_errors[m].T
+    return {
+        **{key: getattr(result, key) for key in ("kernel", "sigma", "energy")},
+        **described,
+        "chi2": fits.model_chi2[m],
+        "freedom": int(fits.model_freedom[m]),
+        "p_value": chdtrc(fits.model_freedom[m], fits.model_chi2[m]),
+        "weight": fits.model_weight[m],
+    } | {
+        key: column
+        for term, value, error in zip(["limit", *terms], values, errors, strict=True)
+        for key, column in ((term, value), (f"{term} error", error))
+    }
 
 
 def _tabulate_point_fits(
     result: Result, fits: PointFits, groups: Sequence[str]
 ) -> Iterator[dict[str, Any]]:
     """Yield the columns of models.csv for each model of a `kind: fit`."""
-    from scipy.special import chdtrc
-
     names = [*(groups or map(str, range(fits.member_groups.max() + 1))), ""]
     terms = [
         f"{names[g]} {text.decode()}".strip()
         for text, g in zip(fits.terms, fits.term_groups, strict=True)
     ]
     for m, has_term in enumerate(fits.model_terms):
-        values, errors = fits.model_parameters[m].T, fits.model_errors[m].T
-        yield {
-            **{key: getattr(result, key) for key in ("kernel", "sigma", "energy")},
+        described = {
             "model": " + ".join(["constant", *compress(terms, has_term)]),
             "cuts": fits.model_cuts[m].decode(),
             "ensembles": int(fits.model_points[m]),
-            "chi2": fits.model_chi2[m],
-            "freedom": int(fits.model_freedom[m]),
-            "p_value": chdtrc(fits.model_freedom[m], fits.model_chi2[m]),
-            "weight": fits.model_weight[m],
-        } | {
-            key: column
-            for term, value, error in zip(["limit", *terms], values, errors, strict=True)
-            for key, column in ((term, value), (f"{term} error", error))
         }
+        yield _tabulate_model(result, fits, m, terms, described)
 
 
 def write_models(

@@ -1,6 +1,7 @@
 """The factor that blinds an analysis, from a private file."""
 
 import hashlib
+import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,7 +28,8 @@ def read_blinding(path: str | None) -> Blinding:
         return Blinding()
     require_file(Path(path))
     with Path(path).open("rb") as file:
-        secret = b" ".join(file.read(_MOST_BYTES).removeprefix(b"\xef\xbb\xbf").split())
+        text = file.read(_MOST_BYTES).decode("utf-8-sig", "backslashreplace")
+    secret = " ".join(unicodedata.normalize("NFKC", text).split()).encode()
     if len(secret) < _FEWEST_BYTES:
         raise HltError(
             f"`blinding`: {path} needs secret words of at least {_FEWEST_BYTES} characters, so "

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from hlt.arrays import Floats, digest
-from hlt.config.corrections import ANY, OF_THE_DENSITY, Correction
+from hlt.config.corrections import ANY, LEVEL, OF_THE_DENSITY, Correction
 from hlt.config.fields import split_error
-from hlt.errors import HltError, within
+from hlt.errors import HltError, listing, within
 from hlt.reading.side_tables import read_curve
 from hlt.results.budget import CORRECTION
 from hlt.results.input_errors import widen_intervals
@@ -37,10 +37,20 @@ def add_corrections(
             continue
         # The error of a shared source moves all its corrections by the same share of themselves.
         shift = np.where(value < 0, -error, error)
-        source = f"{CORRECTION}{name} {correction.source or quoted}"
+        source = CORRECTION + (
+            f"{correction.source} shared" if correction.source else f"{name} {quoted}"
+        )
         result = widen_intervals(_shift(result, blinding * value), error)
         result = result.adding_sources({source: shift[None]})
     return result
+
+
+def require_corrected_levels(corrections: Mapping[str, Correction], levels: list[Result]) -> None:
+    """Refuse a correction of a level's quantity that is not among these results."""
+    names = [level.kernel for level in levels]
+    for name, correction in corrections.items():
+        for key in (key for key in correction.values if LEVEL.fullmatch(key) and key not in names):
+            raise HltError(f"`corrections.{name}`: there is no `{key}`, but only {listing(names)}.")
 
 
 def _shift(result: Result, value: Floats) -> Result:

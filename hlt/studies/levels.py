@@ -13,6 +13,7 @@ from hlt.pipeline import Run
 from hlt.recipes.job import Setup
 from hlt.results.budget import Errors
 from hlt.results.combining import correct
+from hlt.results.corrections import require_corrected_levels
 from hlt.results.input_errors import ScaleShift, add_input_errors
 from hlt.results.levels import ENERGY, WEIGHT, LevelTable, select_quantity
 from hlt.results.record import Result
@@ -68,15 +69,13 @@ def _split_error(result: Result) -> Result:
 def complete_levels(run: Run) -> LevelTable:
     """Return the table of the levels, with the shifts of the variations and all warnings."""
     table, settings, notices = run["level_fit"], run.settings, run.warnings_up_to("level_samples")
-    results = [
-        replace(
-            add_variations(correct(result, settings), run["variation"], settings), warnings=notices
-        )
-        for result in run["level_samples"]
-    ]
+    results = [add_variations(level, run["variation"], settings) for level in run["level_samples"]]
+    # A correlator holds the levels as they were fitted, so those are what it borrows.
+    table = replace(table, _loan=make_loan(run, results))
+    require_corrected_levels(settings.corrections, results)
+    results = [replace(correct(result, settings), warnings=notices) for result in results]
     if table.overlaps is not None:
         share = math.hypot(*settings.factor_errors(settings.factor).values())
         errors = np.hypot(table.overlap_errors, share / 2 * np.abs(table.overlaps))
         table = replace(table, overlap_errors=errors)
-    table = replace(table, _loan=make_loan(run, results))
     return replace(table._with_results(results), warnings=texts(notices))

@@ -20,14 +20,12 @@ import numpy as np
 from hlt.arrays import Floats, Integers
 from hlt.boundaries import BOUNDARIES
 from hlt.config.fields import HBAR_C_MEV_FM, split_quantity
-from hlt.config.integrals import IntegralEntry
+from hlt.config.integrals import EDGE, IntegralEntry
 from hlt.correlator.record import Geometry
 from hlt.inverse.quadrature import gauss_rule
 
 ALPHA = 1 / 137.035999177
 MUON_MEV = 105.6583755
-_EDGE = "0.15 fm"
-"""This is Δ, the width of a window's edges, unless the user gives another."""
 _BLOCK = 64
 _E_FOLDS = 45
 """The sum over t ends where the lightest possible state has fallen by this many factors of e."""
@@ -66,7 +64,7 @@ class Window:
 
     @property
     def _edge(self) -> float:
-        return split_quantity(self.entry.edge or _EDGE)[0]
+        return split_quantity(self.entry.edge or EDGE)[0]
 
     def _weigh(self, t: Floats) -> Floats:
         """Return W(t) at any times, in lattice units."""

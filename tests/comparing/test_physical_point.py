@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import vectors
 from campaigns import number
-from support import PEAKS, ROOT, codes, hlt_command, measurements, table
+from support import PEAKS, ROOT, codes, hlt_command, measurements, run_config, table
 
 import hlt
 
@@ -163,6 +163,9 @@ def test_a_window_with_the_users_edges_and_the_r_ratio_come_from_one_correlator(
     keys = case.settings | {"recipe": "bayes", "quantity": "r-ratio"}
     found = hlt.integrate(case.rows, {"name": "mine", "window": ["0.2 fm", "0.7 fm"]}, **keys)
     assert abs(found.value - case.truth(0.2, 0.7)) < 3 * found.total < 0.03 * found.value
+    other = hlt.integrate(case.rows, {"name": "mine", "window": ["0.2 fm", "0.9 fm"]}, **keys)
+    with pytest.raises(hlt.HltError, match="The windows differ"):
+        hlt.compare("sum", [found, other])
     keys |= {"energies": ["800 MeV", "1 GeV"], "sigma": "300 MeV", "bounds": True}
     named = hlt.reconstruct(case.rows, **keys)
     typed = hlt.reconstruct(case.rows, **keys | {"quantity": None}, weight=-2, factor=12 * np.pi**2)
@@ -196,15 +199,33 @@ def test_a_ratio_of_results_keeps_their_correlations_and_their_budget():
         hlt.compare("formula", {"x": one}, formula="x / z")
 
 
+@pytest.mark.slow
+def test_a_formula_takes_a_picked_level_to_each_integral_and_the_density(tmp_path):
+    data = {"model": "peaks", "peaks": [[0.4, 1], [0.9, 1]], "noise": 0.02}
+    one = {"data": data, "boundary": "open", "lattice_spacing": "0.1 fm", "recipe": "bayes"}
+    one |= {"levels": True, "integrals": ["g-2", "g-2-short"], "energies": [0.5], "sigma": 0.3}
+    shared = {"kind": "formula", "units": "physical", "dimension": 2}
+    of = {"x": "A", "m": {"of": "A", "level": 0}}
+    comparisons = {"q": shared | {"of": of, "formula": "x / m^2"}}
+    comparisons["r"] = shared | {"of": {"y": "q"}, "formula": "2 * y", "figures": "none"}
+    run_config(tmp_path, ensembles={"A": one | {"figures": "none"}}, comparisons=comparisons)
+    folder = tmp_path / "results"
+    mass = hlt.load(folder / "A", levels=True).energy[0] * 1973.269804
+    for name in one["integrals"]:
+        plain, found = (hlt.load(folder / place, integral=name) for place in ("A", "comparisons/r"))
+        assert found.value == pytest.approx(2 * plain.value / mass**2)
+    assert hlt.load(folder / "comparisons/r").dimension == 0
+
+
 def test_corrections_are_added_and_each_is_an_entry_that_can_share_its_source(tmp_path):
     (path := tmp_path / "fv.txt").write_text("E value error\n0.2 0.1 0.01\n0.6 0.5 0.05\n")
-    corrections = {"volume": {"table": path, "source": "model"}, "isospin": "-0.20(3)"}
+    corrections = {"volume": {"table": path, "source": "volume"}, "isospin": "-0.20(3)"}
     plain = hlt.reconstruct(measurements(), **KEYS)
     one = hlt.reconstruct(measurements(), **KEYS, corrections=corrections)
     assert one.rho - plain.rho == pytest.approx([0.0, 0.2])
     assert one.stat == pytest.approx(plain.stat)
     assert one.budget["correction-volume"] == pytest.approx([0.02, 0.04])
-    others = {"volume": {"value": "0.30(4)", "source": "model"}, "isospin": "0.10(4)"}
+    others = {"box": {"value": "0.30(4)", "source": "volume"}, "isospin": "0.10(4)"}
     two = hlt.reconstruct(measurements(seed=1), **KEYS, corrections=others)
     total = hlt.compare("sum", [one, two], corrections={"charm": "1.0(1)"})
     assert total.rho == pytest.approx(one.rho + two.rho + 1)
@@ -235,6 +256,8 @@ def test_a_shared_error_is_one_fraction_of_every_spacing_however_it_was_rounded(
     for stated in (exact, rounded):
         found = limit_of_masses(stated, error_sources={"lattice_spacing": "w0"})
         assert found.budget["scale"] == pytest.approx(0.003 * found.value, 0.04)
+    unlike = limit_of_masses([f"{a}(1)(10) fm" for a in spacings])
+    assert unlike.budget["scale"] > 0.02 * unlike.value
     apart = limit_of_masses([f"{a}(1) fm" for a in spacings])
     both = limit_of_masses([f"{a}(1)({round(30 * a)}) fm" for a in spacings])
     expected = np.hypot(apart.budget["scale"], 0.003 * both.value)
@@ -263,6 +286,7 @@ def test_blinding_is_one_secret_factor_that_does_not_mix(tmp_path):
     for mixed in ([plain, blind], [blind, other]):
         with pytest.raises(hlt.HltError, match="same `blinding`"):
             hlt.compare("overlay", mixed)
+    assert "blinding-shown" in codes(blind) and "blind" in blind.plot().get_ylabel()
     with pytest.raises(hlt.HltError, match="secret words"):
         hlt.reconstruct(measurements(), **keys, blinding=tmp_path / "short")
     with pytest.raises(hlt.HltError, match="give the factor away"):

@@ -126,6 +126,9 @@ def test_levels_of_the_same_configurations_stay_correlated_with_the_data():
 def test_a_fitted_mass_in_a_formula_cancels_the_fluctuations_that_it_shares():
     clean, _ = ensemble(1, 1200)
     fitted = hlt.levels(clean, boundary="periodic", mass={"window": [2, 6]})
+    keys = {"mass": {"window": [2, 6]}, "corrections": {"volume": {"energy-0": "0.01(1)"}}}
+    corrected = hlt.levels(clean, boundary="periodic", **keys)
+    assert corrected.energy[0] == pytest.approx(fitted.energy[0] + 0.01)
     data = {"formula": "C / C(1) * exp((M - 0.3) * t)", "inputs": {"C": clean[:, :8]}}
 
     def error(mass, **keys):
@@ -138,6 +141,7 @@ def test_a_fitted_mass_in_a_formula_cancels_the_fluctuations_that_it_shares():
     assert fixed == pytest.approx(6 * scale, 0.15)
     assert error({"of": fitted}) < 0.4 * fixed
     assert error(f"0.3 ± {fitted.error[0]}") == pytest.approx(np.hypot(fixed, 7 * scale), 0.05)
+    assert error({"of": corrected}) == error({"of": fitted})
     few = hlt.reconstruct(ensemble(1)[1][:150], **KEYS, known={"of": fitted})
     assert "unknown-correlation" in codes(few)
 

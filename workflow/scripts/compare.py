@@ -38,7 +38,7 @@ def main(task: Task[Kind]) -> None:
     if LEVELS in members:
         groups = split_by_quantity(members[LEVELS])
         outcomes = [comparison.compare(folder.name, group + lenders, streams) for group in groups]
-        table, found[LEVELS] = join_quantities(outcomes, comparison.kind)
+        table, found[LEVELS] = join_quantities(outcomes, comparison)
     found = {
         key: replace(outcome, provenance=replace(outcome.provenance, stamp=vars(task.stamp)))
         for key, outcome in found.items()
