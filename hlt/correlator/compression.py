@@ -51,7 +51,8 @@ def compress(given: Given) -> tuple[Raw, Line, Symptoms]:
     if raw.matrix is not None or raw.digits or raw.undefined:
         raise HltError(
             f"`boundary: {settings.boundary}` takes one Green's function, with noise and no gaps. "
-            "Pick a diagonal entry of a matrix with `index`. For exact data, state a `noise`."
+            "Pick a diagonal entry of a matrix with `index`. Give exact data as plain numbers, "
+            "with a `noise`."
         )
     if given.slopes:
         raise HltError(f"`boundary: {settings.boundary}` takes no numbers with errors in `data`.")
@@ -60,16 +61,14 @@ def compress(given: Given) -> tuple[Raw, Line, Symptoms]:
     # A point without noise counts as the most precise of the others.
     is_noisy = table.error > 1e-12 * np.abs(table.mean).max()
     if not is_noisy.any():
-        raise HltError("The data do not fluctuate. Give one row, and its error as `noise`.")
+        raise HltError("The data have no errors. Give one row, with an error above 0 as `noise`.")
     errors = np.where(is_noisy, table.error, table.error[is_noisy].min())
     size = float(points.positive_sum @ table.mean)
     if not abs(size) > 5 * np.linalg.norm(points.positive_sum * errors):
         raise HltError("There is no signal: the total weight is 0 within its errors.")
 
     if (raw.axis or Axis()).places is None and not (settings.tau or settings.time_extent):
-        _check_last_column(
-            points, size, _measure_errors(points.positive_sum[None], table)[0], errors
-        )
+        _check_last_column(points, table, errors)
 
     # The modes are found twice: for all that the points could show, and for what these data need.
     kernel = PanelSeries.interpolate(points.kernel, points.edges)
@@ -87,21 +86,27 @@ def compress(given: Given) -> tuple[Raw, Line, Symptoms]:
     return modes, line, _test_scatter(table, candidates * errors / unit, errors)
 
 
-def _check_last_column(points: Points, size: float, size_error: float, errors: Floats) -> None:
-    """Warn if the last column was assumed to be at τ = β, and the data speak against that.
+def _check_last_column(points: Points, table: _Table, errors: Floats) -> None:
+    """Warn that the last column was assumed to be at τ = β, unless the data show that it is.
 
-    A fit cannot tell: without that column, the data fit a spectrum that is a little stretched. But
-    a fermion's two ends add up to 1, or to a constant, and the number of steps is usually even.
+    A fit cannot tell: without that column, the data fit a spectrum that is stretched. But a
+    fermion's two ends add up to 1, or to a constant, and a symmetric boson's are equal. That is
+    evidence only if a neighbouring column would break it.
     """
-    count, is_steady = len(points.places), size_error < _FLOOR * errors[0]
-    obeys_sum_rule = is_steady or abs(abs(size) - 1) < 4 * size_error
-    if not points.is_matsubara and not (obeys_sum_rule if points.is_fermion else count % 2):
+    if points.is_matsubara:
+        return
+    count, ends = len(points.places), points.positive_sum
+    ends[-1] = 1 if points.is_fermion else -1
+    error = float(_measure_errors(ends[None], table)[0])
+    miss = abs(abs(ends @ table.mean) - points.is_fermion)
+    is_steady = error < _FLOOR * errors[0]
+    if not (is_steady or (miss < 4 * error and abs(table.mean[-1] - table.mean[-2]) > 8 * error)):
         warn(
             "assumed-ends",
-            f"The last of the {count} columns was taken to be at τ = β, but "
-            + (f"G(0) + G(β) is {size:.4g}. " if points.is_fermion else "their number is even. ")
-            + f"If it is, confirm that with `time_extent: {count - 1}`. If it is one step before, "
-            f"the result is wrong: set `time_extent: {count}`.",
+            f"The last of the {count} columns was taken to be at τ = β, which the data do not "
+            f"show. If it is, confirm that with `time_extent: {count - 1}`. If it is one step "
+            f"before, the result is wrong: set `time_extent: {count}`. For other points give "
+            "`tau`. Data that end at β/2 need their other half.",
         )
 
 
@@ -117,6 +122,12 @@ def _tabulate(given: Given, points: Points) -> _Table:
         errors = (raw.axis or Axis()).errors
         if raw.imaginary is None and errors is not None and not errors[0]:
             raise HltError("The third column starts with 0, as Im G does. Name it in `columns`.")
+        if raw.imaginary is None:
+            warn(
+                "assumed-symmetric",
+                "G(iω) has no imaginary part, so the result is [ρ(ω) + ρ(−ω)]/2. That is ρ itself "
+                "only if the spectrum is symmetric.",
+            )
         rows = np.hstack([rows, 0 * rows if raw.imaginary is None else raw.imaginary])
     elif (
         raw.imaginary is not None

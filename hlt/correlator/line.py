@@ -110,7 +110,10 @@ def find_points(raw: Raw, settings: PrepareSettings) -> Points:
     """Return the points that the file and the settings give, or raise an error if they conflict."""
     axis, count, boundary = raw.axis or Axis(), raw.values.shape[1], settings.boundary
     if axis.boundary not in (None, boundary):
-        raise HltError(f"The file says that it holds a {axis.boundary}. Set that as `boundary`.")
+        raise HltError(
+            f"As the file was read, it holds a {axis.boundary}. Set that as `boundary`. Or, if it "
+            "is text with τ and a complex G, name its `columns`, as in [tau, value, im, error]."
+        )
     if axis.places is not None and (settings.tau or settings.time_extent):
         raise HltError("The file gives its own points, so remove `tau` and `time_extent`.")
     if settings.matsubara and axis.boundary and not axis.is_matsubara:

@@ -28,7 +28,10 @@ def survey_line(raw: Raw, flags: dict[str, Any]) -> Survey:
     settings: SettingsWithReasons = _guess_statistics(raw, axis, bool(flags.get("matsubara")))
     settings |= {key: (value, "as you gave it") for key, value in flags.items()}
     if questions := _list_questions(raw, axis, settings):
-        raise HltError(f"This is a Green's function at a temperature. Give {'; '.join(questions)}.")
+        raise HltError(
+            f"This seems to be a Green's function at a temperature. Give {'; '.join(questions)}. "
+            "For a lattice correlator, t must count the slices 0, 1, 2, …."
+        )
     if len(raw.values) > 1 and "resampled" not in flags:
         settings["bin"] = "auto", "errors then allow for autocorrelation"
     stated = PrepareSettings.parse({key: value for key, (value, _) in settings.items()})

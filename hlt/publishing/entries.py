@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from hlt.boundaries import BOUNDARIES
 from hlt.config.fields import split_quantity
 from hlt.config.outlines import TO_QUOTE
 from hlt.errors import Notice
@@ -139,13 +140,13 @@ def _quote(row: Row, value: str = "rho", error: str = "total") -> str:
     return latex.format_value_error(float(row[value]), float(row[error]), latex=False)
 
 
-def _count_unflagged(rows: list[Row]) -> dict[str, tuple[int, int]]:
+def _count_unflagged(rows: list[Row], is_on_line: bool) -> dict[str, tuple[int, int]]:
     """Return for each width how many of its rows have a result and no flag, and of how many."""
     by_width = defaultdict(list)
     for row in rows:
         in_mev = row.get("sigma_mev") or (row["sigma"] if row.get("units") == "MeV" else "")
         width = f"σ = {float(in_mev):.4g} MeV" if in_mev else f"aσ = {float(row['sigma']):.3g}"
-        if has_unitless_width(row["kernel"]) or row["sigma"] == "0.0":
+        if is_on_line or has_unitless_width(row["kernel"]) or row["sigma"] == "0.0":
             width = f"σ = {float(row['sigma']):.3g}"
         is_good = row["rho"] != "nan" and not _is_flagged(row)
         by_width["its own width" if row["sigma"] == "nan" else width].append(is_good)
@@ -157,7 +158,7 @@ def _pick_evenly(items: list[Any], most: int) -> list[Any]:
     return [items[k] for k in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
 
 
-def _make_excerpt(rows: list[Row]) -> list[list[str]]:
+def _make_excerpt(rows: list[Row], is_on_line: bool) -> list[list[str]]:
     """Return a header and a line for each of a few energies, with a column for each width."""
     in_mev = "energy_mev" in rows[0] or rows[0].get("units") == "MeV"
 
@@ -171,7 +172,7 @@ def _make_excerpt(rows: list[Row]) -> list[list[str]]:
         )
     ]
     header = [
-        "E⋆ [MeV]" if in_mev else "aE⋆",
+        "E⋆ [MeV]" if in_mev else "ω⋆" if is_on_line else "aE⋆",
         *(f"σ = {format_energy(column[0], 'sigma')}" for column in columns),
     ]
     lines = [
@@ -192,7 +193,9 @@ def _read_lattice(folder: Path, mass: Mapping[str, Any]) -> dict[str, Any]:
         "spacing_fm": spacing and split_quantity(spacing)[0],
         "spacing_error_fm": spacing
         and math.hypot(*(split_quantity(settings.get(key) or 0)[0] for key in _SPACING_ERRORS)),
-        "time_extent": int(correlator["time_extent"]),
+        "time_extent": None
+        if BOUNDARIES[correlator["boundary"]].is_line
+        else int(correlator["time_extent"]),
         "boundary": correlator["boundary"],
         "bins": count and int(count),
         "bin": int(correlator["bin"]),
@@ -260,12 +263,14 @@ def read_entry(folder: Path, listed: Mapping[str, Any], failure: str, current: s
     rows_to_quote = [row for row in rows if row["recipe"] == recipe]
     mass = json.loads((folder / "mass.json").read_bytes()) if is_ensemble else {}
     stored = ["spectrum"] * has_result + studies
+    provenance = read_provenance(folder / f"{stored[0]}.h5") if stored else None
+    is_on_line = provenance is not None and BOUNDARIES[provenance.settings["boundary"]].is_line
     return Entry(
         folder.name,
         title,
         failure,
         mass=mass,
-        provenance=read_provenance(folder / f"{stored[0]}.h5") if stored else None,
+        provenance=provenance,
         warnings=list(dict.fromkeys(warnings)),
         figures=[folder / file for file in figures if file in current],
         closure=[row for row in study_rows.get("closure", []) if row["family"] == "all"],
@@ -278,10 +283,10 @@ def read_entry(folder: Path, listed: Mapping[str, Any], failure: str, current: s
             for name in (table, "budget", "variations", "models", *studies)
             if f"{name}.csv" in current
         ],
-        excerpt=_make_excerpt(rows_to_quote) if has_result else [],
+        excerpt=_make_excerpt(rows_to_quote, is_on_line) if has_result else [],
         lattice=_read_lattice(folder, mass) if is_ensemble else {},
         recipe=recipe,
-        unflagged=_count_unflagged(rows_to_quote),
+        unflagged=_count_unflagged(rows_to_quote, is_on_line),
         splitting="" if is_ensemble or not has_result else _read_splitting(folder / "spectrum.h5"),
     )
 

@@ -53,13 +53,15 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
         table.add(line_number, cells)
         limits.check_slices(len(table.line_numbers) // 2, str(path), limits.POINTS)
     check_ending(values := table.finish(), path, body.unfinished_line)
-    names = source.columns or body.find_header(table.width) or _guess_names(values)
+    is_guessed = not (names := source.columns or body.find_header(table.width))
+    names = names or _guess_names(values)
     if len(names) != table.width:
         raise HltError(f"{path} has {table.width} columns, but {len(names)} are named.")
     headings = [parse_heading("tau"), *map(_parse_heading, names[1:])]
     if parse_heading(names[0]).role == "error":
         raise HltError(f"{path} must have τ or the frequency in its first column.")
-    is_matsubara = any(heading.role == "imaginary" for heading in headings)
+    is_complex = any(heading.role == "imaginary" for heading in headings)
+    is_matsubara = is_complex and (is_guessed or parse_heading(names[0]).role != "time")
     values = values[values[:, 0] >= 0] if is_matsubara else values
 
     def select_columns(skipped: int | None = None) -> Columns:
@@ -74,11 +76,16 @@ def read(path: Path, source: FileSource, single: bool) -> Raw:
     if is_matsubara:
         axis = _describe_frequencies(places, errors, beta)
     else:
-        # SpM gives τ/β.
+        # SpM gives τ/β. Its files have their range of ω in a comment, or G a second time.
+        is_spm = "omega_max" in body.remarks or (is_guessed and "skip" in names)
         axis = Axis(
-            places * beta if beta and places[-1] == 1 else places, False, beta, None, errors
+            places * beta if beta and is_spm and places[-1] == 1 else places,
+            False,
+            beta,
+            None,
+            errors,
         )
-    imaginary = columns["imaginary"][None] if is_matsubara else None
+    imaginary = columns["imaginary"][None] if is_complex else None
     return Raw(columns["value"][None], imaginary, axes_known=True, axis=axis)
 
 

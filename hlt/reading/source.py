@@ -48,7 +48,10 @@ def read_source(source: FileSource) -> Raw:
     if source.exact:
         return exact.read(Path(source.path[0]))
     if source.column or source.columns:
-        source = source.model_copy(update={"format": source.format or "long"})
+        files = [] if source.format or source.column else list_files(source)[:1]
+        is_in_tau = any(detect_format(file) == "acflow" for file in files)
+        named = source.format or ("acflow" if is_in_tau else "long")
+        source = source.model_copy(update={"format": named})
     raw = read_entries(source, _read_average) if source.has_pattern else _read_average(source)
     raw = _name_operators(_take_part(raw, source), source)
     if source.covariance:

@@ -18,6 +18,8 @@ def adapt_kernel(kernel: Kernel, weight: float) -> Kernel:
     plain = KERNELS["gaussian-full"] if kernel is KERNELS["gaussian"] else kernel
 
     def shape(energies: Floats, centres: Floats, sigma: float) -> Floats:
+        # A function such as ω/(e^(βω) − 1) has a limit at 0, but no value.
+        energies = np.where(energies == 0, 1e-100, energies)
         return plain.shape(energies, centres, sigma) * energies**weight
 
     return replace(plain, shape=shape, area=None, square_tail=None)

@@ -84,6 +84,8 @@ FILES = {
     "ACFlow in τ": (text(TAU, -MEAN, ERROR), "--beta 10"),
     "uneven": (text(UNEVEN, bins(in_tau(tau=UNEVEN)).mean(axis=0), ERROR), "--beta 10"),
     "headings": (text(TAU, ERROR**2, MEAN, header="tau variance G"), "--beta 10"),
+    "complex in τ": (text(TAU, MEAN, 0 * TAU, ERROR, header="tau ReG ImG err"), "--beta 10"),
+    "named": (text(TAU, ERROR**2, MEAN), "--beta 10 --columns tau,variance,value"),
     "ACFlow, four columns": (text(*AT_FREQUENCIES[:4]), ""),
     "ACFlow, five columns": (text(*AT_FREQUENCIES), ""),
     "five headings": (text(*AT_FREQUENCIES, header="wn ReG ImG errRe errIm", comments=""), ""),
@@ -128,6 +130,7 @@ def test_a_folded_file_of_alf_gets_its_other_half(tmp_path):
     [
         (text(TAU, MEAN, ERROR), {}, {"boundary": "open", "energies": 1}, "`boundary: fermion`"),
         (text(TAU, MEAN, ERROR), {}, {"beta": 20}, "must span"),
+        (text(TAU / 10, MEAN, ERROR, header="beta=2"), {}, {}, "must span"),
         (text(TAU, MEAN, ERROR / 5), {}, {"beta": 10}, "scatter"),
         (text(TAU[::-1], MEAN, ERROR), {"format": "acflow"}, {"beta": 10}, "rising"),
         (text(*AT_FREQUENCIES), {}, {"beta": 11}, "the file has β = 10"),

@@ -127,10 +127,28 @@ def test_a_result_stays_correlated_with_its_gvars():
 @pytest.mark.parametrize("boundary", ["fermion", "boson"])
 def test_a_missing_last_column_is_doubted_and_the_advice_mends_it(boundary):
     rows = bins(in_tau(boundary))
-    assert "assumed-ends" not in codes(linear(rows, boundary=boundary))
+    shown = rows if boundary == "fermion" else (rows + bins(in_tau(boundary), seed=1)[:, ::-1]) / 2
+    assert "assumed-ends" not in codes(linear(shown, boundary=boundary))
     (doubt,) = linear(rows[:, :-1], boundary=boundary).warnings
     assert "set `time_extent: 40`" in doubt
     assert_holds(linear(rows[:, :-1], boundary=boundary, time_extent=40), smeared(), 0.05)
+
+
+def test_points_that_the_data_do_not_confirm_are_doubted():
+    empty_band = bins(in_tau(energies=np.array([2.0]), weights=np.ones(1)))[:, :-1]
+    assert "assumed-ends" in codes(linear(empty_band))
+    assert "assumed-ends" in codes(linear(bins(in_tau("boson"))[:, :-2], boundary="boson"))
+    real = linear(bins(at_frequencies("boson")).real, boundary="boson", matsubara=True)
+    assert "assumed-symmetric" in codes(real)
+
+
+def test_the_bose_occupation_has_its_limit_at_zero():
+    def occupied(energy):
+        return energy / np.expm1(BETA * energy)
+
+    keys = {"boundary": "boson", "beta": BETA, "time_extent": 40, "recipe": "bayes"}
+    found = hlt.integrate(bins(in_tau("boson")), occupied, **keys)
+    assert abs(found.value - occupied(ENERGIES) @ WEIGHTS) < 3 * found.total < 2e-3
 
 
 def test_energies_beyond_the_range_need_a_wider_one():
