@@ -66,6 +66,7 @@ def run_cases(count, recipes, boundary="fermion", points="tau"):
         family, bins, centres, true = draw_case(number, boundary, points)
         keys = {"boundary": boundary, "beta": BETA, "matsubara": points == "matsubara"}
         keys |= {"energies": centres, "sigma": SIGMA, "bounds": number % 7 == 0}
+        keys |= {} if points == "matsubara" else {"time_extent": len(TAU) - 1}
         try:
             with warnings.catch_warnings(action="ignore"):
                 results = hlt.reconstruct_all(bins, recipe=recipes, **keys)

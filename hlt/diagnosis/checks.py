@@ -302,13 +302,15 @@ def check_one_chain(rows: Floats, numbers: Integers | None) -> None:
     nearest = 1 + (numbers is not None and not np.diff(numbers).all())
     sample = rows[:5000, :: rows.shape[1] // 64 + 1]
     sample = sample[:, np.ptp(sample, axis=0) > 0]
-    for lag in range(nearest, min(len(sample) // 10, 30) + 1) if sample.size else ():
+    if not sample.size:
+        return
+    overall = np.subtract(*np.percentile(sample, [90, 10], axis=0))
+    for lag in range(nearest, min(len(sample) // 10, 30) + 1):
         steps = np.abs(sample[lag:] - sample[:-lag])
         early, late = (
             np.median(part, axis=0) for part in (steps[: len(steps) // 8], steps[len(steps) // 2 :])
         )
-        spread = np.maximum(np.subtract(*np.percentile(sample, [90, 10], axis=0)), 3 * early)
-        if np.mean(late < _ALIKE * spread) > 0.25:
+        if np.mean(late < _ALIKE * np.maximum(overall, 3 * early)) > 0.25:
             order = f"The rows repeat a pattern of {lag}, as if several correlators took turns"
             if lag == 1:
                 order = "The rows drift or jump, as if they were running averages, held several "

@@ -11,7 +11,7 @@ from support import PEAKS, basis, codes, measurements, run_config, table
 
 import hlt
 
-pytestmark = pytest.mark.xdist_group("parity")
+pytestmark = [pytest.mark.xdist_group("parity"), pytest.mark.slow]
 
 BASE = {
     "boundary": "periodic",

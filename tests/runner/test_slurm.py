@@ -166,15 +166,22 @@ def test_an_interrupt_cancels_the_jobs(slurm, tmp_path):
     assert (tmp_path / "states.txt").read_text().split() == ["CANCELLED", "CANCELLED"]
 
 
-def test_variations_and_integrals_cross_from_one_job_to_the_next(slurm, tmp_path):
+def test_variations_integrals_and_a_borrowed_mass_cross_from_one_job_to_the_next(slurm, tmp_path):
     np.savetxt(tmp_path / "a.txt", measurements())
     keys = {"boundary": "periodic", "lattice_spacing": "0.1 fm", "recipe": "bayes"}
     keys |= {"variations": {"late": {"times": [3, "end"]}}, "variations_in_budget": True}
-    own = {"data": "a.txt", "integrals": ["g-2"], "figures": "none"}
-    write_config(tmp_path, ensembles={"a": keys | own})
+    scaled = {"inputs": {"C": "a.txt", "M": {"of": "lender"}}, "formula": "C * M"}
+    ensembles = {
+        "a": keys | {"data": scaled, "integrals": ["g-2"]},
+        "lender": {"data": "a.txt", "boundary": "periodic"},
+    }
+    write_config(tmp_path, defaults={"figures": "none"}, ensembles=ensembles)
     on_cluster(tmp_path, '"$@" run config.yaml --slurm')
     found = hlt.load(tmp_path / "results/a", integral="g-2")
-    expected = hlt.integrate(measurements(), "g-2", **keys)
+    lender = hlt.levels(measurements(), boundary="periodic")
+    scaled["inputs"] = {"C": measurements(), "M": {"of": lender}}
+    expected = hlt.integrate(scaled, "g-2", **keys)
+    assert found.value == pytest.approx(expected.value, abs=0, rel=1e-6)
     assert found.budget["variations"] == pytest.approx(
         expected.budget["variations"], abs=0, rel=1e-6
     )

@@ -17,6 +17,7 @@ from support import ROOT, hlt_command, measurements, table
 
 import hlt
 
+pytestmark = pytest.mark.slow
 FUNCTION = """
 from pathlib import Path
 import numpy as np
@@ -187,7 +188,6 @@ def test_load_runs_no_code_of_the_user(project):
 
 
 @shared
-@pytest.mark.slow
 def test_a_partial_run_leaves_the_end_of_a_chain_marked_until_a_full_one(project):
     before = project.load("comparisons/r", integral="moment")[0].value
     project.write("size.txt", "2\n")
@@ -202,7 +202,6 @@ def test_a_partial_run_leaves_the_end_of_a_chain_marked_until_a_full_one(project
 
 
 @shared
-@pytest.mark.slow
 def test_a_function_is_known_by_its_values_where_no_file_shows_the_change(project, monkeypatch):
     project.write("slopes.py", "import os\nSLOPE = float(os.environ.get('SLOPE', 3))\n")
     project.run("results/b/integrals.csv")
@@ -213,7 +212,6 @@ def test_a_function_is_known_by_its_values_where_no_file_shows_the_change(projec
 
 
 @shared
-@pytest.mark.slow
 def test_every_file_is_known_to_snakemake_and_is_made_again(project):
     before = contents(project.results)
     listed = {line.split("\t")[0] for line in project.run("--summary").stdout.splitlines()}
@@ -233,7 +231,6 @@ def test_every_file_is_known_to_snakemake_and_is_made_again(project):
 
 
 @shared
-@pytest.mark.slow
 def test_a_dry_run_changes_nothing_however_it_is_spelled(project):
     project.edit("b", times=[1, 99])
     project.run(check=False)
@@ -247,7 +244,6 @@ def test_a_dry_run_changes_nothing_however_it_is_spelled(project):
 
 
 @shared
-@pytest.mark.slow
 def test_a_run_says_whose_results_it_replaces(project):
     project.config["ensembles"]["b"]["sigma"] = 0.3
     del project.config["comparisons"]
@@ -296,7 +292,6 @@ def test_a_partial_run_marks_the_summary_that_it_leaves_behind(project):
     assert "summary.csv" in (project.results / "OUTDATED.txt").read_text()
 
 
-@pytest.mark.slow
 def test_a_failure_in_a_module_marks_also_the_results_that_it_did_not_reach(tmp_path):
     def run(*flags):
         command = [sys.executable, "-m", "snakemake", "-c1", *flags]
@@ -363,7 +358,6 @@ def random_action(project, rng):
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("HLT_SEQUENCES", 2))))
-@pytest.mark.slow
 def test_after_any_sequence_a_result_is_a_fresh_runs_or_warns(seed, tmp_path):
     """HLT_SEQUENCES=50 tries more sequences."""
     project, rng, fresh_runs = Project(tmp_path), np.random.default_rng([2026, seed]), {}
@@ -406,7 +400,6 @@ def test_after_any_sequence_a_result_is_a_fresh_runs_or_warns(seed, tmp_path):
     check(True)
 
 
-@pytest.mark.slow
 def test_a_new_step_needs_its_function_its_row_and_its_script(tmp_path, monkeypatch):
     code = tmp_path / "code"
     for part in ("hlt", "workflow"):
