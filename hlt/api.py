@@ -20,9 +20,16 @@ from hlt.config.corrections import OF_THE_DENSITY
 from hlt.config.derived import SumSource
 from hlt.config.outlines import require_alike
 from hlt.config.project import check_size, complete
-from hlt.config.settings import CorrelatorSettings, DataSettings, LibrarySettings, PrepareSettings
+from hlt.config.settings import (
+    CorrelatorSettings,
+    DataSettings,
+    LibrarySettings,
+    PrepareSettings,
+    ProblemSettings,
+)
 from hlt.config.sources import FileSource, ModelSource
 from hlt.config.variations import apply_variation
+from hlt.config.widths import AUTO, WidthList, convert_width, follows_the_energy
 from hlt.correlator.given import read_given
 from hlt.correlator.pieces import read_pieces
 from hlt.correlator.sums import add_terms, is_rearranged
@@ -43,6 +50,7 @@ from hlt.storage.products import read_product
 from hlt.storage.records import Provenance, read_format, read_provenance
 from hlt.studies.closure import Trials
 from hlt.studies.resolution import Scan
+from hlt.widths import find_share, identify_width, is_varying
 
 _DOWNLOADS = Path("results/.downloads")
 _OF_A_RUN = ("spectrum", "integrals", "levels")
@@ -95,7 +103,10 @@ def reconstruct(measurements: Any, **settings: Any) -> Spectrum:
     """
     run = _start(measurements, settings)
     if len(run.settings.recipe) > 1 or len(run.settings.sigma) > 1:
-        raise HltError("`reconstruct` takes one `recipe` and one `sigma`. See `reconstruct_all`.")
+        raise HltError(
+            "`reconstruct` takes one `recipe` and one `sigma`. See `reconstruct_all`. For a width "
+            "at each energy, give `sigma={'each': widths}`."
+        )
     with _issuing_warnings():
         return _publish(measurements, run)[0]
 
@@ -313,13 +324,15 @@ def _as_member(given: Any, name: str) -> Member:
         raise HltError(f"`compare` takes results of `reconstruct` or `load`, unlike {name}.")
     parts = [spectrum._member for spectrum in spectra]
     first, results = parts[0], [spectrum._result for spectrum in spectra]
-    if len({(result.recipe, str(result.sigma)) for result in results}) < len(results):
+    if len({(result.recipe, identify_width(result.sigma)) for result in results}) < len(results):
         raise HltError(f"The list of {name} has a recipe twice at the same width.")
     for recipe in {result.recipe for result in results}:
         require_alike(
             [
                 replace(
-                    first, name=f"σ = {result.sigma:.4g}", spectra=[replace(result, sigma=1.0)]
+                    first,
+                    name=f"σ = {result.describe_width(4)}",
+                    spectra=[replace(result, sigma=1.0)],
                 ).outline
                 for result in results
                 if result.recipe == recipe and result.kernel != "own"
@@ -373,21 +386,41 @@ def load(
         for result in member.spectra
         if recipe in (None, result.recipe)
         and integral in (None, result.kernel)
-        and (
-            sigma is None
-            or np.isclose(result.sigma, convert_energy(result, sigma, "sigma"), rtol=1e-3, atol=0)
-        )
+        and (sigma is None or _is_of_width(result, sigma))
     ]
     if len(matching) != 1:
         known = (
             f"recipe='{result.recipe}', "
-            + (f"integral='{result.kernel}'" if result.is_integral else f"sigma={result.sigma:.4g}")
+            + (
+                f"integral='{result.kernel}'"
+                if result.is_integral
+                else f"sigma={_quote_width(result)}"
+            )
             for result in member.spectra
         )
         raise HltError(
             f"{len(matching)} results of {path} fit. Choose one of: {listing(known, 12)}."
         )
     return _make_public(replace(member, spectra=matching))[0]
+
+
+def _quote_width(result: Result) -> str:
+    """Return the argument `sigma` by which `load` finds this result."""
+    return repr(result.describe_width(6)) if is_varying(result.sigma) else result.describe_width(4)
+
+
+def _is_of_width(result: Result, sigma: float | str) -> bool:
+    """Return whether a result has this width, as a config or the column `width` spells it."""
+    if isinstance(sigma, str) and " to " in sigma:
+        return sigma == result.describe_width(6)
+    (choice,) = ProblemSettings.parse({"sigma": sigma}).sigma if sigma else [0.0]
+    if choice == AUTO:
+        return is_varying(result.sigma) and not find_share(result.sigma, result.energy)
+    if follows_the_energy(choice) or isinstance(choice, WidthList):
+        wanted = convert_width(choice, result.energy, result.energy_units)
+    else:
+        wanted = convert_energy(result, sigma, "sigma")
+    return np.shape(wanted) == np.shape(result.sigma) and np.allclose(result.sigma, wanted, 1e-3, 0)
 
 
 def load_all(path: str | os.PathLike[str]) -> list[Spectrum]:

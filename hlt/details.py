@@ -100,7 +100,7 @@ class LimitFits(NamedTuple):
 
     powers: Floats
     places: Floats
-    """The spacing or the width of each member."""
+    """The spacing or the width of each member. Widths that vary have an axis of energies too."""
     points: Floats
     """The members' values and total errors, as members × 2 × energies."""
     model_orders: Integers

@@ -31,18 +31,25 @@ class Notice(str):
 
     def __new__(cls, text: str, code: str = "", scope: Mapping[str, Any] | None = None) -> Self:
         notice = super().__new__(cls, text)
-        notice.code, notice.scope = code, dict(scope or {})
+        notice.code = code
+        notice.scope = {key: _as_plain(value) for key, value in (scope or {}).items()}
         return notice
 
     def concerns(self, result: object) -> bool:
         """Return whether the result lies within the scope of this warning."""
-        return all(getattr(result, key, value) == value for key, value in self.scope.items())
+        scope = self.scope.items()
+        return all(_as_plain(getattr(result, key, value)) == value for key, value in scope)
 
     def issue(self, lead: str = "", **scope: Any) -> None:
         """Record this warning, after the text `lead`, once with the innermost collector."""
-        notices, scope = _collected.get(), self.scope | scope
-        if notices is not None and (lead + self, scope) not in [(str(n), n.scope) for n in notices]:
-            notices.append(Notice(lead + self, self.code, scope))
+        notices, new = _collected.get(), Notice(lead + self, self.code, self.scope | scope)
+        if notices is not None and (new, new.scope) not in [(n, n.scope) for n in notices]:
+            notices.append(new)
+
+
+def _as_plain(value: Any) -> Any:
+    """Return an array as a list, which `==` compares as a whole and JSON can store."""
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 _collected: ContextVar[list[Notice] | None] = ContextVar("collected", default=None)

@@ -19,7 +19,7 @@ def _keywords(
     *,
     boundary: str,
     energies: Energy | Iterable[Energy] | Keys | None = None,
-    sigma: Energy | Iterable[Energy] = "0.5 m0",
+    sigma: Energy | Keys | Iterable[Energy | Keys] = "0.5 m0",
     recipe: str | Iterable[str] = "paper",
     kernel: str | Keys | Callable[..., Any] = "gaussian",
     times: Sequence[int | str | None] | Keys | None = None,

@@ -1,10 +1,12 @@
 """What a result is a result of: its kernel, its coordinates, and their units."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from hlt.arrays import Floats
 from hlt.config.units import inverse_spacing
 from hlt.errors import listing
+from hlt.widths import Sigma, describe_width, identify_width, take_widths
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,7 +15,8 @@ class Quantity:
 
     kernel: str
     weight: float
-    sigma: float
+    sigma: Sigma
+    """The width is one number, or an array with one for each energy."""
     energy: Floats
     e0: float
     series: Floats | None = None
@@ -47,8 +50,22 @@ class Quantity:
         """The factor that takes its energies to MeV, where that is known."""
         return 1.0 if self.units == "MeV" else inverse_spacing(self.lattice_spacing)
 
+    def describe_width(self, digits: int = 3) -> str:
+        """Return its width in a few characters: as in `0.1`, `0.35 E` or `0.05 to 0.4`."""
+        return describe_width(self.sigma, self.energy, digits)
+
+    def width_at(self, row: int) -> float:
+        """Return the width at the energy that has this position."""
+        return float(take_widths(self.sigma, row))
+
     def describe_place(self, energies: Floats) -> str:
         """Say in a message where among its coordinates something was found."""
         if self.is_integral:
             return f"for `{self.kernel}`"
-        return f"at E⋆ = {listing(energies, 3)}, for σ = {self.sigma:.3g}"
+        return f"at E⋆ = {listing(energies, 3)}, for σ = {self.describe_width()}"
+
+
+def list_widths(results: Iterable[Quantity]) -> list[Sigma]:
+    """Return each σ once. A recipe without a target has the kernel `own`, and no width."""
+    widths = (result.sigma for result in results if result.kernel != "own")
+    return list({identify_width(sigma): sigma for sigma in widths}.values())

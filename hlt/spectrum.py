@@ -20,6 +20,7 @@ from hlt.reading.blinding import find_blinding
 from hlt.results.record import Result
 from hlt.storage.records import Provenance
 from hlt.storage.results import flattened, nested
+from hlt.widths import describe_width
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +38,7 @@ _INTERNAL = (
 def convert_energy(result: Result, energy: float | str, key: str) -> float:
     """Return an energy such as "500 MeV" in the result's units. An error names the `key`."""
     try:
-        return result.convert_energy(energy, key)
+        return result.energy_units(energy, key)
     except ValueError as error:
         raise HltError(f"`{key}`: {error}".replace(f"`{key}`: `{key}`", f"`{key}`")) from None
 
@@ -55,7 +56,8 @@ class Spectrum:
     recipe: str
     kernel: str
     weight: float
-    sigma: float
+    sigma: Any
+    """The width is a number, or an array over `energy` if it varies, as for `0.35 E`."""
     e0: float
     times: Integers
     energy: Floats
@@ -249,8 +251,9 @@ class Spectrum:
         return "\n".join([*lines, *(f"Warning: {text}" for text in self.warnings)])
 
     def __repr__(self) -> str:
+        width = describe_width(self.sigma, self.energy, 4)
         return (
-            f"Spectrum({self.recipe}, {self.kernel}, sigma={self.sigma:.4g}, "
+            f"Spectrum({self.recipe}, {self.kernel}, sigma={width}, "
             f"{len(self.energy)} energies from {self.energy.min():.4g} to {self.energy.max():.4g}"
             f"{', blind' * bool(find_blinding(self.label))})"
         )

@@ -22,7 +22,7 @@ from hlt.storage.products import flatten_record
 
 LAYERS = """
     version installed errors arrays limits boundaries recipe_names figure_names details text
-    headings formula
+    headings formula widths
     user_code inverse config quantity steps pipeline reading montecarlo models correlator fitting
     diagnosis posterior recipes targets bounds results integrals studies storage exchange
     publishing plots comparing paper runner keywords spectrum integral energy_levels api cli

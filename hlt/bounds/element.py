@@ -23,6 +23,7 @@ from hlt.fitting.positive import PoorFit, find_least_chi2, try_later_starts
 from hlt.recipes.job import Job
 from hlt.recipes.positivity import highest_energy, require_fast_decay
 from hlt.recipes.workspace import Workspace
+from hlt.widths import Sigma, identify_width
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Bounds:
     `lower` and `upper` have an entry for each energy, or are None if no bounds were found.
     """
 
-    sigma: float
+    sigma: Sigma
     confidence: float
     lower: Floats | None
     upper: Floats | None
@@ -44,7 +45,8 @@ def find_bounds(jobs: list[Job], settings: BoundsSettings) -> list[Bounds]:
     Where there are none, a warning says why.
     """
     bounds, confidence = [], settings.bounds or 0.95
-    for sigma, job in {job.targets.quantity.sigma: job for job in jobs}.items():
+    for job in {identify_width(job.targets.quantity.sigma): job for job in jobs}.values():
+        sigma = job.targets.quantity.sigma
         with collect_warnings(pass_on=False) as notices:
             try:
                 bounds.append(Bounds(sigma, confidence, *_bound_with_known(job, confidence)))

@@ -54,7 +54,7 @@ class Panels:
         basis, measure = self.basis, self.measure
         edges = basis.place_edges(measure)
         # Far enough for the kernel to have died, and near enough for e^(−tE) not to underflow.
-        top = max(edges[-1], self.targets.centres.max() + 12 * self.targets.sigma, measure.e0 + 20)
+        top = max(edges[-1], self.targets.span(12)[1], measure.e0 + 20)
         top = min(top, measure.e_max, max(basis.highest_energy, edges[-1]))
         edges = np.union1d(edges, np.linspace(edges[-1], top, 8))
         return quadrature.refine_kernel_edges(edges, self.targets, basis, measure)

@@ -134,7 +134,9 @@ def average_fits(fits: Sequence[Fit]) -> Average:
 def tabulate_models(fits: Sequence[Fit], mean: Average, units: Floats) -> dict[str, Any]:
     """Return the fields of `LimitFits` that the fits decide. `units` divide the parameters."""
     by_model = np.array([fit.parameters for fit in fits]) / units
-    covariances = np.array([fit.covariance for fit in fits]) / units / units[:, None]
+    covariances = (
+        np.array([fit.covariance for fit in fits]) / units[..., None, :] / units[..., None]
+    )
     apart = by_model - mean.parameters / units
     spread = covariances + apart[..., None] * apart[..., None, :]
     return {

@@ -16,6 +16,7 @@ from hlt.comparing.kind import Kind
 from hlt.comparing.members import Member, SourceData
 from hlt.config.outlines import Outline
 from hlt.config.settings import AnalysisSettings
+from hlt.config.widths import AUTO, state_width
 from hlt.correlator.record import Correlator
 from hlt.errors import HltError, warn
 from hlt.fitting.slices import choose_slices
@@ -28,6 +29,7 @@ from hlt.results.budget import entry_of
 from hlt.results.conversion import in_mev
 from hlt.results.propagation import combine_linearly, common_scale_error
 from hlt.results.record import Result
+from hlt.widths import average_width
 
 _SETTINGS_OF_A_DIFFERENCE: dict[str, Any] = {
     "positive": False,
@@ -97,6 +99,10 @@ class Difference(Kind):
         recorded = first.provenance.settings | ({"kernel": first.kernel} if first.kernel else {})
         plain = Run(AnalysisSettings.pick(recorded))
         plain = plain.but(recipe=[first.spectra[0].recipe], **_SETTINGS_OF_A_DIFFERENCE)
+        if AUTO in plain.settings.sigma:
+            # The members' widths are kept, which the lower E₀ of the two could change.
+            unit = "MeV" * (self.units == "physical")
+            plain = plain.but(sigma=[state_width(result.sigma, unit) for result in first.spectra])
         plain = plain.given(ingest=_require_data(first).correlator, mass=ground)
         # The difference may vanish at t = 0. So its typical share of C, times C(0), normalises B.
         sizes = [np.hypot(*series.element.moments[:2]) for series in (change, plain["ingest"])]
@@ -107,7 +113,7 @@ class Difference(Kind):
             replace(job, workspace=setup.workspace, norm=job.norm * share) for job in plain["jobs"]
         ]
         results = run.given(setup=setup, jobs=jobs)["combine"]
-        results.sort(key=lambda result: result.sigma)
+        results.sort(key=lambda result: average_width(result.sigma))
         if self.units == "physical":
             results = [in_mev(result, self.dimensions[0]) for result in results]
         correlators, grounds = zip(*map(_require_data, members), strict=True)

@@ -79,7 +79,7 @@ def _compare_again(member: Member, streams: Streams) -> Member:
         kept = [
             result
             for result in outcome.spectra
-            if result.sigma in {spectrum.sigma for spectrum in member.spectra}
+            if any(np.array_equal(result.sigma, other.sigma, True) for other in member.spectra)
         ]
         return replace(outcome, name=member.name, identity=member.identity, spectra=kept)
     if member.provenance.settings.get("bootstrap", {}).get("seed") is not None or not member.data:

@@ -169,7 +169,7 @@ class Inclusive(Kind):
             )
         source = f"momenta {', '.join(member.key for member in members)}"
         by_width = zip(*(member.spectra for member in members), strict=True)
-        drift = members[0].drift("energies")
+        drift = members[0].measure_drifts(members[0].spectra[0])[0]
         return [self._at_one_width(results, momenta, masses, source, drift) for results in by_width]
 
     def _at_one_width(
@@ -244,7 +244,7 @@ class Inclusive(Kind):
             Curve("their sum", momenta[order] ** 2, values.sum(axis=0)[order], colour="k")
         )
         sigma, rho, total = np.array(
-            [(result.sigma, *result.rho, *result.total) for result in results]
+            [(result.width_at(0), *result.rho, *result.total) for result in results]
         ).T
         unit = " [MeV]" if results[0].units == "MeV" else " [lattice units]"
         name = density_label(results[0])

@@ -27,6 +27,7 @@ from hlt.results.corrections import add_corrections
 from hlt.results.pairing import Streams, pair_results, scale_free_hash
 from hlt.results.record import LIMIT_FLAGS, Result
 from hlt.storage.records import Provenance
+from hlt.widths import average_width, has_width
 
 
 class Kind(Comparison):
@@ -52,7 +53,7 @@ class Kind(Comparison):
             return pick_energies(result, count).tolist()
         warn_if_mixed("journal.energies", self.journal.energies)
         wanted = (
-            result.convert_energy(energy, "journal.energies") for energy in self.journal.energies
+            result.energy_units(energy, "journal.energies") for energy in self.journal.energies
         )
         return list(
             dict.fromkeys(int(np.abs(result.energy - energy).argmin()) for energy in wanted)
@@ -90,7 +91,7 @@ class Kind(Comparison):
         for member, dimension in zip(members, self.dimensions, strict=True):
             spectra = sorted(
                 (spectrum for spectrum in member.spectra if spectrum.recipe in (recipe, LEVELS)),
-                key=lambda spectrum: spectrum.sigma,
+                key=lambda spectrum: average_width(spectrum.sigma),
             )
             if self.units == "physical":
                 spectra = [in_mev(spectrum, dimension) for spectrum in spectra]
@@ -189,7 +190,7 @@ def _warn_of_flags(results: list[Result]) -> None:
         if failed := [result for result in results if result.flags[name].any()]:
             (first, *others), text = failed, LIMIT_FLAGS[name]
             where = f"at E = {listing(first.energy[first.flags[name]], 4)}"
-            where += f", for σ = {first.sigma:.4g}" * bool(first.sigma)
+            where += f", for σ = {first.describe_width(4)}" * has_width(first.sigma)
             where += f" and {len(others)} more" * bool(others)
             where = f"for `{first.kernel}`" if first.is_integral else where
             warn(name.replace("_", "-"), f"{text[0].upper()}{text[1:]} {where}.")

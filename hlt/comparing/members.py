@@ -7,8 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-import numpy as np
-
 from hlt.config.borrowed import Borrowed, split_parameter
 from hlt.config.fields import split_quantity
 from hlt.config.integrals import IntegralEntry
@@ -21,6 +19,7 @@ from hlt.correlator.record import Correlator
 from hlt.errors import HltError, distinct_notices
 from hlt.fitting.ground_state import GroundState
 from hlt.inverse.kernels import SUM_NAMES, has_unitless_width
+from hlt.quantity import list_widths
 from hlt.reading.blinding import find_blinding
 from hlt.results.conversion import in_mev
 from hlt.results.levels import ENERGY, name_result
@@ -37,6 +36,7 @@ from hlt.storage.records import (
     write_fields,
 )
 from hlt.storage.results import infer_units, nested
+from hlt.widths import find_share, is_varying, tabulate_widths
 
 SAVED = {"ingest": "correlator", "mass": "mass"}
 """The steps whose products a saved result has with it, and their groups in its file."""
@@ -147,18 +147,19 @@ class Member:
             raise HltError(describe_missing_level(self.name, int(level), quantity))
         return replace(self, spectra=found)
 
-    def drift(self, key: str) -> float:
-        """Return the relative change of `energies` or `sigma` when the spacing grows by its error.
+    def measure_drifts(self, result: Result) -> tuple[float, float]:
+        """Return the relative changes of a result's E⋆ and σ when the spacing grows by its error.
 
-        The change is in the results' units. Energies stay fixed only in the units in which they
+        The changes are in the result's units. Energies stay fixed only in the units in which they
         were given.
         """
-        first, stated = self.spectra[0], self.provenance.settings.get(key)
-        if not first.lattice_spacing or (key == "sigma" and has_unitless_width(first.kernel)):
-            return 0.0
-        return self.scale_settings.relative_scale_error * (
-            ("eV" in str(stated)) - (first.units == "MeV")
-        )
+        stated = [str(self.provenance.settings.get(key)) for key in ("energies", "sigma")]
+        error = self.scale_settings.relative_scale_error * bool(result.lattice_spacing)
+        along, wider = (error * (("eV" in text) - (result.units == "MeV")) for text in stated)
+        if has_unitless_width(result.kernel):
+            return along, 0.0
+        is_listed = "each" in stated[1] and not find_share(result.sigma, result.energy)
+        return along, along if is_varying(result.sigma) and not is_listed else wider
 
     @classmethod
     def read(cls, folder: Path, integral: str = "") -> Self:
@@ -207,7 +208,7 @@ class Member:
     def outline(self) -> Outline:
         """Return what it takes to say whether these results may be compared with others."""
         first, settings = self.spectra[0], self.provenance.settings
-        widths = np.unique([result.sigma for result in self.spectra if result.kernel != "own"])
+        widths = tabulate_widths(list_widths(self.spectra))
         kernel = describe_kernel(
             settings.get("kernel", first.kernel),
             first.weight,

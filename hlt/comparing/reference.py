@@ -87,7 +87,7 @@ def _compare_with_table(
     Where E⋆ and σ move along the table with the spacing, that joins the error of the scale.
     """
     smeared, covariance = smear_curve(member, result, energy, values, errors)
-    if any(drifts := [member.drift(key) for key in ("energies", "sigma")]):
+    if any(drifts := member.measure_drifts(result)):
         # The curve is made to end at 0, since a moved kernel may reach a little beyond it.
         closed = np.r_[energy[0], energy, energy[-1]], np.r_[0, values, 0]
         above, below = (

@@ -13,6 +13,7 @@ from hlt.inverse.kernels import KERNELS, Kernel, user_kernel, width_in_energy
 from hlt.inverse.quadrature import gauss_rule
 from hlt.results.record import Result
 from hlt.targets.choosing import load_kernel
+from hlt.widths import has_width
 
 _BEYOND = 2e-3
 """This share of the kernel may lie beyond the table's end."""
@@ -94,7 +95,7 @@ def _weigh_points(
     """
     order = np.arange(len(energy))[:: 1 if energy[0] < energy[-1] else -1]
     kernel, knots = _find_kernel(member, result), energy[order]
-    if result.sigma:
+    if has_width(result.sigma):
         edges = _list_edges(kernel, result, knots)
         nodes, sizes = gauss_rule(np.union1d(knots, edges[edges < knots[-1]]), _ORDER)
         is_beyond = _reaches_beyond(kernel, result, edges, knots[-1])
@@ -108,7 +109,7 @@ def _weigh_points(
     for start in range(0, len(knots), _POINTS_AT_ONCE):
         block = hats[:, start : start + _POINTS_AT_ONCE]
         used = np.unique(block.indices)
-        if result.sigma:
+        if has_width(result.sigma):
             heights = np.nan_to_num(kernel(nodes[used], result.energy, result.sigma))
         else:
             heights = 1.0 * (np.arange(len(nodes))[:, None] == used)
@@ -128,9 +129,9 @@ def _tabulate_hats(knots: Floats, nodes: Floats, sizes: Floats) -> Any:
 
 def _list_edges(kernel: Kernel, result: Result, knots: Floats) -> Floats:
     """Return the edges of panels that resolve the kernels, from the table's start to far beyond."""
-    width = float(width_in_energy(kernel.name, result.energy, result.sigma).min())
-    top = result.energy.max() + 12 * width
-    near = np.linspace(0, top, min(int(2 * top / width), 4000) + 2)
+    widths = width_in_energy(kernel.name, result.energy, result.sigma)
+    top = (result.energy + 12 * widths).max()
+    near = np.linspace(0, top, min(int(2 * top / widths.min()), 4000) + 2)
     far = np.geomspace(top, 1e4 * max(top, knots[-1]), 150)
     edges = np.unique([knots[0], knots[-1], *near, *far])
     return edges[edges >= knots[0]]
@@ -146,7 +147,7 @@ def _reaches_beyond(kernel: Kernel, result: Result, edges: Floats, end: float) -
 def _require_reach(result: Result, knots: Floats, is_beyond: Flags) -> None:
     """Refuse a table that does not cover the kernels. One in other units is the usual cause."""
     unit = "MeV" if result.units == "MeV" else "lattice units"
-    if knots[0] > result.energy.max() + 6 * result.sigma:
+    if knots[0] > (result.energy + 6 * result.sigma).max():
         raise HltError(
             f"In {unit}, the table starts at {knots[0]:.4g}, above all E⋆. Check its units."
         )

@@ -4,12 +4,15 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from hlt.arrays import Floats
 from hlt.comparing.members import Member
 from hlt.config.comparisons import Comparison
 from hlt.config.units import inverse_spacing
 from hlt.inverse.kernels import KERNELS
 from hlt.results.record import Result
+from hlt.widths import has_width
 
 
 def with_truth(result: Result, members: list[Member], comparison: Comparison) -> Result:
@@ -44,12 +47,12 @@ def _true_limit(result: Result, settings: list[Any], history: list[Any]) -> Floa
     from hlt.models import free_scalar, toy
 
     kernel, data = KERNELS[result.kernel], settings[0]["data"]
-    if not result.sigma and not kernel.is_peak:
+    if not has_width(result.sigma) and not kernel.is_peak:
         return None
     if models == {"toy"}:
         if result.units != "lattice":
             return None
-        if not result.sigma:
+        if not has_width(result.sigma):
             return toy.density(result.energy) * (result.energy < data["cutoff"])
         energies, weights = map(doubles, toy.infinite_volume_states(data["cutoff"]))
         return kernel(energies, result.energy, result.sigma) @ weights
@@ -57,10 +60,10 @@ def _true_limit(result: Result, settings: list[Any], history: list[Any]) -> Floa
     if "continuum" not in kinds or dimensions != {int(not kernel.is_peak)}:
         return None
     mass = data["mass"] * (inverse_spacing(settings[0]["lattice_spacing"]) or math.nan)
-    if not result.sigma:
+    if not has_width(result.sigma):
         return free_scalar.density(result.energy, mass)
     energies, weights = free_scalar.continuum_states(
-        mass, 3 * result.energy.max() + 40 * result.sigma
+        mass, 3 * result.energy.max() + 40 * float(np.max(result.sigma))
     )
     return (
         kernel(energies, result.energy, result.sigma) @ weights

@@ -29,6 +29,7 @@ from hlt.plots.comparisons import limit_panel
 from hlt.plots.spectra import pick_widths
 from hlt.results.budget import entry_of
 from hlt.results.record import Result
+from hlt.widths import identify_width
 
 
 class InfiniteVolume(Kind):
@@ -67,12 +68,12 @@ class InfiniteVolume(Kind):
     def panels(
         self, members: list[Member], results: list[Result], titles: list[str]
     ) -> list[Panel]:
-        widths = [result.sigma for result in results]
+        widths = [identify_width(result.sigma) for result in results]
         return [
             panel
             for result in pick_widths(results)
             for panel in (
-                overlay_one_width(members, titles, widths.index(result.sigma)),
+                overlay_one_width(members, titles, widths.index(identify_width(result.sigma))),
                 limit_panel(result),
             )
         ]

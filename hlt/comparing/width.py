@@ -39,6 +39,7 @@ from hlt.plots.limits import width_panel
 from hlt.results.budget import Sources, entry_of
 from hlt.results.propagation import combine_linearly
 from hlt.results.record import Result
+from hlt.widths import as_column, tabulate_widths
 
 _COMMON = ("volume", "continuum", "momenta", "models")
 """These errors are estimated anew at each width, but are one error."""
@@ -85,6 +86,13 @@ class ZeroWidth(Kind):
     def expected(self, members: Sequence[Outline]) -> Outline:
         self._choose_series(members[0])
         self._thresholds(members[0])
+        if (widths := members[0].widths) is not None and widths.ndim > 1:
+            ratios = widths / widths[-1]
+            if not np.allclose(ratios, ratios[:, :1], 1e-6, 0):
+                raise HltError(
+                    "For σ → 0, the widths must have the same ratios at all energies, as in "
+                    "`sigma: [0.2 E, 0.3 E, 0.4 E]`."
+                )
         return replace(members[0], width_count=1, widths=np.zeros(1))
 
     def results(self, members: list[Member]) -> list[Result]:
@@ -130,12 +138,10 @@ def _take_limit(
     short series cannot follow. The limit's error does use those correlations.
     """
     spectra, series = member.spectra, np.array([0.0, *powers])
-    first, widest, widths = (
-        spectra[0],
-        spectra[-1],
-        np.array([spectrum.sigma for spectrum in spectra]),
-    )
-    design = (widths[:, None] / widths[-1]) ** series
+    first, widest = spectra[0], spectra[-1]
+    widths = tabulate_widths(spectrum.sigma for spectrum in spectra)
+    design = (_list_ratios(spectra)[:, None] / _list_ratios(spectra)[-1]) ** series
+    units = as_column(widths[-1]) ** series
     values = np.stack([spectrum.rho for spectrum in spectra], axis=-1)
     matrix = build_covariance(spectra, apart=["reconstruction"], omit=_COMMON)
 
@@ -175,11 +181,11 @@ def _take_limit(
     details = LimitFits(
         powers=series,
         places=widths,
-        series=mean.parameters / widths[-1] ** series,
+        series=mean.parameters / units,
         points=np.array([[spectrum.rho, spectrum.total] for spectrum in spectra]),
         model_orders=np.array([[order] for order, _ in choices]),
         model_cut=np.array([widths[count - 1] for _, count in choices]),
-        **tabulate_models(fits, mean, widths[-1] ** series),
+        **tabulate_models(fits, mean, units),
     )
     ground = first.ground._replace(share=None, onsets=limit.ground.onsets)
     return (
@@ -192,6 +198,11 @@ def _take_limit(
             details=Details(fits=details),
         )
     )
+
+
+def _list_ratios(spectra: list[Result]) -> Floats:
+    """Return each width over the smallest, which is the same at all energies."""
+    return np.array([spectrum.width_at(0) / spectra[0].width_at(0) for spectrum in spectra])
 
 
 def _largest_common_errors(spectra: list[Result]) -> Sources:
@@ -216,8 +227,8 @@ def _roughness(spectra: list[Result], power: float, reach: Floats) -> Floats:
     nothing to extrapolate there, though the limit is far from every width.
     """
     first = spectra[0]
-    wider = min(spectra[1:], key=lambda spectrum: abs(spectrum.sigma - 2 * first.sigma))
-    weights = np.array([1, -1]) / ((wider.sigma / first.sigma) ** power - 1)
+    k = 1 + int(np.argmin(np.abs((ratios := _list_ratios(spectra))[1:] - 2)))
+    wider, weights = spectra[k], np.array([1, -1]) / (ratios[k] ** power - 1)
     term = weights @ [first.rho, wider.rho]
     variance = build_covariance([first, wider], omit=_COMMON) @ weights @ weights
     margin = _BEYOND_NOISE * np.sqrt(np.abs(variance))

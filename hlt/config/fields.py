@@ -9,7 +9,6 @@ from decimal import Decimal
 from typing import Annotated, Any, Self
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -252,10 +251,11 @@ def _parse_signed_energy(value: Any) -> float | str:
     return _parse_energy(value)
 
 
-def _require_positive(value: float | str) -> float | str:
-    if split_quantity(value)[0] == 0:
+def parse_width(value: Any) -> float | str:
+    """Return an energy as `_parse_energy` does, if it is above 0."""
+    if split_quantity(energy := _parse_energy(value))[0] == 0:
         raise ValueError("it must be above 0.")
-    return value
+    return energy
 
 
 def _parse_length(value: Any) -> str:
@@ -274,7 +274,7 @@ Index = Annotated[Integer, Field(ge=0)]
 Count = Annotated[Integer, Field(ge=1)]
 Energy = Annotated[float | str, BeforeValidator(_parse_energy)]
 SignedEnergy = Annotated[float | str, BeforeValidator(_parse_signed_energy)]
-Width = Annotated[Energy, AfterValidator(_require_positive)]
+Width = Annotated[float | str, BeforeValidator(parse_width)]
 Length = Annotated[str, BeforeValidator(_parse_length)]
 Text = Annotated[
     str,

@@ -6,6 +6,7 @@ from typing import Any
 from hlt.boundaries import BOUNDARIES
 from hlt.config.sources import FileSource
 from hlt.config.values import EnergyGrid
+from hlt.config.widths import list_stated_widths
 
 _ONLY_ON_THE_LINE = ("beta", "tau", "matsubara", "noise")
 _NOT_ON_THE_LINE = (
@@ -68,7 +69,7 @@ def _list_faults_on_line(settings: Any) -> Iterator[str]:
     stated = _list_stated(settings, ("energies", "sigma"))
     energies = [settings.e_max, settings.lambda_.at]
     energies += _list_centres(settings) * ("energies" in stated)
-    for energy in energies + settings.sigma * ("sigma" in stated):
+    for energy in energies + list_stated_widths(settings.sigma) * ("sigma" in stated):
         if isinstance(energy, str):
             yield (
                 f"with {boundary}, energies are plain numbers in the units of 1/β, unlike "

@@ -18,6 +18,7 @@ from hlt.config.settings import CorrelatorSettings
 from hlt.config.units import Units, inverse_spacing
 from hlt.errors import HltError
 from hlt.inverse.kernels import KERNELS
+from hlt.widths import tabulate_widths
 
 SUM = "a sum of several"
 TO_QUOTE = ("calibrated", "bayes")
@@ -35,7 +36,7 @@ class Outline:
     lattice_spacing: str | None
     width_count: int
     widths: Floats | None
-    """The widths are in rising order, or None if they are not known yet."""
+    """The widths are as `tabulate_widths` gives them, or None if they are not known yet."""
     energies: Floats | None
     volume: float | None = None
     in_mev: bool = False
@@ -99,7 +100,7 @@ def describe_kernel(
 def outline_density(name: str, ensemble: CorrelatorSettings) -> Outline:
     """Return the outline of an ensemble's smeared density, from its settings alone."""
     units = Units(math.nan, ensemble.lattice_spacing)
-    widths, energies = np.sort(ensemble.widths_in(units)), ensemble.energies_in(units)
+    widths, energies = tabulate_widths(ensemble.widths_in(units)), ensemble.energies_in(units)
     volume, kernel = getattr(ensemble.data, "L", None), ensemble.kernel
     return Outline(
         name,
@@ -198,11 +199,13 @@ def _list_properties(*pair: Outline) -> Iterator[tuple[Any, ...]]:
         ):
             return
         shown = [
-            f"{len(values)} from {float(values[0])!r} to {float(values[-1])!r}"
+            f"{len(values)} from {float(values.flat[0])!r} to {float(values.flat[-1])!r}"
             for values in (one, two)
         ]
         shown[1] += " (others in between)" * (shown[0] == shown[1])
-        yield what, *shown, "Give both the same numbers, and not multiples of m0."
+        advice = "Give both the same numbers, and not multiples of m0."
+        advice += " In place of `auto`, use a share of E⋆, as in `0.35 E`." * (one.ndim > 1)
+        yield what, *shown, advice
 
     yield "kernels", *(outline.kernel for outline in pair), "They are not the same quantity."
     if pair[0].kernel == pair[1].kernel:
@@ -217,6 +220,11 @@ def _list_properties(*pair: Outline) -> Iterator[tuple[Any, ...]]:
         for outline in pair
     ]
     yield "units", *units, "Give each its `lattice_spacing`, and set `units: physical`."
-    yield from numbers("widths", *(outline.widths for outline in pair))
+    widths, energies = (
+        list(numbers(what, *(getattr(outline, what) for outline in pair)))
+        for what in ("widths", "energies")
+    )
+    # Widths that follow the energies differ because those do.
+    yield from energies + widths if np.ndim(pair[0].widths) > 1 else widths  # type: ignore[arg-type]
     yield "widths", *(outline.width_count for outline in pair), "Give both the same `sigma`."
-    yield from numbers("energies", *(outline.energies for outline in pair))
+    yield from energies

@@ -59,7 +59,6 @@ from hlt.config.values import (
     Recipes,
     Resolution,
     TimeRange,
-    Widths,
     to_all_or_some,
     to_bin_size,
     to_confidence,
@@ -71,9 +70,11 @@ from hlt.config.values import (
     to_switch,
     to_words,
 )
+from hlt.config.widths import AUTO, WidthList, Widths, convert_width, list_stated_widths
 from hlt.errors import HltError, suggest
 from hlt.formula import NAME, RESERVED
 from hlt.inverse.kernels import KERNELS
+from hlt.widths import Sigma
 
 DEFAULT_E0 = "e0_is_default"
 """This key stands among the settings that a file records, if their `e0` only shows the default."""
@@ -355,7 +356,9 @@ class ProblemSettings(RerunSettings, SetupSettings):
     energies: Energies = Field(default_factory=EnergyGrid)
     """The E⋆: a list, or `{start, stop, points}` with both ends included."""
     sigma: Widths = ["0.5 m0"]
-    """The smearing width, or a list."""
+    """The smearing width: an energy, a share of E⋆ as in `0.35 E`, one for each energy as in
+    `{each: [0.1, 0.2]}`, or `auto` for those that the noise allows. A list gives a result for
+    each."""
     kernel: KernelChoice = "gaussian"
     """A built-in kernel, or `{file: kernels.py, function: name}`. That may add `powers` of σ."""
     weight: Annotated[Number, Field(ge=-8, le=8)] = 0.0
@@ -389,11 +392,15 @@ class ProblemSettings(RerunSettings, SetupSettings):
         """Return whether σ is a share of E⋆, and so has no unit."""
         return isinstance(self.kernel, str) and KERNELS[self.kernel].is_relative
 
-    def widths_in(self, units: Units) -> list[float]:
-        """Return `sigma` in lattice units."""
-        if self.is_relative and any(isinstance(sigma, str) for sigma in self.sigma):
+    def widths_in(self, units: Units) -> list[Sigma]:
+        """Return `sigma` in lattice units. `auto` is NaN, since it needs the data."""
+        stated = *self.sigma, *list_stated_widths(self.sigma)
+        if self.is_relative and any(isinstance(sigma, str) for sigma in stated):
             raise HltError(f"For `{self.kernel}`, `sigma` is a share of E⋆: give a plain number.")
-        return [units(sigma, "sigma") for sigma in self.sigma]
+        if AUTO in self.sigma and self.kernel not in ("gaussian", "gaussian-full"):
+            raise HltError("`sigma: auto` finds the width of a Gaussian. Give this kernel a width.")
+        energies = self.energies_in(units)
+        return [convert_width(choice, energies, units) for choice in self.sigma]
 
     def energies_in(self, units: Units) -> Floats:
         """Return the energies E⋆ in lattice units."""
@@ -415,7 +422,10 @@ class ProblemSettings(RerunSettings, SetupSettings):
             # An end that has its default was not stated.
             energies = list(energies.model_dump(exclude={"points"}, exclude_defaults=True).values())
         warn_if_mixed("energies", energies)
-        warn_if_mixed("sigma", self.sigma)
+        lists = [choice.each for choice in self.sigma if isinstance(choice, WidthList)]
+        single = [sigma for sigma in self.sigma if isinstance(sigma, float | str) and sigma != AUTO]
+        for widths in (single, *lists):
+            warn_if_mixed("sigma", widths)
 
     def check_norm(self, e0: float, first_slice: float) -> None:
         """Refuse a norm whose integrals diverge."""
@@ -429,9 +439,9 @@ class ProblemSettings(RerunSettings, SetupSettings):
             )
 
     @staticmethod
-    def check_range(energies: Floats, widths: list[float]) -> None:
+    def check_range(energies: Floats, widths: list[Sigma]) -> None:
         """Refuse energies and widths of a size that lattice units cannot have."""
-        if (np.r_[energies, widths] > 100).any() or any(width < 1e-5 for width in widths):
+        if (np.r_[energies, *widths] > 100).any() or (np.r_[1.0, *widths] < 1e-5).any():
             raise HltError(
                 "`energies` and `sigma` in lattice units must be below 100, and `sigma` above "
                 "1e-5. For physical units write them as in 500 MeV, and give `lattice_spacing`."
@@ -452,7 +462,7 @@ class ScaleSettings(SpacingSettings, TradeoffSettings, MassSettings):
         """Return whether a has an error, and any energy or the integral is in physical units."""
         grid = self.energies
         energies = [grid.start, grid.stop] if isinstance(grid, EnergyGrid) else grid
-        stated = [*energies, *self.sigma, self.e0, self.e_max, self.lambda_.at]
+        stated = [*energies, *list_stated_widths(self.sigma), self.e0, self.e_max, self.lambda_.at]
         moves = any(map(is_physical, stated)) or (self.integral and self.integral.is_physical)
         return bool(self.relative_scale_error and moves)
 

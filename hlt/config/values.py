@@ -15,7 +15,6 @@ from hlt.config.fields import (
     Section,
     SignedEnergy,
     Text,
-    Width,
     at_most,
     choice,
     require_distinct,
@@ -250,7 +249,6 @@ Energies = Annotated[
     ],
     Discriminator(tag_mapping),
 ]
-Widths = Annotated[list[Width], *_SEVERAL, at_most(limits.WIDTHS), Field(min_length=1)]
 Recipes = Annotated[list[Annotated[str, choice(RECIPES)]], *_SEVERAL, Field(min_length=1)]
 KernelChoice = Annotated[
     Annotated[str, choice(KERNELS), Tag("<plain>")]

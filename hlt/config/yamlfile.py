@@ -24,9 +24,9 @@ _Parser: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _KEPT_TAGS = ("tag:yaml.org,2002:null", "tag:yaml.org,2002:merge")
 _FALSE_SPACE = "([\u00a0\u2000-\u200b\u202f\u2060\u3000])"
 _MISPLACED = re.compile(f"(?:^|[:,-]) *{_FALSE_SPACE}|{_FALSE_SPACE} *(?::|$)")
-_LISTS_OF_DECIMALS = ("energies", "sigma", "thresholds", "factor", "factors", "weights")
+_LISTS_OF_DECIMALS = ("energies", "sigma", "each", "thresholds", "factor", "factors", "weights")
 _DIGITS_AND_UNIT = re.compile(r"(\d+|\d{3}\.\d*) *(MeV|GeV|m0)", re.IGNORECASE)
-_LONGEST = {"energies": limits.ENERGIES, "sigma": limits.WIDTHS}
+_LONGEST = {"energies": limits.ENERGIES, "sigma": limits.WIDTHS, "each": limits.ENERGIES}
 
 
 class _Loader(_Parser):  # type: ignore[misc]

@@ -324,7 +324,6 @@ def _suggest_analysis(
         settings: SettingsWithReasons = {
             "# e0": (e0[0], f"{e0[1]}, so a run lowers it") if e0 else ("0.9 m0", reason),
             "energies": ({"start": "0.5 m0", "stop": "4 m0", "points": 100}, "or a list"),
-            "sigma": ("0.5 m0", "the smearing width; a number in lattice units, or a list"),
         }
     else:
         masses = verdict.mass.effective.until(verdict.mass.last_slice).values
@@ -333,8 +332,8 @@ def _suggest_analysis(
         settings = {
             "e0": (0, "no plateau was found; raise this if you know the lowest state"),
             "energies": (grid, "in lattice units"),
-            "sigma": (scale / 2, "the smearing width, in lattice units"),
         }
+    settings["sigma"] = "0.35 E", "the smearing width grows with the energy; or auto, or a number"
     if verdict.correlator.boundary == "thermal":
         settings.pop("# e0", None)
         settings["e0"] = 0, "at a temperature, the density reaches down to E = 0"
@@ -344,4 +343,7 @@ def _suggest_analysis(
         settings["positive"] = False, "no positive spectrum fits"
     else:
         settings["positive"] = True, "ASSUMED: false if the density may have both signs"
-    return settings | {"recipe": (["paper", "calibrated"], "quote calibrated")}
+    if verdict.correlator.element.is_exact:
+        return settings | {"recipe": ("paper", "the others need noise")}
+    reason = "the one to quote; [paper, calibrated] adds the published method"
+    return settings | {"recipe": ("calibrated", reason)}

@@ -15,6 +15,7 @@ from hlt.inverse.balls import balls, erfc
 from hlt.inverse.basis import Basis
 from hlt.inverse.kernels import KERNELS, Kernel
 from hlt.inverse.measure import Measure
+from hlt.widths import Sigma
 
 
 def apply_to(basis: Basis, kernel: Kernel) -> bool:
@@ -63,28 +64,35 @@ def _sum_over_pairs(basis: Basis, table: Balls) -> Balls:
     return sum(rest, first)
 
 
-def gaussian_overlaps(basis: Basis, measure: Measure, centres: Floats, sigma: float) -> Balls:
+def gaussian_overlaps(basis: Basis, measure: Measure, centres: Floats, sigma: Sigma) -> Balls:
     """Return Z·f_t = Z ∫ dE e^(αE) Δ(E) b(t, E), with a row for each centre.
 
     Z·Δ is the Gaussian of unit area on the whole line. Each exponential e^(−kE) of b gives
     Z·N(k)·F(k) of arXiv:1903.06476, eqs. (A6) to (A8), without their factor 1 − λ.
     """
-    table = _integrate_gaussians(measure, centres, arb(sigma), balls(-basis.rates) + measure.alpha)
+    table = _integrate_gaussians(
+        measure, centres, _enclose(sigma), balls(-basis.rates) + measure.alpha
+    )
     return basis.combine(table)
 
 
-def gaussian_norms(measure: Measure, centres: Floats, sigma: float) -> Balls:
+def gaussian_norms(measure: Measure, centres: Floats, sigma: Sigma) -> Balls:
     """Return Z²·A₀ = Z² ∫ dE e^(αE) Δ(E)² for each centre.
 
     Z·Δ is the Gaussian of unit area on the whole line. Its square is such a Gaussian of width σ/√2,
     over 2√π·σ.
     """
-    width = arb(sigma) / arb(2).sqrt()
+    width = _enclose(sigma) / arb(2).sqrt()
     moments = _integrate_gaussians(measure, centres, width, balls([measure.alpha]))[:, 0]
-    return moments / (2 * arb.pi().sqrt() * sigma)
+    return moments / (_enclose(sigma)[:, 0] * (2 * arb.pi().sqrt()))
 
 
-def _integrate_gaussians(measure: Measure, centres: Floats, width: arb, slopes: Balls) -> Balls:
+def _enclose(sigma: Sigma) -> Balls:
+    """Return the widths as a column of balls, which has one row if they are all the same."""
+    return balls(np.reshape(sigma, (-1, 1)))
+
+
+def _integrate_gaussians(measure: Measure, centres: Floats, width: Balls, slopes: Balls) -> Balls:
     """Return ∫ dE e^(sE)·G(E), with a row for each centre E⋆ and a column for each slope s.
 
     G is the Gaussian of width w and unit area on the whole line. Completing the square gives
@@ -93,7 +101,7 @@ def _integrate_gaussians(measure: Measure, centres: Floats, width: arb, slopes: 
 
     less the same at `e_max`. Compare arXiv:1903.06476, eqs. (A7) and (A8), where s = α − k.
     """
-    centre, unit = balls(centres)[:, None], 1 / (arb(2).sqrt() * width)
+    centre, unit = balls(centres)[:, None], 1 / (width * arb(2).sqrt())
     drift = slopes * width**2
 
     def above(edge: float) -> Balls:
@@ -106,7 +114,7 @@ def _integrate_gaussians(measure: Measure, centres: Floats, width: arb, slopes: 
     return np.exp(slopes * centre) * (np.exp(slopes * drift / 2) / 2) * inside
 
 
-def normalisation(kernel: Kernel, centres: Floats, sigma: float) -> Balls:
+def normalisation(kernel: Kernel, centres: Floats, sigma: Sigma) -> Balls:
     """Return the Z by which the Gaussian of unit area on the whole line is divided.
 
     Z = (1 + erf(E⋆/(√2·σ)))/2 gives unit area on [0, ∞): see arXiv:1903.06476, eq. (A2). The kernel
@@ -114,4 +122,4 @@ def normalisation(kernel: Kernel, centres: Floats, sigma: float) -> Balls:
     """
     if kernel.name == "gaussian-full":
         return balls(np.ones_like(centres))
-    return erfc(-balls(centres) / (arb(2).sqrt() * sigma)) / 2
+    return erfc(-balls(centres) / (_enclose(sigma)[:, 0] * arb(2).sqrt())) / 2

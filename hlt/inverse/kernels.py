@@ -13,8 +13,9 @@ import numpy as np
 
 from hlt.arrays import Floats
 from hlt.errors import HltError
+from hlt.widths import Sigma, as_column
 
-Shape = Callable[[Any, Any, float], Any]
+Shape = Callable[[Any, Any, Any], Any]
 """A shape is a function of (E, E⋆, σ) that returns the kernel's value."""
 
 _erfc = np.vectorize(math.erfc, otypes=[float])
@@ -26,26 +27,26 @@ class Kernel:
 
     name: str
     shape: Shape
-    area: Callable[[Floats, float], Floats] | None = None
+    area: Callable[[Floats, Sigma], Floats] | None = None
     """Given (E⋆, σ), this returns ∫ dE Δ from 0. It is None unless that is finite and has a closed
     form."""
     series: tuple[float, ...] = ()
     """The smearing error of a smooth ρ starts with these powers of σ."""
-    probe: Callable[[Floats, float], Floats] = lambda centre, _: centre
+    probe: Callable[[Floats, Sigma], Floats] = lambda centre, _: centre
     """Given (E⋆, σ), this returns the energy at which the built function Δ̄ is compared with Δ, in
     δ = 1 − Δ̄/Δ (arXiv:1903.06476, eq. (34))."""
     is_peak: bool = False
     """If true, the kernel tends to a δ function as σ → 0."""
     is_relative: bool = False
     """If true, the kernel is a function of E/E⋆, so that σ has no unit."""
-    square_tail: Callable[[Floats, float], Floats] | None = None
+    square_tail: Callable[[Floats, Sigma], Floats] | None = None
     """Given (x, σ), this returns ∫ Δ² beyond x = E − E⋆. A tail that oscillates without end needs
     it."""
 
-    def __call__(self, energies: Floats, centres: Floats, sigma: float) -> Floats:
+    def __call__(self, energies: Floats, centres: Floats, sigma: Sigma) -> Floats:
         """Return Δ(E), with a row for each centre and a column for each energy."""
         with np.errstate(all="ignore"):
-            return self.shape(energies[None, :], centres[:, None], sigma)
+            return self.shape(energies[None, :], centres[:, None], as_column(sigma))
 
     def times(self, factor: float) -> "Kernel":
         """Return this kernel multiplied by a constant, under the same name."""
@@ -58,17 +59,17 @@ class Kernel:
         )
 
 
-def _gaussian_full(energy: Floats, centre: Floats, sigma: float) -> Floats:
+def _gaussian_full(energy: Floats, centre: Floats, sigma: Sigma) -> Floats:
     """Return exp(−(E − E⋆)²/2σ²)/(√(2π)·σ), the Gaussian of unit area on the whole line."""
     return np.exp(-0.5 * ((energy - centre) / sigma) ** 2) / (math.sqrt(2 * math.pi) * sigma)
 
 
-def _gaussian_area(centre: Floats, sigma: float) -> Floats:
+def _gaussian_area(centre: Floats, sigma: Sigma) -> Floats:
     """Return Z, the share of a Gaussian's area at E ≥ 0 (arXiv:1903.06476, eq. (A2))."""
     return _erfc(-centre / (math.sqrt(2) * sigma)) / 2
 
 
-def _gaussian(energy: Floats, centre: Floats, sigma: float) -> Floats:
+def _gaussian(energy: Floats, centre: Floats, sigma: Sigma) -> Floats:
     """Return the Gaussian of unit area on [0, ∞) (arXiv:1903.06476, eqs. (24) and (A1))."""
     return _gaussian_full(energy, centre, sigma) / _gaussian_area(centre, sigma)
 
@@ -80,10 +81,10 @@ def _make_cauchy(name: str, power: int, series: tuple[float, ...]) -> Kernel:
     """
     height = {1: 1, 2: 2, 3: 8 / 3}[power] / math.pi
 
-    def shape(energy: Floats, centre: Floats, sigma: float) -> Floats:
+    def shape(energy: Floats, centre: Floats, sigma: Sigma) -> Floats:
         return height / (sigma * (1 + ((energy - centre) / sigma) ** 2) ** power)
 
-    def area(centre: Floats, sigma: float) -> Floats:
+    def area(centre: Floats, sigma: Sigma) -> Floats:
         u = centre / sigma
         rational = ((power > 1) + (power > 2) * 2 / (3 * (1 + u**2))) * u / (1 + u**2)
         return 0.5 + (np.arctan(u) + rational) / math.pi
@@ -91,7 +92,7 @@ def _make_cauchy(name: str, power: int, series: tuple[float, ...]) -> Kernel:
     return Kernel(name, shape, area, series, is_peak=True)
 
 
-def _principal_value(energy: Floats, centre: Floats, sigma: float) -> Floats:
+def _principal_value(energy: Floats, centre: Floats, sigma: Sigma) -> Floats:
     """Return −x/(x² + σ²) with x = E − E⋆, which tends to the principal value of 1/(E⋆ − E)."""
     return (centre - energy) / ((energy - centre) ** 2 + sigma**2)
 
@@ -102,7 +103,7 @@ def _make_amplitude(name: str, part: Callable[[Any], Floats]) -> Kernel:
     That function tends to 1/(x − iσ), but falls as e^(−x) (arXiv:2306.07228).
     """
 
-    def shape(energy: Floats, centre: Floats, sigma: float) -> Floats:
+    def shape(energy: Floats, centre: Floats, sigma: Sigma) -> Floats:
         z = np.minimum(energy - centre, 700) - 1j * sigma
         return part(1 / np.expm1(z))
 
@@ -110,7 +111,7 @@ def _make_amplitude(name: str, part: Callable[[Any], Floats]) -> Kernel:
     return Kernel(name, shape, series=(1, 2, 3), probe=probe)
 
 
-def _transport_area(centre: Floats, sigma: float) -> Floats:
+def _transport_area(centre: Floats, sigma: Sigma) -> Floats:
     """Return the area of x/sinh(x/σ) over E ≥ 0, with x = E − E⋆.
 
     The area is π²σ²/2, less the tail beyond x = −E⋆.
@@ -122,7 +123,7 @@ def _transport_area(centre: Floats, sigma: float) -> Floats:
     return sigma**2 * (math.pi**2 / 2 - tail)
 
 
-def _transport(energy: Floats, centre: Floats, sigma: float) -> Floats:
+def _transport(energy: Floats, centre: Floats, sigma: Sigma) -> Floats:
     """Return x/sinh(x/σ) with x = E − E⋆, scaled to unit area on [0, ∞)."""
     u = np.maximum(np.abs(energy - centre) / sigma, 1e-15)
     return -2 * sigma * u * np.exp(-u) / np.expm1(-2 * u) / _transport_area(centre, sigma)
@@ -135,17 +136,17 @@ def _sine_integral(x: Floats) -> Floats:
     return sici(x)[0]
 
 
-def _sinc(energy: Floats, centre: Floats, sigma: float) -> Floats:
+def _sinc(energy: Floats, centre: Floats, sigma: Sigma) -> Floats:
     """Return sin(πx/σ)/(πx), with x = E − E⋆."""
     return np.sinc((energy - centre) / sigma) / sigma
 
 
-def _sinc_area(centre: Floats, sigma: float) -> Floats:
+def _sinc_area(centre: Floats, sigma: Sigma) -> Floats:
     """Return 1/2 + Si(πE⋆/σ)/π, the area of the sinc kernel over E ≥ 0."""
     return 0.5 + _sine_integral(math.pi * centre / sigma) / math.pi
 
 
-def _sinc_tail(x: Floats, sigma: float) -> Floats:
+def _sinc_tail(x: Floats, sigma: Sigma) -> Floats:
     """Return the integral of the sinc kernel's square, from x = E − E⋆ to ∞.
 
     With k = π/σ, that is [sin²(kx)/x + k·(π/2 − Si(2kx))]/π².
@@ -168,12 +169,12 @@ def _erf_step(y: Floats) -> Floats:
     return erfc(-y) / 2
 
 
-def _step(energy: Floats, centre: Floats, sigma: float) -> Floats:
+def _step(energy: Floats, centre: Floats, sigma: Sigma) -> Floats:
     """Return 1/(1 + e^((E − E⋆)/σ)), which falls from 1 to 0 around E⋆."""
     return _logistic((centre - energy) / sigma)
 
 
-def _step_area(centre: Floats, sigma: float) -> Floats:
+def _step_area(centre: Floats, sigma: Sigma) -> Floats:
     """Return σ·log(1 + e^(E⋆/σ)), the area of the step kernel over E ≥ 0."""
     return sigma * np.logaddexp(0, centre / sigma)
 
@@ -189,7 +190,7 @@ def _list_powers_of_sigma(order: int) -> tuple[float, ...]:
 def _make_semileptonic(name: str, order: int, step: Callable[[Floats], Floats]) -> Kernel:
     """Return the kernel (E⋆ − E)^order·step((E⋆ − E)/σ) of inclusive semileptonic decays."""
 
-    def shape(energy: Floats, centre: Floats, sigma: float) -> Floats:
+    def shape(energy: Floats, centre: Floats, sigma: Sigma) -> Floats:
         return (centre - energy) ** order * step((centre - energy) / sigma)
 
     # Such a kernel weighs the states below E⋆, and not those at it.
@@ -205,7 +206,7 @@ def _make_tau(name: str, transverse: bool, step: Callable[[Floats], Floats]) -> 
     further factor 1 + 2x².
     """
 
-    def shape(energy: Floats, centre: Floats, sigma: float) -> Floats:
+    def shape(energy: Floats, centre: Floats, sigma: Sigma) -> Floats:
         x = energy / centre
         return (1 + 2 * transverse * x**2) * (1 - x**2) ** 2 / x * step((1 - x) / sigma)
 
@@ -260,7 +261,7 @@ def has_unitless_width(name: str) -> bool:
     return KERNELS[name].is_relative if name in KERNELS else name == SUM_NAMES[True]
 
 
-def width_in_energy(name: str, centres: Floats, sigma: float) -> Floats:
+def width_in_energy(name: str, centres: Floats, sigma: Sigma) -> Floats:
     """Return the kernel's width as an energy at each centre: σ, or σ·E⋆ if σ has no unit."""
     return sigma * (centres if has_unitless_width(name) else np.ones(len(centres)))
 
@@ -282,9 +283,10 @@ def user_kernel(
             raise TypeError("it must return one real number for each energy")
         return np.asarray(values, float)
 
-    def shape(energies: Floats, centres: Floats, sigma: float) -> Floats:
+    def shape(energies: Floats, centres: Floats, sigma: Sigma) -> Floats:
         try:
-            return np.array([row(energies[0], float(centre), sigma) for centre in centres[:, 0]])
+            places = np.hstack(np.broadcast_arrays(centres, sigma)).tolist()
+            return np.array([row(energies[0], centre, width) for centre, width in places])
         except Exception as error:
             raise HltError(
                 f"The kernel {name}({arguments}) failed: {type(error).__name__}: {error}"

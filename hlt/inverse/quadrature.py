@@ -1,7 +1,7 @@
 """Gauss–Legendre panels that resolve both the basis and a kernel."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cache
 
@@ -13,6 +13,7 @@ from hlt.errors import HltError
 from hlt.inverse.basis import Basis
 from hlt.inverse.kernels import Kernel
 from hlt.inverse.measure import Measure
+from hlt.widths import Sigma, identify_width
 
 ORDER = 24
 """Each panel has this many nodes."""
@@ -56,11 +57,34 @@ def halve_panels(edges: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Targets:
-    """The targets are one kernel Δ of one width σ, at several centres E⋆."""
+    """The targets are one kernel Δ at several centres E⋆, with one width σ or one for each."""
 
     kernel: Kernel
     centres: Floats
-    sigma: float
+    sigma: Sigma
+
+    @property
+    def key(self) -> Hashable:
+        """Return what tells these targets from any others."""
+        return self.kernel, identify_width(self.sigma), self.centres.tobytes()
+
+    def span(self, widths: float) -> tuple[float, float]:
+        """Return the lowest and the highest energy within this many widths of a centre."""
+        reach = widths * self.sigma
+        return float((self.centres - reach).min()), float((self.centres + reach).max())
+
+    def place_edges(self, reach: float, step: float, most: int) -> Floats:
+        """Return the edges of panels over `reach` widths around each centre, `step` widths apart.
+
+        Widths within a factor of 2 share one even grid, of at most `most` panels.
+        """
+        widths = np.broadcast_to(self.sigma, self.centres.shape)
+        octaves, grids = np.log2(widths / widths.min()).astype(int), []
+        for rows in octaves == np.unique(octaves)[:, None]:
+            low, high = Targets(self.kernel, self.centres[rows], widths[rows]).span(reach)
+            panels = math.ceil((high - low) / (step * widths[rows].min()))
+            grids.append(np.linspace(low, high, min(panels, most) + 1))
+        return np.unique(np.concatenate(grids))
 
     def __call__(self, energies: Floats) -> Floats:
         """Return Δ(E), with a row for each centre and a column for each energy."""
@@ -72,7 +96,7 @@ class Targets:
         Raise `HltError` if the kernel is not finite. A NaN far above its centre counts as 0.
         """
         values = self(energies)
-        far = energies > self.centres[:, None] + 700 * self.sigma
+        far = energies > (self.centres + 700 * self.sigma)[:, None]
         values = np.where(np.isnan(values) & far, 0.0, values)
         if not np.isfinite(values).all():
             where = energies[np.nonzero(~np.isfinite(values))[1][0]]
@@ -92,9 +116,7 @@ def refine_kernel_edges(edges: Floats, targets: Targets, basis: Basis, measure: 
     panels serve both signs of E, if the basis has both.
     """
     edges = np.unique(np.outer(basis.directions, edges))
-    near = targets.centres.min() - 4 * targets.sigma, targets.centres.max() + 4 * targets.sigma
-    panels = math.ceil((near[1] - near[0]) / (4 * targets.sigma))
-    seeds = np.linspace(*near, min(panels, limits.QUADRATURE_NODES) + 1)
+    seeds = targets.place_edges(4.0, 4.0, limits.QUADRATURE_NODES)
     edges = np.union1d(edges, seeds[(seeds > edges[0]) & (seeds < edges[-1])])
     unit_nodes, unit_weights = _legendre(ORDER)
     to_last_terms = np.polynomial.legendre.legvander(unit_nodes, ORDER - 1)[:, -2:]

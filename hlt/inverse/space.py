@@ -21,6 +21,7 @@ from hlt.inverse.fourier import Series
 from hlt.inverse.frame import RIDGE, Frame, Noise, build_frame
 from hlt.inverse.measure import Measure
 from hlt.inverse.quadrature import Targets
+from hlt.widths import is_varying, take_widths
 
 _QUADRATURE_TOLERANCE = 2e-13
 _SERIES_TOLERANCE = 1e-7
@@ -156,7 +157,7 @@ class Space:
 
     def project(self, targets: Targets) -> Projection:
         """Return the targets' projection on the frame, which is computed once and then kept."""
-        owner, key = self.like or self, (targets.kernel, targets.sigma, targets.centres.tobytes())
+        owner, key = self.like or self, targets.key
         if key not in owner._projections:
             owner._projections[key] = owner._project(targets)
         return owner._projections[key]
@@ -183,7 +184,7 @@ class Space:
     def _project_gaussians(self, targets: Targets) -> Projection:
         """Project Gaussians by their Fourier series, or else in closed form.
 
-        The series is used where it is cheaper and accurate enough.
+        The series is used for one width, where it is cheaper and accurate enough.
         """
         frame, centres, sigma = self.frame, targets.centres, targets.sigma
         overlaps = np.empty((len(centres), len(self.basis.times)), object)
@@ -191,8 +192,10 @@ class Space:
         with precision(frame.overlap_bits):
             scale = 1 / closed_forms.normalisation(targets.kernel, centres, sigma)
             norm = closed_forms.gaussian_norms(self.measure, centres, sigma) * scale**2
-        is_pending, series = np.ones(len(centres), bool), Series(self.measure, centres, sigma)
-        if self.noise is not None and not self.least_bits and series.is_worthwhile(self.basis):
+        is_pending = np.ones(len(centres), bool)
+        may_sum = self.noise is not None and not self.least_bits and not is_varying(sigma)
+        series = Series(self.measure, centres, float(np.min(sigma)))
+        if may_sum and series.is_worthwhile(self.basis):
             summed, error = series.overlaps(self.basis, frame)
             summed, error = summed * doubles(scale)[:, None], error * doubles(scale)
             overlaps, floor = balls(summed), doubles(norm) - (summed**2).sum(axis=1)
@@ -204,7 +207,7 @@ class Space:
         if is_pending.any():
             with precision(frame.overlap_bits):
                 integrals = closed_forms.gaussian_overlaps(
-                    self.basis, self.measure, centres[is_pending], sigma
+                    self.basis, self.measure, centres[is_pending], take_widths(sigma, is_pending)
                 )
                 integrals *= scale[is_pending, None]
             with precision(frame.bits):

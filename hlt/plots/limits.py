@@ -101,15 +101,16 @@ def spacing_panel(
 def width_panel(limit: Result, rows: Sequence[int]) -> Panel:
     """Return the panel of ρ against σ, at the energies of these rows."""
     fits, curves = cast(LimitFits, limit.details.fits), []
-    sigma = np.linspace(0, 1.03 * fits.places.max(), 60)
     for k, row in enumerate(rows):
+        widths = fits.places[:, row] if fits.places.ndim > 1 else fits.places
+        sigma = np.linspace(0, 1.03 * widths.max(), 60)
         rho, total = np.vstack([[limit.rho[row], limit.total[row]], fits.points[..., row]]).T
         fitted, error = evaluate_average(limit, fits, row, sigma[:, None] ** fits.powers)
         colour, label = f"C{k % 7}", rf"$E_*$ = {limit.energy[row]:.4g}"
         curves += [
             Curve("", sigma, fitted, error, "band", colour),
             Curve("", sigma, fitted, colour=colour),
-            Curve(label, np.r_[0, fits.places], rho, total, "points", colour, "osD^"[k % 4]),
+            Curve(label, np.r_[0, widths], rho, total, "points", colour, "osD^"[k % 4]),
             *_mark_exact_limit(limit, row),
         ]
     xlabel = r"$\sigma$ [MeV]" if limit.units == "MeV" else r"$a\sigma$"

@@ -20,7 +20,9 @@ from hlt.plots.chart import (
     find_range,
     sorted_curve,
 )
+from hlt.quantity import list_widths
 from hlt.results.record import LIMIT_FLAGS, Result
+from hlt.widths import Sigma, describe_width, find_share, has_width, identify_width
 
 POOR = "poor match to the kernel"
 PRIOR = "the prior decides"
@@ -31,22 +33,28 @@ _OTHER_QUANTITIES = {
 }
 
 
+def label_width(sigma: Sigma, energies: Floats, mev: float | None = None) -> str:
+    """Return the width for a title: as a share of E⋆, in MeV by this factor, or as it is."""
+    if share := find_share(sigma, energies):
+        return rf"$\sigma$ = {share:.3g} $E_*$"
+    if mev:
+        return rf"$\sigma$ = {describe_width(sigma * mev, energies, 4)} MeV"
+    return rf"$a\sigma$ = {describe_width(sigma, energies)}"
+
+
 def describe_result(spectrum: Result, recipe: bool = True) -> str:
     """Return the recipe, the kernel and the width, for a panel's title."""
     if spectrum.kernel == "own":
         return spectrum.recipe
-    scale = spectrum.mev
-    width = (
-        rf"$\sigma$ = {spectrum.sigma * scale:.4g} MeV"
-        if scale
-        else rf"$a\sigma$ = {spectrum.sigma:.3g}"
-    )
-    width = rf"$\sigma$ = {spectrum.sigma:.3g}" if has_unitless_width(spectrum.kernel) else width
+    width = label_width(spectrum.sigma, spectrum.energy, spectrum.mev)
+    if has_unitless_width(spectrum.kernel):
+        width = rf"$\sigma$ = {spectrum.describe_width()}"
     kernel = escape_dollars(spectrum.kernel) + (
         rf" of $E^{{{spectrum.weight:g}}}\rho$" if spectrum.weight else ""
     )
     return ", ".join(
-        [spectrum.recipe] * recipe + [kernel, width if spectrum.sigma else r"$\sigma\to0$"]
+        [spectrum.recipe] * recipe
+        + [kernel, width if has_width(spectrum.sigma) else r"$\sigma\to0$"]
     )
 
 
@@ -115,7 +123,7 @@ def density_limits(spectra: list[Result]) -> tuple[float, float] | None:
 
 def density_label(spectrum: Result) -> str:
     """Return the label of the axis of ρ, with its units."""
-    label = DENSITY if spectrum.sigma != 0 else r"$\rho(E_*)$ [lattice units]"
+    label = DENSITY if has_width(spectrum.sigma) else r"$\rho(E_*)$ [lattice units]"
     label = _OTHER_QUANTITIES.get(spectrum.kernel, label)
     return label.replace("lattice", "physical") if spectrum.units == "MeV" else label
 
@@ -137,9 +145,10 @@ def list_hatchings(spectrum: Result) -> list[Hatching]:
     ]
 
 
-def _list_widths(spectra: list[Result]) -> list[float]:
-    """Return each σ once. A recipe without a target has the kernel `own`, and no width."""
-    return list(dict.fromkeys(spectrum.sigma for spectrum in spectra if spectrum.kernel != "own"))
+def _keep_widths(spectra: list[Result], widths: list[Sigma]) -> list[Result]:
+    """Return the results that have one of these widths, and those that have none at all."""
+    keys = set(map(identify_width, widths))
+    return [s for s in spectra if identify_width(s.sigma) in keys or s.kernel == "own"]
 
 
 def pick_widths(spectra: list[Result], most: int = 3) -> list[Result]:
@@ -147,9 +156,9 @@ def pick_widths(spectra: list[Result], most: int = 3) -> list[Result]:
 
     A result without a width is always kept.
     """
-    widths = _list_widths(spectra)
+    widths = list_widths(spectra)
     shown = [widths[round(k)] for k in np.linspace(0, len(widths) - 1, most if widths else 0)]
-    return [spectrum for spectrum in spectra if spectrum.sigma in shown or spectrum.kernel == "own"]
+    return _keep_widths(spectra, shown)
 
 
 def spectrum_panel(spectrum: Result) -> Panel:
@@ -168,7 +177,7 @@ def spectrum_panel(spectrum: Result) -> Panel:
 
 def _count_columns(spectra: list[Result]) -> int:
     """Return three if the widths then fill whole rows of panels, and otherwise two."""
-    return 3 if len(_list_widths(spectra)) % 3 == 0 else 2
+    return 3 if len(list_widths(spectra)) % 3 == 0 else 2
 
 
 def spectrum_chart(spectra: list[Result]) -> Chart:
@@ -217,12 +226,8 @@ def recipes_chart(spectra: list[Result]) -> Chart | None:
     if len({spectrum.recipe for spectrum in spectra}) < 2:
         return None
     panels = []
-    for sigma in _list_widths(spectra):
-        group = {
-            spectrum.recipe: spectrum
-            for spectrum in spectra
-            if spectrum.sigma == sigma or spectrum.kernel == "own"
-        }
+    for sigma in list_widths(spectra):
+        group = {spectrum.recipe: spectrum for spectrum in _keep_widths(spectra, [sigma])}
         group = dict(sorted(group.items(), key=lambda named: named[1].kernel == "own"))
         first = next(iter(group.values()))
         panel, x = overlay_panel(group, describe_result(first, recipe=False)), energy_axis(first)[1]

@@ -3,8 +3,10 @@
 import numpy as np
 
 from hlt.plots.chart import ENERGY, Chart, Curve, Panel
+from hlt.plots.spectra import label_width
 from hlt.studies.closure import Trials
 from hlt.studies.resolution import Scan
+from hlt.widths import identify_width
 
 _SMALLEST = r"smallest $a\sigma$"
 
@@ -12,8 +14,8 @@ _SMALLEST = r"smallest $a\sigma$"
 def closure_chart(trials: list[Trials]) -> Chart:
     """Return a row for each width: the pulls, the coverage at each energy, and the errors' size."""
     edges, panels = np.linspace(-5, 5, 26), []
-    for sigma in dict.fromkeys(trial.sigma for trial in trials):
-        group = [trial for trial in trials if trial.sigma == sigma]
+    for key in dict.fromkeys(identify_width(trial.sigma) for trial in trials):
+        group = [trial for trial in trials if identify_width(trial.sigma) == key]
         x, energy = np.linspace(-5, 5, 101), group[0].energy
         normal = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
         pulls = [Curve("what honest errors give", x, normal, kind="dashed", colour="k")]
@@ -33,7 +35,7 @@ def closure_chart(trials: list[Trials]) -> Chart:
                 curves.append(
                     Curve(trial.recipe, energy, values, None, "points", colour, "osD^v"[k])
                 )
-        title = rf"$a\sigma$ = {sigma:.3g}"
+        title = label_width(group[0].sigma, group[0].energy)
         panels += [
             Panel("pull (the end bins hold all beyond)", "density", pulls, title),
             Panel(ENERGY, r"share within 1$\sigma$", coverage, title, ylim=(-0.03, 1.03)),

@@ -8,6 +8,7 @@ import numpy as np
 
 from hlt.arrays import TINY, Floats, Integers
 from hlt.posterior.prior import Grid
+from hlt.widths import Sigma
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +34,7 @@ class Posterior(ABC):
     offset: float = 0.0
     recipe: str = ""
 
-    def serves(self, recipe: str, sigma: float) -> bool:
+    def serves(self, recipe: str, sigma: Sigma) -> bool:
         """Return whether the draws were made for this recipe. They serve every width."""
         return recipe == self.recipe
 

@@ -142,15 +142,33 @@ def _quote(row: Row, value: str = "rho", error: str = "total") -> str:
 
 def _count_unflagged(rows: list[Row], is_on_line: bool) -> dict[str, tuple[int, int]]:
     """Return for each width how many of its rows have a result and no flag, and of how many."""
-    by_width = defaultdict(list)
-    for row in rows:
-        in_mev = row.get("sigma_mev") or (row["sigma"] if row.get("units") == "MeV" else "")
-        width = f"σ = {float(in_mev):.4g} MeV" if in_mev else f"aσ = {float(row['sigma']):.3g}"
-        if is_on_line or has_unitless_width(row["kernel"]) or row["sigma"] == "0.0":
-            width = f"σ = {float(row['sigma']):.3g}"
-        is_good = row["rho"] != "nan" and not _is_flagged(row)
-        by_width["its own width" if row["sigma"] == "nan" else width].append(is_good)
+    by_width: dict[str, list[bool]] = defaultdict(list)
+    for group in _group_by_width(rows):
+        first = group[0]
+        in_mev = first.get("sigma_mev") or first.get("units") == "MeV"
+        size = _describe_width(group, 4 if in_mev else 3)
+        width = f"σ = {size} MeV" if in_mev else f"aσ = {size}"
+        if is_on_line or has_unitless_width(first["kernel"]) or size == "0" or size.endswith("E"):
+            width = f"σ = {size}"
+        good = [row["rho"] != "nan" and not _is_flagged(row) for row in group]
+        by_width["its own width" if first["sigma"] == "nan" else width] += good
     return {width: (sum(good), len(good)) for width, good in by_width.items()}
+
+
+def _group_by_width(rows: list[Row]) -> list[list[Row]]:
+    """Return the rows of each width. Where widths vary, the column `width` tells them apart."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row.get("width") or row["sigma"]].append(row)
+    return list(groups.values())
+
+
+def _describe_width(rows: list[Row], digits: int) -> str:
+    """Return the width of these rows in a few characters, in MeV where that is known."""
+    if (stated := rows[0].get("width", "")).endswith("E"):
+        return stated
+    widths = [float(row.get("sigma_mev") or row["sigma"]) for row in rows]
+    return " to ".join(dict.fromkeys(f"{end(widths):.{digits}g}" for end in (min, max)))
 
 
 def _pick_evenly(items: list[Any], most: int) -> list[Any]:
@@ -162,21 +180,17 @@ def _make_excerpt(rows: list[Row], is_on_line: bool) -> list[list[str]]:
     """Return a header and a line for each of a few energies, with a column for each width."""
     in_mev = "energy_mev" in rows[0] or rows[0].get("units") == "MeV"
 
-    def format_energy(row: Row, key: str) -> str:
-        return f"{float(row.get(f'{key}_mev') or row[key]):.4g}"
+    def format_energy(row: Row) -> str:
+        return f"{float(row.get('energy_mev') or row['energy']):.4g}"
 
-    columns = [
-        _pick_evenly([row for row in rows if row["sigma"] == sigma], _EXCERPT_ENERGIES)
-        for sigma in _pick_evenly(
-            list(dict.fromkeys(row["sigma"] for row in rows)), _EXCERPT_WIDTHS
-        )
-    ]
+    groups = _pick_evenly(_group_by_width(rows), _EXCERPT_WIDTHS)
+    columns = [_pick_evenly(group, _EXCERPT_ENERGIES) for group in groups]
     header = [
         "E⋆ [MeV]" if in_mev else "ω⋆" if is_on_line else "aE⋆",
-        *(f"σ = {format_energy(column[0], 'sigma')}" for column in columns),
+        *(f"σ = {_describe_width(group, 4)}" for group in groups),
     ]
     lines = [
-        [format_energy(line[0], "energy"), *(_quote(row) + " †" * _is_flagged(row) for row in line)]
+        [format_energy(line[0]), *(_quote(row) + " †" * _is_flagged(row) for row in line)]
         for line in zip(*columns, strict=True)
     ]
     return [header, *lines]

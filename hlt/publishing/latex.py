@@ -5,11 +5,14 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 
+import numpy as np
+
 from hlt.config.outlines import TO_QUOTE
 from hlt.config.units import inverse_spacing
 from hlt.inverse.kernels import has_unitless_width
 from hlt.publishing.tex_text import escape, macro_name
 from hlt.results.record import Result
+from hlt.widths import find_share, is_varying
 
 _ROWS_PER_TABLE = 40
 MARKS = "% A dagger marks a poor match to the kernel, and a double dagger a flagged limit.\n"
@@ -113,14 +116,15 @@ def _format_table(
         result.units == "MeV" or physical,
         _find_scales(result, physical),
     )
-    width = f"\\sigma = {_format_key(result.sigma * per_width)}$"
-    width = (
-        f"${width}"
-        if has_unitless_width(result.kernel) or result.is_on_line
-        else f"${width} MeV"
-        if in_mev
-        else f"$a{width}"
-    )
+    is_plain = has_unitless_width(result.kernel) or result.is_on_line
+    symbol, unit = (r"\sigma", " MeV" * (not is_plain)) if is_plain or in_mev else (r"a\sigma", "")
+    if is_varying(result.sigma):
+        cells = [f"${_format_key(sigma * per_width)}$" for sigma in np.ravel(result.sigma)]
+        columns = {f"${symbol}$" + " [MeV]" * bool(unit): cells, **columns}
+        share = find_share(result.sigma, result.energy)
+        width = rf"$\sigma = {share:.6g}\,E_\star$" if share else r"$\sigma$ as listed"
+    else:
+        width = f"${symbol} = {_format_key(result.width_at(0) * per_width)}${unit}"
     width += r", $\hat\rho$ in lattice units" * (per_energy != 1)
     caption = join_caption(name, result.label, result.recipe)
     if result.kernel != "own":
@@ -202,7 +206,8 @@ def budget_tables(name: str, spectra: list[Result], physical: bool = False) -> s
 def define_macros(name: str, spectra: list[Result]) -> str:
     r"""Return \hltNameMass, \hltNameEZero, and \hltNameRho{recipe}{σ}{E⋆} with the tables' keys.
 
-    With a lattice spacing, σ and E⋆ may be in MeV or in lattice units.
+    With a lattice spacing, σ and E⋆ may be in MeV or in lattice units. A share of E⋆ has a key
+    such as `0.35 E`.
     """
     prefix, first = macro_name(name), spectra[0]
     lines = [rf"\newcommand{{\{prefix}Name}}{{{escape(name)}}}"]
@@ -228,8 +233,10 @@ def define_macros(name: str, spectra: list[Result]) -> str:
     ]
     for physical, result in product([True, False] if scale else [False], spectra):
         per_width, per_energy = _find_scales(result, physical)
-        width = _format_key(result.sigma * per_width)
-        for energy, rho, total in zip(result.energy, result.rho, result.total, strict=True):
+        share = find_share(result.sigma, result.energy)
+        rows = zip(result.energy, result.rho, result.total, strict=True)
+        for row, (energy, rho, total) in enumerate(rows):
+            width = f"{share:.6g} E" if share else _format_key(result.width_at(row) * per_width)
             key = f"{prefix}:{result.recipe}:{width}:{_format_key(energy * per_energy)}"
             lines.append(
                 rf"\expandafter\def\csname {key}\endcsname{{{format_value_error(rho, total)}}}"

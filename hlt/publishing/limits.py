@@ -14,6 +14,7 @@ from hlt.publishing.latex import MARKS, format_value_error, join_caption, marks,
 from hlt.publishing.tex_text import escape
 from hlt.results.record import Result
 from hlt.storage.files import write_columns, write_file
+from hlt.widths import take_widths
 
 
 def model_columns(result: Result, groups: Sequence[str] = ()) -> Iterator[dict[str, Any]]:
@@ -114,7 +115,9 @@ def _format_models(name: str, result: Result, models: list[dict[str, Any]], row:
     lines = [
         [
             _typeset(model["model"].replace("constant", "1")),
-            _typeset(model["cuts"]) if "cuts" in model else rf"$\le{model['largest']:.4g}$",
+            _typeset(model["cuts"])
+            if "cuts" in model
+            else rf"$\le{take_widths(model['largest'], row):.4g}$",
             f"${format_value_error(model['limit'][row], model['limit error'][row])}$",
             f"${model['chi2'][row]:.1f}/{model['freedom']}$",
             f"${model['weight'][row]:.3f}$",
@@ -122,7 +125,9 @@ def _format_models(name: str, result: Result, models: list[dict[str, Any]], row:
         for model in sorted(models, key=lambda model: -model["weight"][row])
     ]
     place = (
-        "" if result.is_integral else f"E = {result.energy[row]:.6g}, sigma = {result.sigma:.6g}"
+        ""
+        if result.is_integral
+        else f"E = {result.energy[row]:.6g}, sigma = {result.width_at(row):.6g}"
     )
     header = ["model", "cuts", "value", r"$\chi^2$/dof", "weight"]
     return tabular(join_caption(name, result.label, result.kernel, place), header, lines)
@@ -137,7 +142,7 @@ def write_members(folder: Path, columns: Mapping[str, list[Result]], rows: Seque
     lines = [
         [
             f"${first[0].energy[row]:.6g}$" * (k == 0),
-            f"${result.sigma:.6g}$",
+            f"${result.width_at(row):.6g}$",
             *(
                 f"${format_value_error(column[k].rho[row], column[k].total[row])}$"
                 + marks(column[k])[row]

@@ -10,11 +10,11 @@ from hlt.storage.files import write_csv
 def write_variations(folder: Path, results: list[Result], names: Iterable[str]) -> None:
     """Write a row for each variation, result and energy. A refused variation has none."""
     rows = (
-        (name, energy, result.sigma, result.recipe, shift, error)
+        (name, result.energy[row], result.width_at(row), result.recipe, shift, error)
         for name in names
         for result in results
         if name in (shifts := result.details.variations)
-        for energy, shift, error in zip(result.energy, *shifts[name], strict=True)
+        for row, (shift, error) in enumerate(shifts[name].T)
     )
     header = ["variation", "energy", "sigma", "recipe", "shift", "error"]
     write_csv(folder / "variations.csv", header, rows)

@@ -240,9 +240,9 @@ def _kernel_on_grid(job: Job, posterior: Posterior, centres: Floats) -> Floats:
 
 def _size_nearby(job: Job, posterior: Posterior) -> Floats:
     """Return the larger of |ρ| at E⋆ ± σ, so that a valley is judged by the peaks beside it."""
-    centres = job.targets.confine(job.energies + job.targets.sigma * np.array([[-1], [1]])).ravel()
-    kernel = _kernel_on_grid(job, posterior, centres)
-    return np.abs(posterior.mean_over_branches(kernel)).reshape(2, -1).max(axis=0)
+    sides = job.targets.confine(job.energies + job.targets.sigma * np.array([[-1], [1]]))
+    kernels = np.vstack([_kernel_on_grid(job, posterior, centres) for centres in sides])
+    return np.abs(posterior.mean_over_branches(kernels)).reshape(2, -1).max(axis=0)
 
 
 def _compress_rows(rows: Floats) -> Floats:

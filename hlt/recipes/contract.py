@@ -13,6 +13,7 @@ from hlt.config.settings import TradeoffSettings
 from hlt.details import Details
 from hlt.posterior.draws import Posterior
 from hlt.recipes.job import Job
+from hlt.widths import Sigma
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,11 @@ class Tradeoff:
     """A recipe that compares two values of μ keeps the other one here."""
     details: Details = field(default_factory=Details)
     recipe: str = ""
-    sigma: float = 0.0
+    sigma: Sigma = 0.0
 
-    def serves(self, recipe: str, sigma: float) -> bool:
+    def serves(self, recipe: str, sigma: Sigma) -> bool:
         """Return whether this was prepared for that recipe and width."""
-        return (self.recipe, self.sigma) == (recipe, sigma)
+        return self.recipe == recipe and np.array_equal(self.sigma, sigma)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,6 +20,7 @@ from hlt.inverse.space import Space
 from hlt.montecarlo.data import Data
 from hlt.quantity import Quantity
 from hlt.recipes.workspace import SpaceKey, Workspace
+from hlt.widths import take_widths
 
 _SHOWN = 4
 
@@ -112,8 +113,18 @@ class Job(Setup):
         return self.targets.centres
 
     def at(self, energies: Floats) -> "Job":
-        """Return the same job at other energies E⋆."""
-        return replace(self, targets=replace(self.targets, centres=energies))
+        """Return the same job with its kernels moved to these energies. Each keeps its width.
+
+        One energy may stand for all.
+        """
+        centres = np.broadcast_arrays(energies, self.targets.sigma)[0].copy()
+        return replace(self, targets=replace(self.targets, centres=centres))
+
+    def keep_rows(self, rows: Integers) -> "Job":
+        """Return the same job at only those of its energies that have these positions."""
+        sigma = take_widths(self.targets.sigma, rows)
+        targets = replace(self.targets, centres=self.energies[rows], sigma=sigma)
+        return replace(self, targets=targets)
 
     def smear(self, energies: Floats) -> Floats:
         """Return E^weight·Δ(E), which a state of weight 1 adds, with a row for each target."""
@@ -124,10 +135,10 @@ class Job(Setup):
         times = tuple(t for t in self.basis.times if t >= first)
         return replace(self, basis=replace(self.basis, times=times))
 
-    def spread_energies(self, count: int) -> Floats:
-        """Return at most `count` of the energies above E₀, evenly spread."""
-        inside = self.energies[self.energies >= self.lowest]
-        inside = inside if len(inside) else self.energies
+    def spread_rows(self, count: int) -> Integers:
+        """Return the positions of at most `count` of the energies above E₀, evenly spread."""
+        inside = np.flatnonzero(self.energies >= self.lowest)
+        inside = inside if len(inside) else np.arange(len(self.energies))
         return inside[np.unique(np.round(np.linspace(0, len(inside) - 1, count)).astype(int))]
 
     def _key(self, ridge: float, spread_about: float | None = None) -> SpaceKey:
@@ -153,8 +164,8 @@ class Job(Setup):
             raise HltError("With this `weight` the area diverges: set `area_constraint: false`.")
         if kernel.area is not None:
             return kernel.area(centres, sigma)
-        top = float(centres.max() + 12 * sigma)
-        near = np.linspace(0, top, min(int(top / sigma), 2000) + 2)
+        top = self.targets.span(12)[1]
+        near = np.linspace(0, top, min(int(top / np.min(sigma)), 2000) + 2)
         edges = np.unique([*np.geomspace(1e-14, near[1], 24), *near, *np.geomspace(top, 1e12, 40)])
         nodes, weights = gauss_rule(edges)
         parts = self.targets.weighted(nodes, 0) * weights

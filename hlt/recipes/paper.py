@@ -33,7 +33,9 @@ def prepare(job: Job, settings: TradeoffSettings) -> Tradeoff:
     shown = job.shown(tradeoff)[:1] if at is not None else job.shown(tradeoff)
     energies = job.energies[shown] if at is None else np.array([at])
     functionals = (
-        job.problem().filter.rows(shown) if at is None else job.at(energies).problem().filter
+        job.problem().filter.rows(shown)
+        if at is None
+        else job.keep_rows(shown).at(energies).problem().filter
     )
     peak = functionals.balance()
     ends = np.geomspace(min(1e-3, *np.nan_to_num(peak, nan=1) / 30), 0.05, 40)
@@ -61,6 +63,7 @@ def apply_setting(job: Job, setting: Lambda, balance: Callable[[Job], Floats]) -
     if setting.value is not None:
         tradeoff = np.array([setting.value / (1 - setting.value)])
     else:
+        # Each width has its own λ⋆ at that energy.
         where = job if setting.at is None else job.at(np.array([setting.at]))
         tradeoff = balance(where)
         advice = "Give `lambda` a number or another energy, or use more `times`."

@@ -13,7 +13,7 @@ from hlt.inverse.quadrature import Targets
 
 def highest_energy(targets: Targets, basis: Basis, measure: Measure) -> float:
     """Return the energy up to which states must be allowed for, given E₀ and the kernels."""
-    beyond = targets.centres.max() + 6 * targets.sigma
+    beyond = targets.span(6)[1]
     return float(min(max(measure.e0 + basis.reach, beyond), measure.e_max))
 
 

@@ -22,6 +22,7 @@ from hlt.recipes import calibrated
 from hlt.recipes.contract import Tradeoff, load_recipe
 from hlt.recipes.job import Job, LabelledTargets, Setup
 from hlt.recipes.workspace import Workspace
+from hlt.widths import Sigma, has_width
 
 Product = TypeVar("Product")
 
@@ -83,13 +84,13 @@ def _choose_covariance(of: str, data: Data) -> str:
     return "mean"
 
 
-def attempt(work: Callable[[], Product], recipe: str, sigma: float | None = None) -> list[Product]:
+def attempt(work: Callable[[], Product], recipe: str, sigma: Sigma = 0.0) -> list[Product]:
     """Return a list with the product of a recipe's function, or an empty one if it refuses.
 
     A refusal becomes a warning, and so costs the other recipes nothing.
     """
     scope: dict[str, Any] = {"recipe": recipe}
-    scope |= {"sigma": sigma} if sigma and load_recipe(recipe).has_target else {}
+    scope |= {"sigma": sigma} if has_width(sigma) and load_recipe(recipe).has_target else {}
     try:
         with collect_warnings(pass_on=False) as notices:
             product = work()

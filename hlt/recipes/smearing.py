@@ -7,6 +7,7 @@ import numpy as np
 from hlt.arrays import Floats, Integers
 from hlt.details import Details, SmearingCurves
 from hlt.recipes.job import Job, LabelledTargets
+from hlt.widths import as_column, take_widths
 
 Built = Callable[[Floats, Integers], Floats]
 
@@ -23,7 +24,7 @@ def smearing_curves(job: Job, rho: Floats, built: Built, partners: Built | None 
         energy=job.energies[shown],
         grid=grid,
         built=built(grid, shown),
-        target=job.at(job.energies[shown]).targets(grid),
+        target=job.keep_rows(shown).targets(grid),
         partners=partners(grid, shown) if partners else None,
     )
     return Details(smearing=curves)
@@ -31,16 +32,15 @@ def smearing_curves(job: Job, rho: Floats, built: Built, partners: Built | None 
 
 def plot_grid(job: Job) -> Floats:
     """Return the energies at which a figure shows the built functions."""
-    top = max(
-        job.energies.max() + 4 * job.targets.sigma, 2 * job.energies.min(), job.measure.e0 * 2
-    )
-    bottom = max(job.lowest, min(job.energies.min() - 4 * job.targets.sigma, 0))
+    low, high = job.targets.span(4)
+    top = max(high, 2 * job.energies.min(), job.measure.e0 * 2)
+    bottom = max(job.lowest, min(low, 0))
     return np.linspace(bottom, min(top, job.measure.e_max), 241)
 
 
 def choose_probes(targets: LabelledTargets) -> tuple[Floats, Floats]:
     """Return where δ is taken, and the kernel there. That is E⋆, unless it vanishes at E⋆."""
-    offsets = targets.sigma * np.array([0, 1, -1, 2, -2, 4, -4])
+    offsets = as_column(targets.sigma) * np.array([0, 1, -1, 2, -2, 4, -4])
     places = targets.confine(
         targets.kernel.probe(targets.centres, targets.sigma)[:, None] + offsets
     )
@@ -48,7 +48,8 @@ def choose_probes(targets: LabelledTargets) -> tuple[Floats, Floats]:
     chosen = places[:, 0].copy()
     if targets.kernel.area is None:
         for row, candidates in enumerate(places):
-            values = targets.kernel(candidates, targets.centres[row : row + 1], targets.sigma)[0]
+            sigma = take_widths(targets.sigma, [row])
+            values = targets.kernel(candidates, targets.centres[[row]], sigma)[0]
             sizes = np.where(np.isfinite(values), np.abs(values), 0)
             if sizes[0] <= 1e-6 * sizes.max():
                 chosen[row], heights[row] = candidates[np.argmax(sizes)], values[np.argmax(sizes)]

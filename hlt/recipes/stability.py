@@ -35,7 +35,7 @@ def prepare(job: Job, settings: TradeoffSettings) -> Tradeoff:
         shown = job.shown(first)
         # The curves need the norm at α = 0, which a kernel that grows with E may not have.
         with suppress(HltError):
-            scan = _scan_lambda(job.at(job.energies[shown]), first[shown], second[shown])
+            scan = _scan_lambda(job.keep_rows(shown), first[shown], second[shown])
     return Tradeoff(first, second, Details(stability=scan))
 
 

@@ -1,5 +1,6 @@
 """The high-precision work on one correlator, which its recipes and widths share."""
 
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,6 @@ from hlt.errors import HltError, Notice, Refusal, collect_warnings, listing
 from hlt.fitting.slices import Slices
 from hlt.inverse.basis import Basis
 from hlt.inverse.frame import Noise
-from hlt.inverse.kernels import Kernel
 from hlt.inverse.measure import Measure
 from hlt.inverse.problem import Problem
 from hlt.inverse.quadrature import Targets
@@ -37,7 +37,7 @@ class Workspace:
         self.correlator, self._template = correlator, template
         self._noises: dict[tuple[Any, ...], tuple[Noise | None, list[Notice]]] = {}
         self._spaces: dict[SpaceKey, Space] = {}
-        self._problems: dict[tuple[SpaceKey, Kernel, float, bytes, bool], Problem] = {}
+        self._problems: dict[tuple[SpaceKey, Hashable, bool], Problem] = {}
         self._slices: dict[tuple[int, ...], Slices] = {}
         self._steadied: dict[tuple[int, ...], Workspace] = {}
 
@@ -68,7 +68,7 @@ class Workspace:
 
     def problem(self, key: SpaceKey, targets: Targets, areas: Floats | None) -> Problem:
         space = self.space(key)
-        problem_key = key, targets.kernel, targets.sigma, targets.centres.tobytes(), areas is None
+        problem_key = key, targets.key, areas is None
         return self._problems.setdefault(problem_key, Problem(space, targets, areas))
 
 

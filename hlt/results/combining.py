@@ -17,6 +17,7 @@ from hlt.results.input_errors import ScaleShift, add_input_errors
 from hlt.results.levels import DECAY_CONSTANT, ENERGY
 from hlt.results.record import Result
 from hlt.results.variations import Shift, add_variations
+from hlt.widths import identify_width
 
 
 def combine(
@@ -29,14 +30,14 @@ def combine(
     settings: AnalysisSettings,
 ) -> list[Result]:
     """Complete the results, of a density or of an integral, with all that the other steps found."""
-    bounds_by_width = {pair.sigma: pair for pair in bounds}
+    bounds_by_width = {identify_width(pair.sigma): pair for pair in bounds}
     # The mass is in lattice units, and so stays out of results that are not.
     mass, error = (ground.mass, ground.error) if results[0].units == "lattice" else (None, None)
     error = error and math.hypot(error, _shift_mass(correlator, ground))
     results = [
         replace(
             result,
-            bounds=bounds_by_width.get(result.sigma),
+            bounds=bounds_by_width.get(identify_width(result.sigma)),
             ground=result.ground._replace(mass=mass, error=error, is_plateau=ground.is_plateau),
             lattice_spacing=settings.lattice_spacing,
             label=correlator.label,

@@ -84,9 +84,7 @@ def _interpolate_table(correction: Correction, result: Result) -> tuple[Floats, 
         )
     if units == "lattice" and result.units == "MeV":
         raise HltError("The result is in MeV, so `table_units` must be MeV or GeV.")
-    energies = energies * (
-        1 if units == "lattice" else result.convert_energy(f"1 {units}", "table")
-    )
+    energies = energies * (1 if units == "lattice" else result.energy_units(f"1 {units}", "table"))
     order, margin = np.argsort(energies, kind="stable"), 1e-9 * np.abs(energies).max()
     if (
         result.energy.min() < energies.min() - margin

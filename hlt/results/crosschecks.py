@@ -47,7 +47,8 @@ def cross_check(spectra: list[Result], correlator: Correlator, ground: GroundSta
     """Flag the energies that fail, and warn of them. A poor match has its own flag already."""
     checked = [result.flagged(disagrees=np.zeros(len(result.rho), bool)) for result in spectra]
     for (j, one), (k, two) in combinations(enumerate(spectra), 2):
-        if one.sigma == two.sigma and (failed := (pulls := disagreement(one, two)) > 0).any():
+        is_alike = np.array_equal(one.sigma, two.sigma)
+        if is_alike and (failed := (pulls := disagreement(one, two)) > 0).any():
             text = (
                 f"`{one.recipe}` and `{two.recipe}` differ by up to {pulls.max():.0f} "
                 f"errors {one.describe_place(one.energy[failed])}. "

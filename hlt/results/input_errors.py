@@ -15,6 +15,8 @@ from hlt.errors import collect_warnings
 from hlt.pipeline import Run
 from hlt.results.budget import ENTRIES, IN_THE_DATA, Sources, size_of
 from hlt.results.record import Result
+from hlt.targets.resolvable import hold_chosen_widths
+from hlt.widths import Sigma, WidthKey, identify_width
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class ScaleShift:
     width."""
 
     recipe: str
-    sigma: float
+    sigma: Sigma
     shift: Floats
 
 
@@ -32,24 +34,33 @@ def measure_scale_shifts(run: Run) -> list[ScaleShift]:
     error = run.settings.relative_scale_error
     with collect_warnings(pass_on=False):
         above, below = _estimate_at_spacing(run, 1 + error), _estimate_at_spacing(run, 1 - error)
-    return [ScaleShift(*key, (rho - below[key]) / 2) for key, rho in above.items() if key in below]
+    return [
+        ScaleShift(key[0], sigma, (rho - below[key][1]) / 2)
+        for key, (sigma, rho) in above.items()
+        if key in below
+    ]
 
 
-def _estimate_at_spacing(run: Run, ratio: float) -> dict[tuple[str, float], Floats]:
-    """Return ρ at the spacing ratio·a, by the recipe and by the width that it has at a.
+def _estimate_at_spacing(
+    run: Run, ratio: float
+) -> dict[tuple[str, WidthKey], tuple[Sigma, Floats]]:
+    """Return each result's width at a, and its ρ at the spacing ratio·a, by recipe and width.
 
     The fit of the mass and the posterior are kept: the data are the same, and new draws would only
     add the sampler's noise.
     """
     spacing, ground = split_quantity(run.settings.lattice_spacing)[0], run["mass"]
     ground = replace(ground, e0=ground.e0 * ratio) if is_physical(run.settings.e0) else ground
-    moved = run.but(lattice_spacing=f"{spacing * ratio!r} fm", diagnostics=False).given(mass=ground)
+    changes = {"lattice_spacing": f"{spacing * ratio!r} fm", "sigma": hold_chosen_widths(run)}
+    moved = run.but(**changes, diagnostics=False).given(mass=ground)
     setup = replace(moved["setup"], workspace=run["setup"].workspace)
     moved = moved.given(setup=setup, posterior=run["posterior"])
     pairs = zip(moved["targets"], run["targets"], strict=True)
-    widths = {there.quantity.sigma: here.quantity.sigma for there, here in pairs}
+    widths = {identify_width(there.quantity.sigma): here.quantity.sigma for there, here in pairs}
     return {
-        (result.recipe, widths.get(result.sigma, 0.0)): result.rho for result in moved["estimate"]
+        (result.recipe, identify_width(sigma)): (sigma, result.rho)
+        for result in moved["estimate"]
+        for sigma in [widths.get(identify_width(result.sigma), 0.0)]
     }
 
 
@@ -72,8 +83,8 @@ def add_input_errors(
         for name, rows in correlator.shifts.items()
     }
     if settings.relative_scale_error:
-        shift = {(moved.recipe, moved.sigma): moved.shift for moved in shifts}.get(
-            (result.recipe, np.nan_to_num(result.sigma)),
+        shift = {(moved.recipe, identify_width(moved.sigma)): moved.shift for moved in shifts}.get(
+            (result.recipe, identify_width(np.nan_to_num(result.sigma))),
             np.nan if settings.moves_with_the_scale else 0.0,
         )
         for name, error in settings.scale_errors.items():

@@ -108,11 +108,12 @@ class Result(Quantity):
         distance = np.fmax(self.method.mismatch, np.abs(self.method.delta))
         return self.flags.get("unresolved", masked(distance, self.rho) > POOR_MATCH)
 
-    def convert_energy(self, energy: float | str, key: str) -> float:
-        """Convert an energy from a config to this result's units. A plain number is in those
-        already."""
+    @property
+    def energy_units(self) -> Units:
+        """Return what converts an energy from a config to this result's units. A plain number is
+        in those already."""
         spacing = f"{HBAR_C_MEV_FM} fm" if self.units == "MeV" else self.lattice_spacing
-        return Units(self.ground.mass, spacing, "this result has none.")(energy, key)
+        return Units(self.ground.mass, spacing, "this result has none.")
 
     @property
     def details(self) -> Details:

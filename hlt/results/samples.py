@@ -62,7 +62,13 @@ def apply_to_samples(
     further = [(result, noise) for result, noise in pairs if has_further_noise(result.method)]
     modes = find_sample_modes(deviations, *(noise for _, noise in further))
     names = [
-        (*result.errors.shifts, result.kernel, result.weight, result.sigma, result.energy.tolist())
+        (
+            *result.errors.shifts,
+            result.kernel,
+            result.weight,
+            np.asarray(result.sigma).tolist(),
+            result.energy.tolist(),
+        )
         for result, _ in further
     ]
     origin = digest(results[0].errors.origin, names)

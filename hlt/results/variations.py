@@ -11,6 +11,7 @@ from hlt.config.integrals import IntegralEntry
 from hlt.config.levels import LevelChoice
 from hlt.config.settings import AnalysisSettings
 from hlt.config.variations import apply_variation
+from hlt.config.widths import state_width
 from hlt.errors import HltError, collect_warnings, warn
 from hlt.pipeline import Run
 from hlt.results.pairing import pair_results
@@ -18,6 +19,8 @@ from hlt.results.propagation import combine_linearly
 from hlt.results.record import Result
 from hlt.steps import list_keys
 from hlt.targets.integrands import changes_for_integral, label_warnings
+from hlt.targets.resolvable import hold_chosen_widths
+from hlt.widths import Sigma, identify_width
 
 Entry = IntegralEntry | LevelChoice | None
 """What a variation shifts is an integral, the levels, or else the density."""
@@ -29,7 +32,7 @@ class Shift:
 
     variation: str
     recipe: str
-    sigma: float
+    sigma: Sigma
     shift: Floats
     error: Floats
     """The statistical error of the shift, which allows for the data that the two share."""
@@ -73,15 +76,21 @@ def _results_for(run: Run, entry: Entry) -> list[Result]:
 
 
 def _spell_out_changes(run: Run, name: str) -> dict[str, Any]:
-    """Return all settings under a variation. It may move m0, but multiples of m0 keep their
-    place."""
+    """Return all settings under a variation. It may move m0 and the noise, but multiples of m0
+    and the widths of `auto` keep their place."""
     varied, stated = apply_variation(run.settings, name), run.settings.variations[name]
     changes = dict(vars(varied))
+    if not stated.keys() & {"sigma", "energies"}:
+        changes["sigma"] = hold_chosen_widths(run)
     if any(changes.get(key) != vars(run.settings).get(key) for key in list_keys("mass")):
         units = run["mass"].units(varied.lattice_spacing)
-        for key, locate in (("energies", varied.energies_in), ("sigma", varied.widths_in)):
-            if key not in stated and "m0" in str(changes[key]) and units.mass:
-                changes[key] = np.asarray(locate(units)).tolist()
+        if "energies" not in stated and "m0" in str(varied.energies) and units.mass:
+            changes["energies"] = varied.energies_in(units).tolist()
+        if "sigma" not in stated and "m0" in str(varied.sigma) and units.mass:
+            changes["sigma"] = [
+                state_width(sigma) if "m0" in str(choice) else choice
+                for choice, sigma in zip(changes["sigma"], varied.widths_in(units), strict=True)
+            ]
     return changes
 
 
@@ -119,11 +128,11 @@ def add_variations(result: Result, shifts: list[Shift], settings: AnalysisSettin
 
     A variation of one name is one source in every ensemble, so a limit gets its own shift.
     """
-    key = *_identify(result), np.nan_to_num(result.sigma)
+    key = *_identify(result), identify_width(result.sigma)
     by_variation = {
         shift.variation: np.array([shift.shift, shift.error])
         for shift in shifts
-        if (shift.recipe, shift.integral, np.nan_to_num(shift.sigma)) == key
+        if (shift.recipe, shift.integral, identify_width(shift.sigma)) == key
     }
     for name in settings.budgeted:
         shift = by_variation[name][0] if name in by_variation else np.nan * result.rho

@@ -14,6 +14,7 @@ from hlt.results.record import POOR_MATCH, Ground, Result
 from hlt.storage.details import flatten_details, nest_details
 from hlt.storage.records import Fields, notices_in, warning_fields
 from hlt.storage.sources import flatten_sources, nest_sources
+from hlt.widths import has_width
 
 _QUANTITY = (
     "recipe", "kernel", "weight", "sigma", "energy", "e0", "series", "units", "lattice_spacing",
@@ -101,7 +102,10 @@ def completed(stored: Fields) -> Fields:
     inferred["mass_is_plateau"] = False
     if stored.get("p_value") is not None:
         inferred["flags"] = {
-            "volumes_disagree" if stored["sigma"] else "poor_width_fit": stored["p_value"] < 0.01
+            "volumes_disagree" if has_width(stored["sigma"]) else "poor_width_fit": stored[
+                "p_value"
+            ]
+            < 0.01
         }
     if "across_widths" not in stored:
         if stored["kernel"] in KERNELS:

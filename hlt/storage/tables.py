@@ -1,5 +1,6 @@
 """The columns of the CSV files of results."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from hlt.inverse.kernels import has_unitless_width
 from hlt.results.budget import ENTRIES
 from hlt.results.record import Result
 from hlt.storage.files import write_columns
+from hlt.widths import is_varying
 
 _LEADING = ("recipe", "kernel", "sigma", "energy", "rho", "stat", "syst", "total")
 _INTERVALS = ("lower_68", "upper_68", "lower_95", "upper_95")
@@ -45,13 +47,19 @@ def spectrum_columns(spectra: list[Result]) -> list[dict[str, object]]:
             **{name: result.flags.get(name) for name in ("disagrees", "below_ground_state")},
             "poor_fit": result.poor_fit if result.limit_flags else None,
             **dict(zip(_INTERVALS, intervals, strict=True)),
+            "width": _name_width(result, spectra),
         }
 
     return list(map(columns, spectra))
 
 
-def comparison_columns(name: str, result: Result) -> dict[str, object]:
-    """Return the columns of comparison.csv for one result."""
+def _name_width(result: Result, results: Sequence[Result]) -> str | None:
+    """Return what tells a result's rows from the others, where the column `sigma` varies."""
+    return result.describe_width(6) if any(is_varying(other.sigma) for other in results) else None
+
+
+def comparison_columns(name: str, result: Result, results: Sequence[Result]) -> dict[str, object]:
+    """Return the columns of comparison.csv for one of the `results`."""
     is_fitted = result.method.p_value is not None or result.limit_flags
     return {
         "name": name,
@@ -65,6 +73,7 @@ def comparison_columns(name: str, result: Result) -> dict[str, object]:
         **{key: getattr(result.details.reference, key, None) for key in ReferenceMatch._fields},
         **result.limit_flags,
         **{key: result.flags.get(key) for key in ("disagrees", "below_ground_state")},
+        "width": _name_width(result, results),
     }
 
 
@@ -118,7 +127,7 @@ def write_budget_table(path: Path, spectra: list[Result]) -> None:
             {name: getattr(spectrum, name) for name in names}
             | dict.fromkeys(columns, 0.0)
             | spectrum.budget
-            | {"total": spectrum.total}
+            | {"total": spectrum.total, "width": _name_width(spectrum, spectra)}
             for spectrum in spectra
         ],
     )

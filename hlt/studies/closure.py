@@ -26,6 +26,7 @@ from hlt.recipes.contract import Tradeoff, load_recipe
 from hlt.recipes.job import Job
 from hlt.recipes.preparing import in_lattice_units
 from hlt.recipes.workspace import Workspace
+from hlt.widths import Sigma, describe_width, is_varying
 
 _CANDIDATES = 8
 _progress = logging.getLogger("hlt.progress")
@@ -36,13 +37,17 @@ class Trials:
     """Trials are one recipe and width on many known spectra. The tables are spectra × energies."""
 
     recipe: str
-    sigma: float
+    sigma: Sigma
     energy: Floats
     families: list[str]
     true: Floats
     rho: Floats
     """The result is NaN where the recipe gave no number."""
     total: Floats
+
+    def describe_width(self) -> str:
+        """Return the width at the tested energies, in a few characters."""
+        return describe_width(self.sigma, self.energy)
 
     @property
     def pulls(self) -> Floats:
@@ -69,11 +74,13 @@ class Trials:
 
     def table(self) -> list[dict[str, Any]]:
         """Return the rows of closure.csv: one over all spectra, then one for each family."""
-        names, families = {"recipe": self.recipe, "sigma": self.sigma}, np.array(self.families)
+        families, sigma = np.array(self.families), np.nan if is_varying(self.sigma) else self.sigma
+        names = {"recipe": self.recipe, "sigma": sigma}
         return [
             names
             | {"family": family}
             | self.summary(np.flatnonzero((families == family) | (family == "all")))
+            | {"width": self.describe_width()}
             for family in ("all", *dict.fromkeys(self.families))
         ]
 
@@ -127,7 +134,7 @@ def run_closure(jobs: list[Job], threads: int, settings: ClosureSettings) -> lis
         warn("closure-of-remainder", "The closure test draws what remains after `known` alone.")
     masses, choices = _lowest_energies(jobs[0]), in_lattice_units(settings, jobs[0].ground)
     jobs = [
-        job.at(job.spread_energies(test.points))
+        job.keep_rows(job.spread_rows(test.points))
         for job in jobs
         if load_recipe(job.recipe).has_target
     ]
@@ -180,9 +187,10 @@ def run_closure(jobs: list[Job], threads: int, settings: ClosureSettings) -> lis
         if summary["within_1_sigma"] < 0.58 or summary["within_3_sigma"] < 0.96:
             warn(
                 "closure-fails",
-                f"In the closure test, the errors of `{trial.recipe}` at σ = {trial.sigma:.3g} are "
-                f"too small: they hold the truth {summary['within_1_sigma']:.0%} of the time "
-                f"within 1 error, and {summary['within_3_sigma']:.0%} within 3.",
+                f"In the closure test, the errors of `{trial.recipe}` at σ = "
+                f"{trial.describe_width()} are too small: they hold the truth "
+                f"{summary['within_1_sigma']:.0%} of the time within 1 error, "
+                f"and {summary['within_3_sigma']:.0%} within 3.",
             )
     return trials
 
@@ -194,7 +202,7 @@ def _lowest_energies(job: Job) -> tuple[float, float]:
         return ground.mass, ground.mass
     used = ground.effective_times < job.basis.times[-1]
     precise = ground.effective_mass[used & (ground.effective_error < 0.25 * ground.effective_mass)]
-    highest = max(float(precise.min()) if len(precise) else job.targets.sigma, 1.1 * ground.e0)
+    highest = max(float(np.min(precise if len(precise) else job.targets.sigma)), 1.1 * ground.e0)
     highest = min(highest, job.measure.e_max)
     return max(ground.e0, 0.3 * highest), highest
 

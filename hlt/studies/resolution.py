@@ -45,7 +45,8 @@ def scan_resolution(jobs: list[Job], settings: ResolutionSettings) -> list[Scan]
     if not usable:
         raise HltError("`resolution` needs one of the recipes `paper`, `stability` and `bayes`.")
     job = usable[0]
-    energies, times = job.spread_energies(scan.points), job.basis.times
+    rows, times = job.spread_rows(scan.points), job.basis.times
+    energies = job.energies[rows]
     scans = []
     for last in scan.last_slices or times[-1:]:
         if last not in times[1:]:
@@ -55,8 +56,8 @@ def scan_resolution(jobs: list[Job], settings: ResolutionSettings) -> list[Scan]
         basis = replace(job.basis, times=times[: times.index(last) + 1])
         shorter = replace(job, basis=basis, diagnostics=False, workspace=Workspace(job.correlator))
         sigma = [
-            _find_smallest_width(shorter.at(np.array([energy])), choices, scan.delta)
-            for energy in energies
+            _find_smallest_width(shorter.keep_rows(row), choices, scan.delta)
+            for row in rows[:, None]
         ]
         scans.append(Scan(job.recipe, last, scan.delta, energies, np.array(sigma)))
         if np.isnan(sigma).any():

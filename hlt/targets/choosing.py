@@ -8,13 +8,16 @@ import numpy as np
 from hlt.arrays import Floats
 from hlt.config.settings import ProblemSettings
 from hlt.config.values import KernelFile
-from hlt.errors import warn
+from hlt.config.widths import AUTO
+from hlt.errors import HltError, warn
 from hlt.inverse.kernels import KERNELS, Kernel, user_kernel
 from hlt.quantity import Quantity
 from hlt.recipes.job import LabelledTargets, Setup
 from hlt.targets.integrands import make_integral_target
 from hlt.targets.line import adapt_kernel, choose_grid
+from hlt.targets.resolvable import find_resolvable_widths
 from hlt.user_code import load_function
+from hlt.widths import Sigma, describe_width, is_varying
 
 
 def choose_targets(setup: Setup, settings: ProblemSettings) -> list[LabelledTargets]:
@@ -30,6 +33,16 @@ def choose_targets(setup: Setup, settings: ProblemSettings) -> list[LabelledTarg
         energies, widths = choose_grid(line, setup.measure.e_max, settings)
     else:
         energies, widths = _choose_lattice_grid(setup, settings)
+    widths = [
+        find_resolvable_widths(setup, settings.power, energies) if choice == AUTO else sigma
+        for choice, sigma in zip(settings.sigma, widths, strict=True)
+    ]
+    labels = [describe_width(sigma, energies, 6) for sigma in widths if is_varying(sigma)]
+    if len(set(labels)) < len(labels):
+        raise HltError(
+            f"Two entries of `sigma` are both {max(labels, key=labels.count)}, so their results "
+            "could not be told apart. Give each a channel of its own."
+        )
     quantities = (
         Quantity(
             kernel=kernel.name,
@@ -45,7 +58,7 @@ def choose_targets(setup: Setup, settings: ProblemSettings) -> list[LabelledTarg
     return [LabelledTargets(kernel, energies, quantity.sigma, quantity) for quantity in quantities]
 
 
-def _choose_lattice_grid(setup: Setup, settings: ProblemSettings) -> tuple[Floats, list[float]]:
+def _choose_lattice_grid(setup: Setup, settings: ProblemSettings) -> tuple[Floats, list[Sigma]]:
     """Return the energies and the widths in lattice units."""
     units = setup.ground.units(settings.lattice_spacing)
     settings.warn_of_mixed_units()

@@ -93,7 +93,7 @@ def make_integral_target(
     # Each cut is a row, and the recipes know a row by its centre. So these lie a hair apart.
     centres = centre * (1 + 1e-9 * np.arange(len(cuts)))
 
-    def shape(energies: Floats, chosen: Floats, _sigma: float) -> Floats:
+    def shape(energies: Floats, chosen: Floats, _sigma: object) -> Floats:
         return window.tail(cuts[np.abs(chosen - centres).argmin(axis=1)], energies[0])
 
     quantity = replace(quantity, dimension=0.0, energy=np.zeros(len(cuts)))

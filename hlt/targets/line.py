@@ -11,13 +11,14 @@ from hlt.config.values import EnergyGrid
 from hlt.correlator.line import Line
 from hlt.errors import HltError
 from hlt.inverse.kernels import KERNELS, Kernel
+from hlt.widths import Sigma
 
 
 def adapt_kernel(kernel: Kernel, weight: float) -> Kernel:
     """Return ω^weight·Δ(ω) for ω of either sign. A Gaussian gets unit area on the whole line."""
     plain = KERNELS["gaussian-full"] if kernel is KERNELS["gaussian"] else kernel
 
-    def shape(energies: Floats, centres: Floats, sigma: float) -> Floats:
+    def shape(energies: Floats, centres: Floats, sigma: Sigma) -> Floats:
         # A function such as ω/(e^(βω) − 1) has a limit at 0, but no value.
         energies = np.where(energies == 0, 1e-100, energies)
         return plain.shape(energies, centres, sigma) * energies**weight
@@ -25,7 +26,7 @@ def adapt_kernel(kernel: Kernel, weight: float) -> Kernel:
     return replace(plain, shape=shape, area=None, square_tail=None)
 
 
-def choose_grid(line: Line, e_max: float, settings: ProblemSettings) -> tuple[Floats, list[float]]:
+def choose_grid(line: Line, e_max: float, settings: ProblemSettings) -> tuple[Floats, list[Sigma]]:
     """Return the energies and the widths. By default they span a third of the range of ω."""
     units, defaults = Units(None, None), ProblemSettings()
     if settings.energies == defaults.energies:

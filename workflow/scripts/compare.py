@@ -73,7 +73,11 @@ def main(task: Task[Kind]) -> None:
     write_warnings(folder, provenance)
     shown = [density] if density else list(found.values())
     shown = shown if comparison.HAS_RESULT else comparison.select(members[DENSITY])
-    rows = [comparison_columns(own.name, result) for own in shown for result in own.spectra]
+    rows = [
+        comparison_columns(member.name, result, member.spectra)
+        for member in shown
+        for result in member.spectra
+    ]
     write_columns(folder / "comparison.csv", rows)
 
 
