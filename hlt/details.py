@@ -83,6 +83,8 @@ class Splitting(NamedTuple):
     """Its value and its error."""
     splitting_effective: Floats
     """Three rows: t, the difference of the effective masses, and its error."""
+    splitting_window: Floats | None = None
+    """The first and the last t of the fit that has the most weight."""
 
 
 class ReferenceMatch(NamedTuple):

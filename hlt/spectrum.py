@@ -203,6 +203,7 @@ class Spectrum:
     def plot(self, ax: "Axes | None" = None, *, label: str | None = None, **style: Any) -> "Axes":
         """Draw ρ with its total and statistical errors, on new pyplot axes unless some are given.
 
+        For a positive density of `calibrated`, the two bands are its 95% and 68% intervals.
         `style` is for matplotlib's `plot`, as in `color="k", linestyle="--"`.
         """
         from hlt.plots.notebook import plot_spectrum

@@ -189,7 +189,8 @@ def _draw_inspection(path: Path, raw: "Raw", findings: "Survey | None") -> None:
             figure = draw(correlator_chart(findings.correlator))
         else:
             figure = draw(inspection_chart(raw, findings.ground if findings else None))
-        write_file(path, as_pdf(figure) if path.suffix.lower() == ".pdf" else as_png(figure))
+        pdf = as_pdf(figure)
+        write_file(path, pdf if path.suffix.lower() == ".pdf" else as_png(pdf))
 
 
 @main.command()

@@ -132,10 +132,11 @@ class Difference(Kind):
         ]
         if not (splitting := results[0].details.splitting):
             return panels
-        (mass, error), (t, values, errors) = splitting
+        (mass, error), (t, values, errors), window = splitting
         curves = [
             Curve("difference of the effective masses", t, values, errors, "points", "k"),
-            Curve("its plateau", t[[0, -1]], np.full(2, mass), error, "dark band", "C1"),
+            Curve("its plateau", window, np.full(2, mass), error, "dark band", "C1"),
+            Curve("", t[[0, -1]], np.full(2, mass), kind="dotted", colour="C1"),
         ]
         title = f"$a\\Delta m_0$ = {format_value_error(mass, error, latex=False)}"
         reach = 8 * max(np.median(errors), error)

@@ -45,6 +45,8 @@ def fit_mass_splitting(
     fits = [fit_nested_windows(change, k, min(len(times) - k, longest))[-1:] for k in firsts]
     if not sum(map(len, fits)):
         return None
-    _, points, values, errors, chi2, _ = np.vstack(fits).T
-    plateau = np.array(average_models(model_weights(chi2, points), values, errors**2))
-    return Splitting(plateau, np.array([times + step / 2, change.values, data.error]))
+    first, points, values, errors, chi2, _ = np.vstack(fits).T
+    plateau = np.array(average_models(weights := model_weights(chi2, points), values, errors**2))
+    best, places = int(np.argmax(weights)), times + step / 2
+    window = places[int(first[best])] + np.array([0, points[best] - 1])
+    return Splitting(plateau, np.array([places, change.values, data.error]), window)

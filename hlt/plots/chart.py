@@ -1,7 +1,7 @@
 """A figure as data: panels of curves, with no drawing in it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,7 +12,11 @@ ENERGY = r"$aE_*$"
 DENSITY = r"$\hat\rho_\sigma(E_*)$ [lattice units]"
 TIME = r"$t/a$"
 MODE = "mode"
-Kind = Literal["line", "dashed", "dotted", "faint", "points", "star", "band", "dark band", "steps"]
+Kind = Literal[
+    "line", "dashed", "dotted", "faint", "points", "star", "band", "dark band", "steps", "widths",
+    "listed",
+]  # fmt: skip
+"""`widths` are bars of ±y along x, at the panel's foot. A `listed` curve is in the CSV alone."""
 
 
 class Hatching(NamedTuple):
@@ -38,6 +42,8 @@ class Curve:
     marker: str = "o"
     notes: Sequence[str] = ()
     """These words stand beside the points, one each."""
+    ends: Any = None
+    """These two rows are the lower and upper ends of a lopsided error, in place of y ± `error`."""
 
 
 @dataclass(frozen=True)
@@ -68,10 +74,13 @@ class Chart:
     """This is the width and the height of one panel, in inches."""
 
 
-def sorted_curve(label: str, x: Floats, y: Floats, error: Floats | None, *style: Any) -> Curve:
+def sorted_curve(
+    label: str, x: Floats, y: Floats, error: Floats | None, *style: Any, ends: Floats | None = None
+) -> Curve:
     """Return a curve whose points are in the order of x. `style` is its kind, colour and marker."""
     order = np.argsort(x)
-    return Curve(label, x[order], y[order], None if error is None else error[order], *style)
+    error, ends = (None if rows is None else rows[..., order] for rows in (error, ends))
+    return replace(Curve(label, x[order], y[order], error, *style), ends=ends)
 
 
 def arrange_in_grid(panels: list[Panel], columns: int = 2) -> Chart:

@@ -9,10 +9,11 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from hlt.plots.canvas import PdfFigure
 from hlt.plots.chart import Chart, Curve, Panel
 from hlt.plots.fonts import complete_fonts
 from hlt.plots.layout import arrange
@@ -41,7 +42,10 @@ def _draw_curve(ax: Axes, curve: Curve) -> None:
     common: dict[str, Any] = {"label": curve.label or None, "color": curve.colour}
     if curve.kind in ("band", "dark band"):
         alpha = 0.25 if curve.kind == "band" else 0.55
-        ax.fill_between(x, y - curve.error, y + curve.error, alpha=alpha, linewidth=0, **common)
+        ends = (y - curve.error, y + curve.error) if curve.ends is None else curve.ends
+        ax.fill_between(x, *ends, alpha=alpha, linewidth=0, **common)
+    elif curve.kind == "widths":
+        _draw_widths(ax, x, y, common)
     elif curve.kind == "points":
         ax.errorbar(x, y, curve.error, fmt=curve.marker, elinewidth=1, **common)
         for note, *place in zip(curve.notes, x, y, strict=False):
@@ -63,9 +67,23 @@ def _draw_curve(ax: Axes, curve: Curve) -> None:
             zorder=5,
             **common,
         )
-    else:
+    elif curve.kind != "listed":
         steps = "steps-mid" if curve.kind == "steps" else "default"
         ax.plot(x, y, _LINES[curve.kind], drawstyle=steps, **common)
+
+
+def _draw_widths(ax: Axes, x: Any, widths: Any, style: dict[str, Any]) -> None:
+    """Draw a bar from x − width to x + width at a few x. Bars that would touch take turns in
+    height."""
+    rows = np.unique([np.abs(x - place).argmin() for place in np.linspace(x[0], x[-1], 11)[1::2]])
+    low, high = x[rows] - widths[rows], x[rows] + widths[rows]
+    turns = next((n for n in (1, 2) if (low[n:] > high[:-n]).all()), 3)
+    heights = 0.035 + 0.025 * (np.arange(len(rows)) % turns)
+    along = np.c_[low, x[rows], high, np.nan * low].ravel()
+    bars = Line2D(along, heights.repeat(4), transform=ax.get_xaxis_transform(), **style)
+    bars.set(marker="o", markersize=2.5, markevery=slice(1, None, 4), linewidth=0.9)
+    # As a plain artist, it does not widen the axes.
+    ax.add_artist(bars)
 
 
 def hatch(ax: Axes, label: str, x: Any, flags: Any, pattern: str = "///") -> None:
@@ -119,11 +137,7 @@ def draw(chart: Chart) -> Figure:
     """Return the figure of a chart: its panels, one legend for all of them, and its title."""
     rows = -(-len(chart.panels) // chart.columns)
     width, height = chart.size[0] * chart.columns, chart.size[1] * rows + 0.7
-    # Text is measured at the resolution of the PNG, whose drawing then finds it in the cache.
-    dpi = matplotlib.rcParams["savefig.dpi"]
-    figure = Figure((width, height), None if dpi == "figure" else dpi)
-    figure.set_layout_engine("none")
-    FigureCanvasAgg(figure)
+    figure = PdfFigure(width, height)
     entries: dict[str, Any] = {}
     for panel in chart.panels:
         ax = figure.add_axes((0, 0, 1, 1))

@@ -17,7 +17,8 @@ from hlt.plots.chart import Chart, Panel, escape_dollars
 from hlt.plots.data import autocorrelation_chart, correlator_chart, effective_mass_chart
 from hlt.plots.line import relabel_chart
 from hlt.plots.saving import save
-from hlt.plots.spectra import recipes_chart, smearing_chart, spectrum_chart
+from hlt.plots.smearing import smearing_chart
+from hlt.plots.spectra import recipes_chart, spectrum_chart
 from hlt.plots.tradeoffs import tradeoff_chart
 from hlt.results.record import Result
 

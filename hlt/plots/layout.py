@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedFormatter, FixedLocator
+from matplotlib.text import Text
 from matplotlib.transforms import ScaledTranslation
+
+from hlt.plots.ticks import freeze_axis
 
 _GAP = 4.0
 """This is the room around each panel, in points."""
@@ -49,29 +50,9 @@ def _measure(artist: Any) -> tuple[float, float]:
     return box.width * 72 / artist.figure.dpi, box.height * 72 / artist.figure.dpi
 
 
-def _freeze_ticks(axis: Axis) -> tuple[Any, float]:
-    """Freeze an axis's ticks. Return their labels' sizes, and their distance from the frame."""
-    low, high = sorted(axis.get_view_interval())
-
-    def visible(places: Any) -> Any:
-        slack = 1e-10 * (high - low if axis.get_scale() == "linear" else np.abs(places))
-        return (places >= low - slack) & (places <= high + slack)
-
-    major, minor = np.asarray(axis.get_majorticklocs()), np.asarray(axis.get_minorticklocs())
-    formatter = axis.get_major_formatter()
-    fixed = FixedFormatter(np.array(formatter.format_ticks(list(major)))[visible(major)].tolist())
-    fixed.set_offset_string(formatter.get_offset())
-    axis.set_major_locator(FixedLocator(major[visible(major)].tolist()))
-    axis.set_minor_locator(FixedLocator(minor[visible(minor)].tolist()))
-    axis.set_major_formatter(fixed)
-    axis.remove_overlapping_locs = False
-    sizes = np.array([(0.0, 0.0), *map(_measure, axis.get_majorticklabels())])
-    along = axis.axes.bbox.width * 72 / axis.axes.figure.dpi
-    if axis is axis.axes.xaxis and len(sizes) > 4 and (sizes[1:, 0] + _GAP).sum() > along:
-        # Long labels would run into each other.
-        fixed.seq = [text * (k % 2 == 0) for k, text in enumerate(fixed.seq)]
-    tick: Any = axis.get_major_ticks(1)[0]
-    return sizes, tick.get_pad() + tick.get_tick_padding()
+def _measure_longest(labels: list[Text]) -> tuple[float, float]:
+    """Return the width and the height of the label that has the most characters, in points."""
+    return _measure(max(labels, key=lambda label: len(label.get_text()))) if labels else (0.0, 0.0)
 
 
 def _freeze_text(ax: Axes) -> tuple[float, float, float, float]:
@@ -79,11 +60,19 @@ def _freeze_text(ax: Axes) -> tuple[float, float, float, float]:
 
     Return the margins that they need to the left, to the right, below and above, in points.
     """
-    (x_sizes, x_pad), (y_sizes, y_pad) = _freeze_ticks(ax.xaxis), _freeze_ticks(ax.yaxis)
-    below = x_pad + x_sizes[:, 1].max() + rcParams["axes.labelpad"]
-    left = y_pad + y_sizes[:, 0].max() + rcParams["axes.labelpad"]
+    x_ticks, y_ticks = freeze_axis(ax.xaxis), freeze_axis(ax.yaxis)
+    (x_width, x_height), (y_width, y_height) = (
+        _measure_longest(ticks.labels) for ticks in (x_ticks, y_ticks)
+    )
+    count = len(x_ticks.places)
+    if count > 3 and count * (x_width + _GAP) > ax.bbox.width * 72 / ax.figure.dpi:
+        # Long labels would run into each other.
+        for label in x_ticks.labels[1::2]:
+            label.remove()
+    below = x_ticks.distance + x_height + rcParams["axes.labelpad"]
+    left = y_ticks.distance + y_width + rcParams["axes.labelpad"]
     # A power of ten stands above the frame, where a long title would run into it.
-    power = 1.2 * y_sizes[:, 1].max() * bool(ax.yaxis.get_major_formatter().get_offset())
+    power = 1.2 * y_height * bool(y_ticks.power.get_text())
     above = rcParams["axes.titlepad"] + power
 
     def moved(x: float, y: float) -> Any:
@@ -91,11 +80,13 @@ def _freeze_text(ax: Axes) -> tuple[float, float, float, float]:
 
     ax.xaxis.set_label_coords(0.5, 0, moved(0, -below))
     ax.yaxis.set_label_coords(0, 0.5, moved(-left, 0))
+    x_ticks.power.set(position=(1, 0), transform=moved(0, -below))
+    y_ticks.power.set(position=(0, 1), transform=moved(0, 3))
     title = ax.set_title(ax.get_title(rcParams["axes.titlelocation"]), y=1, pad=above)
-    last = ax.transLimits.transform(ax.transScale.transform([[max(ax.get_xticks(), default=1), 1]]))
+    last = ax.transLimits.transform(ax.transScale.transform([[max(x_ticks.places, default=1), 1]]))
     return (
         left + _measure(ax.yaxis.label)[0],
-        x_sizes[-1, 0] / 2 * (last[0, 0] > 0.94),
+        x_width / 2 * (last[0, 0] > 0.94),
         below + _measure(ax.xaxis.label)[1],
-        above + _measure(title)[1] if title.get_text() else power + y_sizes[:, 1].max() / 2,
+        above + _measure(title)[1] if title.get_text() else power + y_height / 2,
     )

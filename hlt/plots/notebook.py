@@ -16,13 +16,14 @@ from hlt.plots.integrals import integrals_chart
 from hlt.plots.limits import spacing_panel, width_panel
 from hlt.plots.line import relabel_panel
 from hlt.plots.physical_point import draw_point_fits
-from hlt.plots.saving import as_png
+from hlt.plots.saving import as_pdf, as_png
 from hlt.plots.spectra import (
     FEWEST_FOR_A_BAND,
     bound_curves,
     density_limits,
     describe_result,
     energy_axis,
+    find_drawn_intervals,
     ratio_panel,
     spectrum_panel,
 )
@@ -112,13 +113,16 @@ def plot_spectrum(spectrum: Result, ax: Axes | None, label: str | None, style: A
     points = ("o",) if is_sparse and not stated else ()
     (line,) = ax.plot(x, rho, *points, label=panel.title if label is None else label, **style)
     colour, strength = line.get_color(), line.get_alpha() or 1
-    for error, width, alpha in ((spectrum.total, 1, 0.2), (spectrum.stat, 2.5, 0.3)):
+    intervals = find_drawn_intervals(spectrum)
+    layers = (spectrum.total, 1, 0.2, slice(2, 4)), (spectrum.stat, 2.5, 0.3, slice(2))
+    for error, width, alpha, interval in layers:
         if is_sparse:
             ax.errorbar(
                 x, rho, error[order], fmt="none", ecolor=colour, elinewidth=width, alpha=strength
             )
         else:
-            ends = rho - error[order], rho + error[order]
+            ends = rho + np.outer([-1, 1], error[order])
+            ends = ends if intervals is None else intervals[interval, order]
             ax.fill_between(x, *ends, color=colour, alpha=alpha * strength, linewidth=0)
     for edge in (bounds := bound_curves(spectrum, energy_axis(spectrum)[1]))[1:]:
         ax.plot(edge.x, edge.y, ":", color=colour, label=bounds[0].label)
@@ -135,4 +139,4 @@ def plot_spectrum(spectrum: Result, ax: Axes | None, label: str | None, style: A
 def spectrum_png(spectrum: Result) -> bytes:
     """Return the figure of a density as the bytes of a PNG."""
     with use_style():
-        return as_png(draw(Chart([spectrum_panel(spectrum)], title=spectrum.label)))
+        return as_png(as_pdf(draw(Chart([spectrum_panel(spectrum)], title=spectrum.label))))

@@ -1,13 +1,12 @@
-"""Figures of the result: the spectral density and the smearing functions."""
+"""Figures of the smeared spectral density."""
 
 from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
 
-from hlt.arrays import Floats, Integers
-from hlt.details import SmearingCurves
-from hlt.inverse.kernels import has_unitless_width
+from hlt.arrays import Floats
+from hlt.inverse.kernels import KERNELS, has_unitless_width, width_in_energy
 from hlt.plots.chart import (
     DENSITY,
     ENERGY,
@@ -26,6 +25,7 @@ from hlt.widths import Sigma, describe_width, find_share, has_width, identify_wi
 
 POOR = "poor match to the kernel"
 PRIOR = "the prior decides"
+WIDTH = "the width, ±σ"
 FEWEST_FOR_A_BAND = 12
 _OTHER_QUANTITIES = {
     "inclusive-rate": r"$\Gamma/(G_F^2|V|^2)$ [lattice units]",
@@ -64,14 +64,35 @@ def energy_axis(spectrum: Result) -> tuple[str, Floats]:
     return (r"$E_*$ [MeV]", spectrum.energy * scale) if scale else (ENERGY, spectrum.energy)
 
 
+def find_drawn_intervals(spectrum: Result) -> Floats | None:
+    """Return the posterior's intervals, if a figure shows them in place of ρ ± `total`.
+
+    It does for a band of a positive density, whose draws are lopsided wherever it is small.
+    """
+    is_band = len(spectrum.rho) >= FEWEST_FOR_A_BAND
+    return spectrum.method.intervals if is_band and not (spectrum.rho < 0).any() else None
+
+
 def result_curves(
     spectrum: Result, x: Floats, label: str = "", colour: str = "C0", marker: str = "o"
 ) -> list[Curve]:
     """Return the curves of ρ with its total error, as points or, if there are many, as a band.
 
-    Without a `label` the result is alone in its panel, and its statistical error is shown too.
+    Without a `label` the result is alone in its panel, and its statistical error is shown too. A
+    band of a positive density comes from the posterior's intervals instead, where it has those.
     """
     rho, stat, total = spectrum.rho, spectrum.stat, spectrum.total
+    if (intervals := find_drawn_intervals(spectrum)) is not None:
+        line = sorted_curve("", x, rho, None, "line", colour)
+        if label:
+            return [sorted_curve(label, x, rho, total, "band", colour, ends=intervals[:2]), line]
+        return [
+            sorted_curve("total error", x, rho, total, "listed"),
+            sorted_curve("statistical error", x, rho, stat, "listed"),
+            sorted_curve("95% interval", x, rho, None, "band", "C5", ends=intervals[2:]),
+            sorted_curve("68% interval", x, rho, None, "dark band", colour, ends=intervals[:2]),
+            line,
+        ]
     if len(x) < FEWEST_FOR_A_BAND:
         curves = [sorted_curve(label or "total error", x, rho, total, "points", colour, marker)]
         inner = sorted_curve("statistical error", x, rho, stat, "points", "C4", "_")
@@ -113,10 +134,9 @@ def density_limits(spectra: list[Result]) -> tuple[float, float] | None:
     for spectrum in spectra:
         above = spectrum.energy >= spectrum.e0
         above = above if above.any() else ~above
-        parts += [
-            spectrum.rho,
-            *((spectrum.rho + sign * spectrum.total)[above] for sign in (1, -1)),
-        ]
+        ends = find_drawn_intervals(spectrum)
+        ends = spectrum.rho + np.outer([-1, 1], spectrum.total) if ends is None else ends
+        parts += [spectrum.rho, ends[:, above]]
         parts += [] if spectrum.true is None else [spectrum.true]
     return find_range(*parts)
 
@@ -162,27 +182,32 @@ def pick_widths(spectra: list[Result], most: int = 3) -> list[Result]:
 
 
 def spectrum_panel(spectrum: Result) -> Panel:
-    """Return the panel of one density, with its errors, bounds, exact values and hatchings."""
+    """Return the panel of one density, with its errors, widths, bounds, exact values and flags."""
     xlabel, x = energy_axis(spectrum)
     curves = bound_curves(spectrum, x) + result_curves(spectrum, x) + truth_curves(spectrum, x)
+    ylim = density_limits([spectrum])
+    if ylim and len(x) > 1 and spectrum.kernel in KERNELS and has_width(spectrum.sigma):
+        widths = width_in_energy(spectrum.kernel, spectrum.energy, spectrum.sigma)
+        curves.append(sorted_curve(WIDTH, x, widths * (spectrum.mev or 1), None, "widths", "0.3"))
+        ylim = ylim[0] - 0.05 * (ylim[1] - ylim[0]), ylim[1]
     return Panel(
         xlabel,
         density_label(spectrum),
         curves,
         describe_result(spectrum),
-        ylim=density_limits([spectrum]),
+        ylim=ylim,
         marked=list_hatchings(spectrum),
     )
 
 
-def _count_columns(spectra: list[Result]) -> int:
+def count_columns(spectra: list[Result]) -> int:
     """Return three if the widths then fill whole rows of panels, and otherwise two."""
     return 3 if len(list_widths(spectra)) % 3 == 0 else 2
 
 
 def spectrum_chart(spectra: list[Result]) -> Chart:
     """Return a chart with a panel for each density."""
-    return arrange_in_grid(list(map(spectrum_panel, spectra)), _count_columns(spectra))
+    return arrange_in_grid(list(map(spectrum_panel, spectra)), count_columns(spectra))
 
 
 def overlay_panel(labelled: dict[str, Result], title: str) -> Panel:
@@ -212,7 +237,7 @@ def ratio_panel(labelled: dict[str, Result], title: str) -> Panel:
             for y in (first.rho, first.total)
         )
         unit = np.where(np.abs(unit) > 2 * error, unit, np.nan)
-        ratio = replace(spectrum, rho=spectrum.rho / unit)
+        ratio = replace(spectrum, rho=spectrum.rho / unit).with_method(intervals=None)
         vars(ratio).update(total=spectrum.total / np.abs(unit), stat=spectrum.stat / np.abs(unit))
         curves += result_curves(ratio, places, label, f"C{k % 7}", "osD^v<>"[k % 7])
         sizes += [ratio.rho + sign * np.minimum(ratio.total, 0.5) for sign in (-1, 1)]
@@ -246,39 +271,3 @@ def recipes_chart(spectra: list[Result]) -> Chart | None:
             ),
         ]
     return Chart(panels, 2, size=(4.3, 3.2))
-
-
-def _thin_grid(rows: Floats) -> Integers:
-    """Return enough points of an even grid that straight lines stay within a pixel of each curve.
-
-    Each row is a curve. An interval is halved for as long as its line misses one of them.
-    """
-    kept, tolerance = np.array([0, rows.shape[1] - 1]), 1e-3 * np.abs(rows).max()
-    while True:
-        lines = [np.interp(np.arange(len(row)), kept, row[kept]) for row in rows]
-        misses = np.maximum.reduceat(np.abs(rows - lines).max(axis=0), kept[:-1]) > tolerance
-        if not misses.any():
-            return kept
-        kept = np.union1d(kept, (kept[:-1] + kept[1:])[misses] // 2)
-
-
-def smearing_panel(spectrum: Result, functions: SmearingCurves) -> Panel:
-    """Return the panel of the built functions of a few energies, over their targets."""
-    x, curves = functions.grid, []
-    for k, energy in enumerate(functions.energy):
-        pair = [rows[k] for rows in (functions.built, functions.target) if rows is not None]
-        kept = _thin_grid(np.array(pair))
-        label = rf"built, $aE_*$ = {energy:.3g}"
-        curves.append(Curve(label, x[kept], pair[0][kept], colour=f"C{k}"))
-        curves += [Curve("target", x[kept], y[kept], kind="dashed", colour="k") for y in pair[1:]]
-        if functions.partners is not None:
-            curves.append(Curve("", x, functions.partners[k], kind="dotted", colour=f"C{k}"))
-    if functions.partners is not None:
-        curves.append(Curve("on the other parity", x[:1], [0], kind="dotted", colour="k"))
-    return Panel("$aE$", r"$\bar\Delta(E_*,E)$ [lattice units]", curves, describe_result(spectrum))
-
-
-def smearing_chart(spectra: list[Result]) -> Chart | None:
-    """Return a panel of smearing functions for each result that keeps them, if any does."""
-    panels = [smearing_panel(s, s.details.smearing) for s in spectra if s.details.smearing]
-    return arrange_in_grid(panels, _count_columns(spectra)) if panels else None

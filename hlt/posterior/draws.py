@@ -94,7 +94,7 @@ class Posterior(ABC):
 
         `deviations` has a row for each draw and a column for each quantity, less its mean. The
         likelihood is Gaussian, so the derivative is the posterior covariance of the quantity with
-        the whitened correlator. See docs/internals.md, "The positive posterior".
+        the whitened correlator. See docs/method.md, "From the draws to the result".
         """
         fits = self.fits.reshape(len(deviations), -1)
         return deviations.T @ (fits - fits.mean(axis=0)) / len(deviations)

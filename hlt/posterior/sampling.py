@@ -30,8 +30,8 @@ def sample_posterior(slices: Slices, floor: float, top: float) -> PositivePoster
     """Draw positive spectra from `floor` to `top` in energy that fit the slices.
 
     The chains start near the best fit, warm up, and run longer if they disagree. The seeds are
-    fixed: the draws are part of the estimator, like the nodes of a quadrature. docs/internals.md,
-    "The positive posterior", describes the prior and the likelihood.
+    fixed: the draws are part of the estimator, like the nodes of a quadrature. docs/method.md,
+    "The recipe `calibrated`", states the prior and the likelihood.
     """
     times, basis = slices.times, slices.correlator.basis(*slices.times)
     sizes = np.abs(slices.mean) + slices.errors

@@ -1,14 +1,16 @@
 """The caption of each figure."""
 
 CAPTIONS = {
-    "spectrum": "The smeared spectral density, with its statistical and total errors. Where it is "
-    "hatched, the data do not decide it: do not read a wiggle there as a state.",
+    "spectrum": "The smeared spectral density with its errors. The bars at the foot show how far "
+    "it is smeared. Where it is hatched, the data do not decide it: do not read a wiggle there as "
+    "a state.",
     "levels": "The energy levels over the effective energies, and their weights in the density. "
     "The numbers are in levels.csv.",
     "budget": "The error by its causes, which add in quadrature. The numbers are in budget.csv.",
-    "recipes": "The recipes side by side, and the size of their errors.",
-    "smearing": "The smearing functions that were built, against their targets. For "
-    "calibrated the two are the same, since its spectra are smeared with the kernel itself.",
+    "recipes": "The recipes side by side, and the size of their errors. The band of a positive "
+    "density from calibrated is its 68% interval.",
+    "smearing": "The smearing functions of a few energies. A recipe that builds them from the "
+    "slices should come near its targets. calibrated smears its spectra with the kernel itself.",
     "tradeoff": "W(λ) for the paper's recipe. Its maximum λ⋆ balances the match against the noise.",
     "stability": "ρ against the distance d(g) from the kernel. Towards small d it should settle, "
     "for every α, inside the band of the result.",

@@ -2,7 +2,7 @@
 
 That mean responds to the data with g = Cov_posterior(ρ̂, C)·Cov⁻¹, exactly. So g gives the
 statistical error, and the rest of the posterior's spread is the systematic one. The priors are
-described in docs/internals.md, from "The positive posterior" on.
+stated in docs/method.md, under "The recipe `calibrated`".
 """
 
 import math

@@ -71,7 +71,7 @@ def _preload(script: str) -> None:
         if step == "posterior":
             importlib.import_module("hlt.posterior.sampling").load_compiled()
         if "hlt.plots.saving" in sys.modules:
-            sys.modules["hlt.plots.saving"].load_backends()
+            sys.modules["hlt.plots.saving"].rehearse()
     gc.freeze()
 
 

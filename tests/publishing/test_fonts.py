@@ -8,7 +8,7 @@ import pytest
 from hlt.errors import collect_warnings
 from hlt.plots.chart import Chart, Curve, Panel
 from hlt.plots.drawing import draw, use_style
-from hlt.plots.saving import as_png
+from hlt.plots.saving import as_pdf
 
 IN_ANOTHER_FONT = "\N{MATHEMATICAL SCRIPT CAPITAL A}"
 """Matplotlib brings fonts that have this, though its default one has not."""
@@ -25,6 +25,6 @@ def test_a_letter_is_drawn_or_named(letter, expected):
     chart = Chart([Panel(letter, "y", curves, letter)], title=letter)
     with use_style(), collect_warnings() as notices, warnings.catch_warnings(record=True) as boxes:
         warnings.simplefilter("always")
-        as_png(draw(chart))
+        as_pdf(draw(chart))
     assert [notice.code for notice in notices] == expected
     assert bool(boxes) == bool(expected)
