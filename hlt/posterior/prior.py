@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hlt.arrays import Floats
 
@@ -89,8 +90,10 @@ class Grid:
         A matrix has a row for each centre among `energies`, and a column for each of the grid's
         `points`. So a bump ends with the range.
         """
-        distances = self.step * (np.arange(-1, self.points + 2)[:, None] - np.arange(self.points))
-        return [np.maximum(1 - (distances / width) ** 2, 0) for width in HALF_WIDTHS]
+        distances = self.step * np.arange(-self.points - 1, self.points + 1)
+        profiles = (np.maximum(1 - (distances / width) ** 2, 0) for width in HALF_WIDTHS)
+        # Each row is the one above it, moved on by a point.
+        return [sliding_window_view(profile, self.points)[::-1].copy() for profile in profiles]
 
     def tabulate(self, values: Floats, first: Floats) -> Floats:
         """Return ∫ρ·f over ∫ρ·b(first slice) for each single part ρ, as shapes × centres × f.

@@ -177,6 +177,8 @@ def find_dialect(path: Path, nested: bool) -> Dialect:
     `nested` says that a line may hold an array in brackets or parentheses.
     """
     sample = [line for _, line in islice(read_lines(path), 200)]
+    if not any(mark in line for line in sample for mark in ",;|"):
+        return Dialect()
     sample = [
         _clean_line(_parentheses_to_brackets(line) if nested else line).strip() for line in sample
     ]

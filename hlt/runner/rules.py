@@ -125,7 +125,8 @@ class Rule:
         # python3.11 and python are one program, and must not look like a change.
         plain = Path(sys.executable).parent.resolve() / "python"
         python = plain if plain.exists() and plain.samefile(sys.executable) else sys.executable
-        start = map(str, [python, "-P", PACKAGE / "runner" / "relay.py", locate_script(job.script)])
+        relay = PACKAGE / "runner" / "relay.py"
+        start = map(str, [python, "-SP", relay, locate_script(job.script)])
         return f"printf %s {shlex.quote(json.dumps(task))} | {shlex.join(start)}"
 
 

@@ -60,6 +60,8 @@ def describe_failure(error: OSError, path: object) -> str:
 
 def _format_cell(value: Any) -> str:
     """Return a value as a cell of a CSV file: a flag as 0 or 1, and None as nothing."""
+    if isinstance(value, float):
+        return float.__repr__(value)
     if value is None:
         return ""
     if isinstance(value, bool | np.bool_):

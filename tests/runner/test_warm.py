@@ -28,7 +28,7 @@ def start(tmp_path):
 
         def job(code, **own):
             process = subprocess.Popen(
-                [sys.executable, "-P", relay.__file__, tmp_path / "step.py", code],
+                [sys.executable, "-SP", relay.__file__, tmp_path / "step.py", code],
                 env=os.environ | THREADS | environment | {"WORD": "é"} | own,
                 cwd=tmp_path,
                 stdout=subprocess.PIPE,
