@@ -1,5 +1,7 @@
-# From four ensembles to the figures and tables of article.tex. The data are synthetic: a free
-# scalar of 150 MeV. docs/publishing.md goes through it.
+# From four ensembles to an article
+#
+# The run writes the figures and tables of article.tex. The data are synthetic: a free scalar of 150
+# MeV. docs/publishing.md goes through it.
 defaults:
   data:
     model: free-scalar

@@ -1,4 +1,7 @@
-# L → ∞ at fixed σ, then σ → 0, for the three-scalar model. The data are synthetic.
+# Infinite volume, then zero width
+#
+# L → ∞ at fixed σ, then σ → 0, for the three-scalar model. The data are synthetic. docs/limits.md
+# explains both limits.
 defaults:
   data: {model: toy, cutoff: 2, noise: 0.001, measurements: 1000}
   boundary: open

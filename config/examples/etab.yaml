@@ -1,5 +1,8 @@
+# A matrix of η_b correlators
+#
 # Real QCD data: HPQCD's 4 × 4 matrix of η_b correlators, from the examples of corrfitter
 # (GPL-3.0-or-later). The file is downloaded, checked, and kept in results/.downloads.
+# docs/matrices.md explains the analysis of a matrix.
 ensembles:
   etab:
     title: η_b, local operator (data from HPQCD)

@@ -1,5 +1,8 @@
-# Real QCD data: HPQCD's η_s correlator, from the examples of corrfitter (GPL-3.0-or-later).
-# The file is downloaded, checked, and kept in results/.downloads.
+# One η_s correlator
+#
+# Real QCD data: HPQCD's η_s correlator, from the examples of corrfitter (GPL-3.0-or-later). The
+# file is downloaded, checked, and kept in results/.downloads. docs/method.md explains the two
+# recipes.
 ensembles:
   etas:
     data:

@@ -1,4 +1,7 @@
+# A fermion at a temperature
+#
 # A fermion at β = 10, whose spectrum has a peak at ω = 0 between two bands. The data are synthetic.
+# docs/fermions.md goes through it.
 ensembles:
   metal:
     title: A correlated metal (synthetic)

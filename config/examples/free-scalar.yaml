@@ -1,5 +1,8 @@
-# From noisy correlators to ρ(E) with its error budget: L → ∞, then a → 0, then σ → 0.
-# The data are synthetic: a free scalar of 150 MeV, whose limit is √(1 − 4m²/E²)/8π².
+# Three limits and an error budget
+#
+# From noisy correlators to ρ(E) with its error budget: L → ∞, then a → 0, then σ → 0. The data are
+# synthetic: a free scalar of 150 MeV, whose limit is √(1 − 4m²/E²)/8π². docs/limits.md goes through
+# it.
 defaults:
   data: {model: free-scalar, mass: 150 MeV, noise: 0.003, growth: 0.05, correlation: 3, measurements: 1000}
   boundary: open

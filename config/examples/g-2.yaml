@@ -1,5 +1,7 @@
-# The muon's g − 2 and its windows on three lattices, and their continuum limit.
-# The data are synthetic, with artefacts of 4% at the coarsest spacing. docs/g-2.md goes through it.
+# The muon's g − 2
+#
+# The muon's g − 2 and its windows on three lattices, and their continuum limit. The data are
+# synthetic, with artefacts of 4% at the coarsest spacing. docs/g-2.md goes through it.
 defaults:
   data: {model: peaks, noise: 0.01, correlation: 4, measurements: 1000}
   boundary: periodic

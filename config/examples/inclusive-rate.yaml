@@ -1,4 +1,7 @@
-# An inclusive rate: the sum over all final states below the energy E⋆. The data are synthetic.
+# An inclusive rate
+#
+# The rate is the sum over all final states below the energy E⋆. The data are synthetic.
+# docs/method.md explains the kernels.
 defaults:
   data:
     model: peaks

@@ -1,3 +1,5 @@
+# To the physical point
+#
 # Twelve synthetic ensembles, from make_campaign.py, to the intermediate window of g − 2 at the
 # physical point. The result is blind. docs/physical-point.md goes through it.
 sheet: campaign/ensembles.csv     # each ensemble's file, spacing and corrections for its volume

@@ -1,5 +1,8 @@
-# QCD+QED minus QCD on the same configurations. The data are synthetic: the shared seed gives
-# both correlators the same fluctuations, as a shared gauge field would.
+# A QED correction
+#
+# QCD+QED minus QCD on the same configurations. The data are synthetic: the shared seed gives both
+# correlators the same fluctuations, as a shared gauge field would. docs/limits.md explains the
+# difference.
 defaults:
   data: {model: peaks, noise: 0.02, growth: 0.04, correlation: 6, measurements: 300, seed: 1}
   boundary: periodic

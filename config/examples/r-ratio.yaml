@@ -1,3 +1,5 @@
+# The R-ratio against a table
+#
 # The R-ratio of a vector correlator, in MeV, against a table. Both are synthetic.
 # docs/experiment.md goes through it.
 #

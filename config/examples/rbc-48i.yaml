@@ -1,6 +1,9 @@
+# g − 2 with known two-pion states
+#
 # Real QCD data: RBC/UKQCD's light vector correlator on their ensemble 48I, and their matrix of
 # two-pion operators, from the lgt4hep course (MIT). The files are downloaded, checked, and kept in
-# results/.downloads. docs/g-2.md says what is assumed about the normalisation.
+# results/.downloads. docs/known.md goes through it, and says what is assumed about the
+# normalisation.
 defaults:
   boundary: periodic
   time_extent: 96

@@ -1,3 +1,5 @@
+# A semileptonic decay
+#
 # The inclusive rate and the mean lepton energy of a free quark of mass 2 that decays to one of 0.6.
 # The data are synthetic, from free_quark.py. docs/inclusive.md goes through it.
 defaults:

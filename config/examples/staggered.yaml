@@ -1,3 +1,5 @@
+# Staggered quarks
+#
 # A synthetic staggered vector correlator, and the density of each of its parities.
 # docs/staggered.md goes through it.
 defaults:

@@ -1,6 +1,9 @@
+# A transport peak
+#
 # A transport peak at finite temperature. The data are synthetic.
 #
 # With the thermal basis the unknown is ρ/E, whose value at E = 0 is a transport coefficient.
+# docs/method.md gives that basis.
 ensembles:
   transport:
     title: Transport peak, ρ/E
