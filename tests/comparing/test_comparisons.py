@@ -7,13 +7,12 @@ import pytest
 from scipy.special import erf
 from support import (
     PEAKS,
-    ROOT,
     codes,
-    hlt_command,
     made_up,
     measurements,
     read,
     run_config,
+    run_example,
     smeared,
     table,
 )
@@ -195,10 +194,9 @@ def test_a_difference_keeps_the_correlation(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_double_limit_of_the_example_finds_the_unsmeared_density(tmp_path):
-    target = "results/comparisons/double-limit/comparison.csv"
-    hlt_command(tmp_path, "run", ROOT / "config/examples/double-limit.yaml", target)
-    columns = table(tmp_path / target)
+def test_the_double_limit_of_the_example_finds_the_unsmeared_density():
+    results, _ = run_example("double-limit")
+    columns = table(results / "comparisons/double-limit/comparison.csv")
     away = columns["energy"] > 2 * toy.M_K + 0.1
     exact = toy.density(columns["energy"])
     np.testing.assert_allclose(columns["true"], exact)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from damage import noise
-from support import ROOT, codes, hlt_command, table
+from support import codes, run_example, table
 
 import hlt
 
@@ -77,10 +77,10 @@ def test_terms_that_do_not_go_together_are_refused(terms):
 
 
 @pytest.mark.slow
-def test_the_example_goes_from_the_tensor_to_both_numbers_at_zero_width(tmp_path):
-    hlt_command(tmp_path, "run", ROOT / "config/examples/semileptonic.yaml")
+def test_the_example_goes_from_the_tensor_to_both_numbers_at_zero_width():
+    results, _ = run_example("semileptonic")
     for name, exact in (("rate", RATE), ("lepton-energy", LEPTON_ENERGY[1])):
-        found = table(tmp_path / "results/comparisons" / name / "comparison.csv")
+        found = table(results / "comparisons" / name / "comparison.csv")
         assert abs(found["rho"][0] - exact) < 2 * found["total"][0] < 0.04 * exact
 
 

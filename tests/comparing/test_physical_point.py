@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import vectors
 from campaigns import number
-from support import PEAKS, ROOT, codes, hlt_command, measurements, run_config, table
+from support import PEAKS, ROOT, codes, measurements, run_config, run_example, table
 
 import hlt
 
@@ -296,18 +296,18 @@ def test_blinding_is_one_secret_factor_that_does_not_mix(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_example_reaches_the_physical_point_and_every_file_says_that_it_is_blind(tmp_path):
+def test_the_example_reaches_the_physical_point_and_every_file_says_that_it_is_blind():
     from hlt.reading.blinding import read_blinding
 
     examples = ROOT / "config/examples"
-    hlt_command(tmp_path, "run", examples / "physical-point.yaml")
+    results, _ = run_example("physical-point")
     factor = read_blinding(examples / "campaign/not-so-secret.txt").factor
-    found = hlt.load(tmp_path / "results/comparisons/physical", integral="g-2-intermediate")
+    found = hlt.load(results / "comparisons/physical", integral="g-2-intermediate")
     exact = float((examples / "campaign/exact.txt").read_text().split()[-1])
     assert abs(found.value / factor - exact) < 2 * found.total / factor < 0.03 * exact
     assert {"scale", "correction-volume", "models"} <= set(found.budget)
-    assert table(tmp_path / "results/comparisons/share/integrals.csv")["value"][0] < 1
-    for path in (tmp_path / "results").rglob("*"):
+    assert table(results / "comparisons/share/integrals.csv")["value"][0] < 1
+    for path in results.rglob("*"):
         if path.suffix in (".csv", ".tex", ".h5", ".html") and "pion" not in str(path):
             content = path.read_bytes()
             assert b"blind" in content.lower() and repr(factor)[:9].encode() not in content, path

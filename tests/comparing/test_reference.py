@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from damage import noise
 from scipy.integrate import quad
-from support import ROOT, hlt_command, measurements, table
+from support import measurements, run_example, table
 
 import hlt
 from hlt.comparing.tabulated import smear_curve
@@ -163,9 +163,9 @@ def test_the_spacing_moves_a_result_along_the_table_in_whatever_units_it_was_ask
 
 
 @pytest.mark.slow
-def test_the_example_agrees_with_its_table(tmp_path):
-    done = hlt_command(tmp_path, "run", ROOT / "config/examples/r-ratio.yaml")
-    found = table(tmp_path / "results/comparisons/experiment/comparison.csv")
+def test_the_example_agrees_with_its_table():
+    results, done = run_example("r-ratio")
+    found = table(results / "comparisons/experiment/comparison.csv")
     assert np.abs(found["pull"]).max() < 3
     assert found["p_value"].min() > 0.002
     assert "against the table" in done.stdout

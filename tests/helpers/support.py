@@ -21,6 +21,7 @@ from hlt.diagnosis.screening import ingest
 from hlt.errors import collect_warnings
 from hlt.reading.raw import Raw
 from hlt.storage.correlators import flattened
+from website.folders import EXAMPLE_RUNS
 
 ROOT = Path(__file__).resolve().parents[2]
 REAL_DATA = ROOT.parent / "shared" / "data"
@@ -124,6 +125,15 @@ def hlt_command(folder, *arguments, check=True):
     assert "Traceback" not in done.stderr + done.stdout, done.stderr + done.stdout
     assert done.returncode == 0 or not check, done.stderr + done.stdout
     return done
+
+
+def run_example(name):
+    """Run an example where `./run docs` does, and return its folder of results and the process.
+
+    If the results there are current, nothing is computed again.
+    """
+    (folder := EXAMPLE_RUNS / name).mkdir(parents=True, exist_ok=True)
+    return folder / "results", hlt_command(folder, "run", ROOT / f"config/examples/{name}.yaml")
 
 
 def write_config(folder, **content):

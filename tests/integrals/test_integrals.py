@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import vectors
 from matrices import KNOWN, known
-from support import PEAKS, ROOT, codes, hlt_command, measurements, run_config, table
+from support import PEAKS, codes, measurements, run_config, run_example, table
 
 import hlt
 
@@ -203,11 +203,9 @@ def test_the_workflow_takes_integrals_through_sums_and_the_continuum_limit(tmp_p
 
 
 @pytest.mark.slow
-def test_the_example_has_its_limit(tmp_path):
-    hlt_command(tmp_path, "run", ROOT / "config/examples/g-2.yaml")
-    fine, limit = (
-        table(tmp_path / "results" / own / "integrals.csv") for own in ("fine", "comparisons/limit")
-    )
+def test_the_example_has_its_limit():
+    results, _ = run_example("g-2")
+    fine, limit = (table(results / own / "integrals.csv") for own in ("fine", "comparisons/limit"))
     assert (np.abs(limit["value"] - fine["true"] / (1 - 0.04 * 0.6**2)) < 3 * limit["total"]).all()
 
 

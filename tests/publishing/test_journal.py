@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from PIL import Image
-from support import ROOT, hlt_command, measurements, table, three_spacings
+from support import ROOT, measurements, run_example, table, three_spacings
 
 import hlt
 from hlt.config.settings import LibrarySettings
@@ -166,23 +166,22 @@ def test_a_macro_has_a_name_that_one_would_type_unless_that_is_taken(
 
 @pytest.mark.slow
 def test_the_example_goes_from_four_ensembles_to_an_article(tmp_path):
-    done = hlt_command(tmp_path, "run", ROOT / "config/examples/article.yaml")
+    results, done = run_example("article")
     assert "0 with warnings" in done.stdout
-    limit = hlt.load(folder := tmp_path / "results/comparisons/limit", sigma="300 MeV")
+    limit = hlt.load(folder := results / "comparisons/limit", sigma="300 MeV")
     assert (np.abs(limit.rho - limit.true) < 3 * limit.total).all()
     assert {"variations", "stated", "normalisation", "continuum"} < set(limit.budget)
     assert table(folder / "models.csv")["weight"].sum() == pytest.approx(3 * 17)
     assert Image.open(folder / "figures/panels/comparison-1.png").width == pytest.approx(
         8.6 / 2.54 * 300, abs=1
     )
-    ratio = table(tmp_path / "results/comparisons/ends/figures/panels/comparison-2.csv")
+    ratio = table(results / "comparisons/ends/figures/panels/comparison-2.csv")
     np.testing.assert_allclose(ratio["y"][:17], 1, rtol=1e-6)
-    report = (tmp_path / "results/report.html").read_text()
+    report = (results / "report.html").read_text()
     links = re.findall(r'href="([^"#]+[.]csv)"', report)
-    assert "D/variations.csv" in links and all(
-        (tmp_path / "results" / own).exists() for own in links
-    )
+    assert "D/variations.csv" in links and all((results / own).exists() for own in links)
     assert latex.format_value_error(limit.rho[0], limit.total[0], latex=False) in report
     if shutil.which("pdflatex"):
+        (tmp_path / "results").symlink_to(results)
         command = ["pdflatex", "-halt-on-error", ROOT / "config/examples/article.tex"]
         assert b"Overfull" not in subprocess.check_output(command, cwd=tmp_path, input=b"")

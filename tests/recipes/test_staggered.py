@@ -7,12 +7,11 @@ from damage import Case, advice_in, attempt, following
 from newcomer import with_init
 from support import (
     PEAKS,
-    ROOT,
     basis,
     codes,
     gaussian,
-    hlt_command,
     measurements,
+    run_example,
     smeared,
     steps,
     table,
@@ -156,10 +155,10 @@ def test_settings_that_do_not_go_with_two_parities(keys, message):
 
 
 @pytest.mark.slow
-def test_the_example_gives_both_densities(tmp_path):
-    hlt_command(tmp_path, "run", ROOT / "config/examples/staggered.yaml")
+def test_the_example_gives_both_densities():
+    results, _ = run_example("staggered")
     for name in ("phi.vector", "phi.partner"):
-        own = table(tmp_path / "results" / name / "spectrum.csv")
+        own = table(results / name / "spectrum.csv")
         assert (np.abs(own["rho"] - own["true"]) < 3.5 * own["total"]).all()
 
 

@@ -17,7 +17,7 @@ from greens import (
     in_tau,
     smeared,
 )  # fmt: skip
-from support import ROOT, codes, hlt_command, steps, table
+from support import codes, run_example, steps, table
 
 import hlt
 from hlt.storage import correlators
@@ -211,9 +211,9 @@ def test_the_closure_test_draws_spectra_on_both_half_axes():
 
 
 @pytest.mark.slow
-def test_the_example_finds_its_spectrum(tmp_path):
-    hlt_command(tmp_path, "run", ROOT / "config/examples/fermion.yaml", "-c1")
-    found = table(tmp_path / "results/metal/spectrum.csv")
+def test_the_example_finds_its_spectrum():
+    results, _ = run_example("fermion")
+    found = table(results / "metal/spectrum.csv")
     x = np.linspace(-1, 1, 2001)
     bands = (0.0, 0.15, 0.3, 2.5), (-2.4, 1.3, 0.3, 0.5), (2.0, 1.5, 0.4, 0.5)
     energy, sigma, true = found["energy"][:, None], found["sigma"][:, None], 0
@@ -221,4 +221,4 @@ def test_the_example_finds_its_spectrum(tmp_path):
         kernel = np.exp(-(((centre + width * x - energy) / sigma) ** 2) / 2) / sigma
         true += weight * np.average(kernel, 1, (1 - x**2) ** power) / np.sqrt(2 * np.pi)
     assert (np.abs(found["rho"] - true) < 3 * found["total"]).all()
-    assert not (tmp_path / "results/metal/figures/effective_mass.png").exists()
+    assert not (results / "metal/figures/effective_mass.png").exists()
