@@ -83,6 +83,8 @@ class Splitting(NamedTuple):
     """Its value and its error."""
     splitting_effective: Floats
     """Three rows: t, the difference of the effective masses, and its error."""
+    splitting_window: Floats | None = None
+    """The first and the last t of the fit that has the most weight."""
 
 
 class ReferenceMatch(NamedTuple):
@@ -100,7 +102,7 @@ class LimitFits(NamedTuple):
 
     powers: Floats
     places: Floats
-    """The spacing or the width of each member."""
+    """The spacing or the width of each member. Widths that vary have an axis of energies too."""
     points: Floats
     """The members' values and total errors, as members × 2 × energies."""
     model_orders: Integers
