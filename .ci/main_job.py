@@ -21,6 +21,6 @@ command("run", "config.yaml")
 for folder in ("default/results/qcd", "results/pion"):
     spectrum = hlt.load(folder, "calibrated")
     low = spectrum.energy < 0.5
-    assert abs(spectrum.energy[np.argmax(spectrum.rho[low])] - 0.297) < 0.04
+    assert abs(spectrum.energy[np.argmax(spectrum.rho[low])] - spectrum.mass) < 0.04
     assert not spectrum.label and not spectrum.warnings
     assert Path(folder).with_name("report.html").stat().st_size > 100_000

@@ -104,8 +104,10 @@ def noisy_rows(
     return correlator * (1 + 10 ** rng.uniform(-2, -1) * np.exp(growth * t) * noise)
 
 
-def draw(seed: int, family: str, number: int) -> tuple[list[Job], AnalysisSettings, np.ndarray]:
-    """A job for each recipe, and the true smeared density."""
+def draw(
+    seed: int, family: str, number: int, **changes: object
+) -> tuple[list[Job], AnalysisSettings, np.ndarray]:
+    """A job for each recipe, and the true smeared density. `changes` replace settings."""
     rng = np.random.default_rng([seed, list(FAMILIES).index(family), number])
     extent, count, grows = CELLS[number % len(CELLS)]
     levels, weights = FAMILIES[family](rng)
@@ -124,6 +126,7 @@ def draw(seed: int, family: str, number: int) -> tuple[list[Job], AnalysisSettin
             "sigma": mass * rng.uniform(0.3, 0.8),
             "recipe": RECIPES,
         }
+        | changes
     )
     correlator = prepare(Given(Raw(rows), settings))[0]
     # The default E₀ and floor. They are set by the fitted mass where that is the point at issue.

@@ -316,13 +316,13 @@ def campaign(rows: np.ndarray, folder: Path) -> None:
     thousand, idle = campaign_config(rows, folder, 1000, **settings), idle_run(rows, folder)
     cost, time = ratio(partial(run, thousand, "-n"), idle, 3)
     row("A dry run of 1,000 ensembles, in idle runs", cost, 15, f"{time:.0f} s")
-    for figures, limit in (("none", 1.2), ("all", 2.5)):
+    for figures, limit in (("none", 0.5), ("all", 1.0)):
         config = campaign_config(rows, folder, 100, figures=figures, **settings)
         cost, time = among_idle_runs(partial(run, config), idle)
         what = f"An ensemble among 100 with `figures: {figures}`, in idle runs"
         row(what, cost / 100, limit, f"{time:.0f} s for all")
     results = config.parent / "results"
-    row("Its results, in MB", disk_usage(results / "e0") / 1e6, 8)
+    row("Its results, in MB", disk_usage(results / "e0") / 1e6, 7.9)
     row("The report of all 100, in MB", (results / "report.html").stat().st_size / 1e6, 25)
 
 

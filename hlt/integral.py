@@ -14,26 +14,39 @@ from hlt.storage.tables import integral_columns
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Integral:
-    """∫ρ·k with its errors, for one recipe. The attributes mean what those of a `Spectrum` do."""
+    """∫ρ·k with its errors, for one recipe."""
 
     name: str
+    """This names the integral, such as `g-2`."""
     recipe: str
+    """This recipe made the result."""
     value: float
+    """This is ∫ dE ρ(E)·k(E)."""
     stat: float
+    """This is its statistical error."""
     syst: float
+    """This is its systematic error."""
     total: float
+    """This is the error to quote."""
     budget: dict[str, float]
+    """This splits `total` by its causes, which add in quadrature."""
     variations: dict[str, tuple[float, float]]
+    """Each variation has its shift of `value`, and the noise of that shift."""
     samples: Floats
+    """This is `value` on each bootstrap sample."""
     lower: float | None
+    """With `bounds`, the integral is above this if ρ ≥ 0."""
     upper: float | None
+    """With `bounds`, it is below this."""
     true: float | None
+    """A model's data have this exact value."""
     poor_match: bool
     """This says whether the data leave more than a tenth of it open, or its kernel is poorly met.
     For g − 2 it is always set, except with `calibrated` and `bayes`."""
     flags: dict[str, bool]
     """These say why a limit may be wrong."""
     warnings: list[str]
+    """These are the texts of the warnings about this result."""
     cut: int | None
     """This is the last slice of g − 2 that is summed as it is."""
     plain_sum: tuple[float, float] | None

@@ -47,28 +47,40 @@ def convert_energy(result: Result, energy: float | str, key: str) -> float:
 class Spectrum:
     """A smeared spectral density with its errors, for one recipe and one width.
 
-    The arrays run over `energy`, and hold NaN where there is no result. docs/python.md explains
-    the attributes.
+    The arrays run over `energy`, and hold NaN where there is no result.
     """
 
     KIND: ClassVar[str] = "hlt-spectrum"
 
     recipe: str
+    """This recipe made the result, such as `calibrated`."""
     kernel: str
+    """This names the kernel Δ. It is `own` for `backus-gilbert`, which has no target."""
     weight: float
+    """The smeared function is E^weight·ρ(E)."""
     sigma: Any
     """The width is a number, or an array over `energy` if it varies, as for `0.35 E`."""
     e0: float
+    """ρ was taken to vanish below this energy, E₀."""
     times: Integers
+    """These time slices were used."""
     energy: Floats
+    """The kernel is centred on each of these energies E⋆."""
     rho: Floats
+    """This is the smeared density, ∫ dE Δ(E)·ρ(E)."""
     stat: Floats
+    """This is its statistical error."""
     syst: Floats
+    """This is its systematic error, from all causes in `budget` but the statistics."""
     total: Floats
+    """This is the error to quote."""
     covariance: Floats
+    """This is the covariance of `rho` between the energies. Its diagonal is `total`²."""
     samples: Floats
+    """This is `rho` on each bootstrap sample, as samples × energies."""
     shifts: Floats
     coefficients: Floats
+    """These are the derivatives of `rho` by the correlator, as energies × `times`."""
     lambda_: Floats
     delta: Floats
     A: Floats
@@ -76,28 +88,44 @@ class Spectrum:
     mismatch: Floats
     numerical_error: Floats
     warnings: list[str] = field(default_factory=list)
+    """These are the texts of the warnings about this result."""
     flags: dict[str, Flags] = field(default_factory=dict)
+    """Each of these says at which energies a limit may be wrong, under the name of the reason."""
     disagrees: Flags | None = None
+    """This is set where another recipe differs by more than five errors."""
     below_ground_state: Flags | None = None
+    """This is set where `rho` is clearly less than the ground state alone gives."""
     unresolved: Flags | None = None
     intervals: Floats | None = None
+    """`calibrated` gives four rows: the lower and upper ends of the posterior's 68% interval, and
+    then of its 95% interval."""
     lower: Floats | None = None
+    """With `bounds`, the smeared density is above this if ρ ≥ 0."""
     upper: Floats | None = None
+    """With `bounds`, it is below this."""
     confidence: float | None = None
     p_value: Floats | None = None
+    """A limit, or a comparison with a table, gives the p-value of its fit."""
     true: Floats | None = None
+    """A model's data have this exact smeared density."""
     mass: float | None = None
+    """This is the fitted mass of the ground state, if there is one."""
     mass_error: float | None = None
+    """This is the error of `mass`."""
     mass_is_plateau: bool = False
+    """If this is set, weight lies below `mass`, which is then no ground state."""
     ground_share: Floats | None = None
     onsets: Floats | None = None
     units: str = "lattice"
+    """The energies are in `lattice` units, or in `MeV`."""
     value_unit: str = ""
     dimension: float | None = None
     lattice_spacing: str | None = None
+    """This is the spacing, as in `0.086 fm`, if one was given."""
     scale_error: float = 0.0
     volume: float | None = None
     label: str = ""
+    """This says whether the data are synthetic, or blind."""
     is_integral: bool = False
     series: Floats | None = None
     shift_names: list[str] = field(default_factory=list)

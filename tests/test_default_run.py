@@ -20,8 +20,11 @@ def run(tmp_path_factory):
     return folder / "results", hlt_command(folder, "run", "config.yaml")
 
 
-def test_the_plaquette_and_the_pion_are_the_published_ones(run):
-    """The 16 chains are independent, so their means give the error."""
+def test_the_plaquette_and_the_pion_are_the_usual_ones_at_this_coupling(run):
+    """The 16 chains are independent, so their means give the error.
+
+    The two reference values are recalled, and have no source that was checked.
+    """
     chains = np.loadtxt(DATA / "plaquette.txt")[:, 1].reshape(16, 13).mean(axis=1)
     assert abs(chains.mean() - 0.5937) < 3 * chains.std(ddof=1) / 4
     pion = hlt.load(run[0] / "qcd", "paper")

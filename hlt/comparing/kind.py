@@ -217,6 +217,8 @@ def warn_of_unpaired(members: list[Member], streams: Streams) -> None:
             correlator
         ) != scale_free_hash(other):
             cause = "Otherwise give their measurements or samples, or add the correlators first."
+        elif (correlator.element.kind == "bootstrap") != (other.element.kind == "bootstrap"):
+            cause = "Otherwise give the measurements of both, or the same bootstrap samples."
         else:
             continue
         warn(

@@ -193,7 +193,8 @@ class SpacingSettings(UnitSettings):
     lattice_spacing_shared_error: Length | None = None
     """The long form of the error in a second pair of brackets."""
     lattice_spacing_rounding: Annotated[Number, Field(ge=0, le=0.5)] | None = None
-    """The share by which the digits of the last error may be rounded. Brackets set it."""
+    """The share by which the digits of the last error may be rounded. It is set from the brackets,
+    so you need not give it."""
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:
@@ -318,7 +319,7 @@ class SliceSettings(SignSettings, UnitSettings):
 class MassSettings(SliceSettings):
     mass: MassFit = Field(default_factory=MassFit)
     e0: Energy | None = None
-    """E₀, where the norm starts. It must lie below the lowest state, and a stated one is taken as
+    """E₀, below which ρ is taken to vanish. It must lie below the lowest state, and a stated one is
     a fact. By default it is `0.9 m0`, and `calibrated` allows for states down to `0.3 m0`.
     With `known` it must lie below the states that remain, and is by default the highest known."""
     on_misfit: Annotated[str, choice(("stop", "warn"))] = "stop"
@@ -335,8 +336,8 @@ class MassSettings(SliceSettings):
 
 class SetupSettings(SliceSettings):
     e_max: Width | None = None
-    """End the norm here. Only for a ρ that is negligible above. For a `fermion` or a `boson` it
-    limits ω on both sides, and is by default four times what the data need."""
+    """ρ is taken to vanish above this energy, so it must be negligible there. For a `fermion` or a
+    `boson` it limits ω on both sides, and is by default four times what the data need."""
 
 
 class RerunSettings(Section):
@@ -371,7 +372,7 @@ class ProblemSettings(RerunSettings, SetupSettings):
     """Give the built function the target's area. By default on for an unweighted `gaussian`
     under `paper`, and otherwise off."""
     normalise_at: Index = 0
-    """The slice whose mean squared divides B."""
+    """The noise term B is divided by the square of C on this slice."""
     covariance: Covariance = Field(default_factory=Covariance)
     recipe: Recipes = ["paper"]
     """`paper`, `calibrated`, `stability`, `bayes`, `eigenspace` or `backus-gilbert`, or a list."""

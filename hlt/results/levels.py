@@ -29,18 +29,23 @@ class LevelTable:
     """Energy levels, lowest first. They are in lattice units, unless a comparison made them MeV."""
 
     energy: Floats
+    """Each level has this energy."""
     error: Floats
+    """This is the total error of `energy`."""
     weight: Floats
     """The weight is w in C(t) = Σ w·b(t, energy). The levels of a comparison have NaN."""
     weight_error: Floats
+    """This is the total error of `weight`."""
     window: Floats
     """Each level is the only one that was found between these two energies, as levels × 2."""
     method: str
     """The method is `gevp` for a matrix, `fit` for one correlator, or the kind of a comparison."""
     operators: list[str] = field(default_factory=list)
+    """A matrix has these operators."""
     overlaps: Floats | None = None
     """A matrix has overlaps Z, as levels × operators: C_ij(t) = Σ Z_i·Z_j*·b(t, energy)."""
     overlap_errors: Floats | None = None
+    """These are the errors of `overlaps`."""
     doubtful_rank: Flags | None = None
     """This flags the levels below which a state was missed, or could have gone unnoticed."""
     chance_of_missed: Floats | None = None
@@ -48,6 +53,7 @@ class LevelTable:
     details: dict[str, Floats] = field(default_factory=dict)
     """These curves are for the figure. Their names may change between releases."""
     warnings: list[str] = field(default_factory=list)
+    """These are the texts of the warnings about the levels."""
     _results: Sequence[Result] = field(default=(), compare=False)
     _loan: Loan | None = field(default=None, compare=False)
     """Another ensemble borrows the levels in this form."""
