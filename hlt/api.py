@@ -410,7 +410,7 @@ def _quote_width(result: Result) -> str:
 
 
 def _is_of_width(result: Result, sigma: float | str) -> bool:
-    """Return whether a result has this width, as a config or the column `width` spells it."""
+    """Return whether a result has this width, as a config or `sigma_label` spells it."""
     if isinstance(sigma, str) and " to " in sigma:
         return sigma == result.describe_width(6)
     (choice,) = ProblemSettings.parse({"sigma": sigma}).sigma if sigma else [0.0]

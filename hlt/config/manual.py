@@ -93,9 +93,11 @@ def _tabulate_keys(section: type[Section], prefix: str = "") -> dict[str, str]:
 
 def write_reference_tables() -> str:
     """Return the tables of all keys in Markdown, which reads well enough on a terminal too."""
-    tables = []
+    tables, of_the_data = [], _tabulate_keys(settings.IngestSettings)
     for heading, sections in _TABLES.items():
         rows = {key: row for section in sections for key, row in _tabulate_keys(section).items()}
+        if settings.MassSettings in sections:
+            rows = {key: row for key, row in rows.items() if key not in of_the_data}
         head = [f"### {heading}", "", "| Key | Default | Meaning |", "|---|---|---|"]
         tables.append("\n".join([*head, *rows.values()]))
     shared = _tabulate_keys(Comparison).values()

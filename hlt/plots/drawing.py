@@ -75,11 +75,11 @@ def _draw_curve(ax: Axes, curve: Curve) -> None:
 def _draw_widths(ax: Axes, x: Any, widths: Any, style: dict[str, Any]) -> None:
     """Draw a bar from x − width to x + width at a few x. Bars that would touch take turns in
     height."""
-    rows = np.unique([np.abs(x - place).argmin() for place in np.linspace(x[0], x[-1], 11)[1::2]])
-    low, high = x[rows] - widths[rows], x[rows] + widths[rows]
+    centres = np.linspace(x[0], x[-1], 11)[1::2]
+    low, high = centres + np.outer([-1, 1], np.interp(centres, x, widths))
     turns = next((n for n in (1, 2) if (low[n:] > high[:-n]).all()), 3)
-    heights = 0.035 + 0.025 * (np.arange(len(rows)) % turns)
-    along = np.c_[low, x[rows], high, np.nan * low].ravel()
+    heights = 0.035 + 0.025 * (np.arange(len(centres)) % turns)
+    along = np.c_[low, centres, high, np.nan * low].ravel()
     bars = Line2D(along, heights.repeat(4), transform=ax.get_xaxis_transform(), **style)
     bars.set(marker="o", markersize=2.5, markevery=slice(1, None, 4), linewidth=0.9)
     # As a plain artist, it does not widen the axes.

@@ -66,14 +66,16 @@ def save_charts(
     A chart that is None does not apply to these results.
     """
     title = escape_dollars(settings.title or name) + (f" ({label})" if label else "")
-    for stem, chart in charts.items():
-        if chart is not None:
-            save(replace(chart, title=title), folder / stem, settings.style)
-    journal = settings.journal or (Journal() if settings.style == "paper" else None)
-    for stem, chart in charts.items():
-        if journal and chart and stem in IN_PANELS:
-            for number, single in enumerate(single_panels(chart, journal, label), 1):
-                save(single, folder / "panels" / f"{stem}-{number}", settings.style, is_narrow=True)
+    whole = {folder / stem: replace(chart, title=title) for stem, chart in charts.items() if chart}
+    save(whole, settings.style)
+    if journal := settings.journal or (Journal() if settings.style == "paper" else None):
+        panels = {
+            folder / "panels" / f"{stem}-{number}": single
+            for stem, chart in charts.items()
+            if chart and stem in IN_PANELS
+            for number, single in enumerate(single_panels(chart, journal, label), 1)
+        }
+        save(panels, settings.style, is_narrow=True)
 
 
 def single_panels(chart: Chart, journal: Journal, label: str) -> list[Chart]:

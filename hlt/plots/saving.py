@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Mapping
 from contextlib import closing
 from functools import cache
 from pathlib import Path
@@ -62,11 +63,16 @@ def rehearse() -> None:
         as_png(as_pdf(draw(Chart([panel], title="hlt", size=(3, 2)))))
 
 
-def save(chart: Chart, stem: Path, style: str = "default", is_narrow: bool = False) -> None:
-    """Write stem.csv, stem.pdf and stem.png."""
+def save(charts: Mapping[Path, Chart], style: str = "default", is_narrow: bool = False) -> None:
+    """Write each chart as stem.csv, stem.pdf and stem.png, where the stem is its key."""
     with use_style(style, is_narrow), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        png = as_png(pdf := as_pdf(draw(chart)))
+        for stem, chart in charts.items():
+            _write_files(chart, stem)
+
+
+def _write_files(chart: Chart, stem: Path) -> None:
+    png = as_png(pdf := as_pdf(draw(chart)))
     blocks = [
         {
             "panel": position,

@@ -188,7 +188,9 @@ def spectrum_panel(spectrum: Result) -> Panel:
     ylim = density_limits([spectrum])
     if ylim and len(x) > 1 and spectrum.kernel in KERNELS and has_width(spectrum.sigma):
         widths = width_in_energy(spectrum.kernel, spectrum.energy, spectrum.sigma)
-        curves.append(sorted_curve(WIDTH, x, widths * (spectrum.mev or 1), None, "widths", "0.3"))
+        rows = slice(None) if np.ptp(widths) else [int(x.argmin()), int(x.argmax())]
+        widths = widths[rows] * (spectrum.mev or 1)
+        curves.append(sorted_curve(WIDTH, x[rows], widths, None, "widths", "0.3"))
         ylim = ylim[0] - 0.05 * (ylim[1] - ylim[0]), ylim[1]
     return Panel(
         xlabel,

@@ -156,16 +156,16 @@ def _count_unflagged(rows: list[Row], is_on_line: bool) -> dict[str, tuple[int, 
 
 
 def _group_by_width(rows: list[Row]) -> list[list[Row]]:
-    """Return the rows of each width. Where widths vary, the column `width` tells them apart."""
+    """Return the rows of each width. Where widths vary, `sigma_label` tells them apart."""
     groups = defaultdict(list)
     for row in rows:
-        groups[row.get("width") or row["sigma"]].append(row)
+        groups[row.get("sigma_label") or row["sigma"]].append(row)
     return list(groups.values())
 
 
 def _describe_width(rows: list[Row], digits: int) -> str:
     """Return the width of these rows in a few characters, in MeV where that is known."""
-    if (stated := rows[0].get("width", "")).endswith("E"):
+    if (stated := rows[0].get("sigma_label", "")).endswith("E"):
         return stated
     widths = [float(row.get("sigma_mev") or row["sigma"]) for row in rows]
     return " to ".join(dict.fromkeys(f"{end(widths):.{digits}g}" for end in (min, max)))

@@ -68,6 +68,7 @@ def _make_preview(figure: Path) -> Path:
             width, height = (round(_PREVIEW_DPI * length) for length in _measure_inches(image))
             small = image.convert("RGBA" if image.has_transparency_data else "RGB")
         buffer = io.BytesIO()
-        small.resize((width, height), Image.Resampling.HAMMING).save(buffer, "webp", quality=45)
+        small = small.resize((width, height), Image.Resampling.BOX)
+        small.save(buffer, "webp", quality=45, method=2)
         write_file(path, buffer.getbuffer())
     return path

@@ -47,7 +47,7 @@ def spectrum_columns(spectra: list[Result]) -> list[dict[str, object]]:
             **{name: result.flags.get(name) for name in ("disagrees", "below_ground_state")},
             "poor_fit": result.poor_fit if result.limit_flags else None,
             **dict(zip(_INTERVALS, intervals, strict=True)),
-            "width": _name_width(result, spectra),
+            "sigma_label": _name_width(result, spectra),
         }
 
     return list(map(columns, spectra))
@@ -73,7 +73,7 @@ def comparison_columns(name: str, result: Result, results: Sequence[Result]) -> 
         **{key: getattr(result.details.reference, key, None) for key in ReferenceMatch._fields},
         **result.limit_flags,
         **{key: result.flags.get(key) for key in ("disagrees", "below_ground_state")},
-        "width": _name_width(result, results),
+        "sigma_label": _name_width(result, results),
     }
 
 
@@ -127,7 +127,7 @@ def write_budget_table(path: Path, spectra: list[Result]) -> None:
             {name: getattr(spectrum, name) for name in names}
             | dict.fromkeys(columns, 0.0)
             | spectrum.budget
-            | {"total": spectrum.total, "width": _name_width(spectrum, spectra)}
+            | {"total": spectrum.total, "sigma_label": _name_width(spectrum, spectra)}
             for spectrum in spectra
         ],
     )

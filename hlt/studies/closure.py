@@ -80,7 +80,7 @@ class Trials:
             names
             | {"family": family}
             | self.summary(np.flatnonzero((families == family) | (family == "all")))
-            | {"width": self.describe_width()}
+            | {"sigma_label": self.describe_width()}
             for family in ("all", *dict.fromkeys(self.families))
         ]
 

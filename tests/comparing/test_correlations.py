@@ -173,3 +173,18 @@ def test_a_slice_that_only_holds_a_place_does_not_hide_a_common_factor():
     found = hlt.reconstruct(data, **keys)
     np.testing.assert_allclose(found.rho, whole.rho, rtol=0.01)
     np.testing.assert_allclose(found.budget["normalisation"], 0.1 * np.abs(found.rho), rtol=0.01)
+
+
+def test_bootstrap_samples_beside_measurements_are_warned_of():
+    rows = measurements()
+    samples = rows[np.random.default_rng(0).integers(len(rows), size=(300, len(rows)))].mean(axis=1)
+
+    def add(*names):
+        one = hlt.reconstruct(rows, **KEYS, gauge_ensemble=names[0])
+        two = hlt.reconstruct(
+            samples, **KEYS, resampled="bootstrap", configurations=120, gauge_ensemble=names[1]
+        )
+        return hlt.compare("sum", [one, two])
+
+    assert "unknown-correlation" in codes(add(None, None))
+    assert "unknown-correlation" not in codes(add("A", "B"))

@@ -232,7 +232,7 @@ def test_the_workflow_takes_them_through_every_comparison_table_and_figure(tmp_p
     results = tmp_path / "results"
     for name in comparisons.keys() - {"limit"}:
         columns = table(results / "comparisons" / name / "comparison.csv")
-        shares = [float(label.removesuffix(" E")) for label in columns["width"]]
+        shares = [float(label.removesuffix(" E")) for label in columns["sigma_label"]]
         np.testing.assert_allclose(columns["sigma"], shares * columns["energy"], rtol=1e-9)
     np.testing.assert_allclose(table(results / "comparisons/table/comparison.csv")["reference"], 1)
     loaded = [hlt.load(results / "alone", "calibrated", sigma) for sigma in ("auto", "0.35 E")]

@@ -12,7 +12,7 @@ from hlt.storage.stamps import RESULTS
 def main(task: Task[FigureSettings]) -> None:
     results = Results(RESULTS)
     for number, chart in enumerate(FIGURES, 1):
-        save(chart(results), task.folder / f"figure{number:02d}", task.settings.style)
+        save({task.folder / f"figure{number:02d}": chart(results)}, task.settings.style)
     write_claims(task.folder, results)
 
 
