@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -18,6 +18,7 @@ from hlt.comparing.members import Member, SourceData
 from hlt.config.comparisons import Comparison, load_kind, parse_comparison
 from hlt.config.corrections import OF_THE_DENSITY
 from hlt.config.derived import SumSource
+from hlt.config.fields import to_list
 from hlt.config.outlines import require_alike
 from hlt.config.project import check_size, complete
 from hlt.config.settings import (
@@ -25,11 +26,10 @@ from hlt.config.settings import (
     DataSettings,
     LibrarySettings,
     PrepareSettings,
-    ProblemSettings,
 )
 from hlt.config.sources import FileSource, ModelSource
 from hlt.config.variations import apply_variation
-from hlt.config.widths import AUTO, WidthList, convert_width, follows_the_energy
+from hlt.config.widths import parse_rule
 from hlt.correlator.given import read_given
 from hlt.correlator.pieces import read_pieces
 from hlt.correlator.sums import add_terms, is_rearranged
@@ -50,7 +50,7 @@ from hlt.storage.products import read_product
 from hlt.storage.records import Provenance, read_format, read_provenance
 from hlt.studies.closure import Trials
 from hlt.studies.resolution import Scan
-from hlt.widths import find_share, identify_width, is_varying
+from hlt.widths import identify_width, is_varying
 
 _DOWNLOADS = Path("results/.downloads")
 _OF_A_RUN = ("spectrum", "integrals", "levels")
@@ -406,21 +406,20 @@ def load(
 
 def _quote_width(result: Result) -> str:
     """Return the argument `sigma` by which `load` finds this result."""
-    return repr(result.describe_width(6)) if is_varying(result.sigma) else result.describe_width(4)
+    return repr(result.sigma_label) if is_varying(result.sigma) else result.describe_width(4)
 
 
-def _is_of_width(result: Result, sigma: float | str) -> bool:
-    """Return whether a result has this width, as a config or `sigma_label` spells it."""
+def _is_of_width(result: Result, sigma: Any) -> bool:
+    """Return whether a result has this width, as a config, `sigma_label` or its `sigma` has it."""
     if isinstance(sigma, str) and " to " in sigma:
-        return sigma == result.describe_width(6)
-    (choice,) = ProblemSettings.parse({"sigma": sigma}).sigma if sigma else [0.0]
-    if choice == AUTO:
-        return is_varying(result.sigma) and not find_share(result.sigma, result.energy)
-    if follows_the_energy(choice) or isinstance(choice, WidthList):
-        wanted = convert_width(choice, result.energy, result.energy_units)
-    else:
-        wanted = convert_energy(result, sigma, "sigma")
-    return np.shape(wanted) == np.shape(result.sigma) and np.allclose(result.sigma, wanted, 1e-3, 0)
+        return sigma == result.sigma_label
+    with suppress(ValueError):
+        if rule := parse_rule(sigma):
+            return rule == result.sigma_rule
+    stated: Any = sigma.get("each") if isinstance(sigma, Mapping) else sigma
+    wanted = [convert_energy(result, width, "sigma") for width in to_list(stated)]
+    is_alike = np.shape(stated) == np.shape(result.sigma)
+    return is_alike and np.allclose(result.sigma, wanted, rtol=1e-3, atol=0)
 
 
 def load_all(path: str | os.PathLike[str]) -> list[Spectrum]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from hlt.arrays import Floats
 from hlt.config.units import inverse_spacing
+from hlt.config.widths import AUTO
 from hlt.errors import listing
 from hlt.widths import Sigma, describe_width, identify_width, take_widths
 
@@ -19,6 +20,8 @@ class Quantity:
     """The width is one number, or an array with one for each energy."""
     energy: Floats
     e0: float
+    sigma_rule: str = ""
+    """This is the `sigma` of a width that follows the energy: `auto`, or as in `0.35 E`."""
     series: Floats | None = None
     """The powers of σ in the smearing error, where they are known."""
     units: str = "lattice"
@@ -52,7 +55,12 @@ class Quantity:
 
     def describe_width(self, digits: int = 3) -> str:
         """Return its width in a few characters: as in `0.1`, `0.35 E` or `0.05 to 0.4`."""
-        return describe_width(self.sigma, self.energy, digits)
+        return describe_width(self.sigma, self.sigma_rule, digits)
+
+    @property
+    def sigma_label(self) -> str:
+        """This tells its width from the others of a run: by its rule, or else by its size."""
+        return AUTO if self.sigma_rule == AUTO else self.describe_width(6)
 
     def width_at(self, row: int) -> float:
         """Return the width at the energy that has this position."""

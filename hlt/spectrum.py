@@ -30,7 +30,7 @@ _INTERNAL = (
     "KIND", "A", "B", "across_widths", "delta", "details", "draws", "is_integral", "lambda_",
     "mismatch", "modes", "numerical_error", "onsets", "origin", "scale_error", "series",
     "shift_names", "shifts", "unresolved", "uses_matrix", "ground_share", "confidence", "volume",
-    "value_unit", "dimension",
+    "value_unit", "dimension", "sigma_rule",
 )  # fmt: skip
 """Completion does not offer these attributes."""
 
@@ -127,6 +127,7 @@ class Spectrum:
     label: str = ""
     """This says whether the data are synthetic, or blind."""
     is_integral: bool = False
+    sigma_rule: str = ""
     series: Floats | None = None
     shift_names: list[str] = field(default_factory=list)
     across_widths: str = "paired"
@@ -280,7 +281,7 @@ class Spectrum:
         return "\n".join([*lines, *(f"Warning: {text}" for text in self.warnings)])
 
     def __repr__(self) -> str:
-        width = describe_width(self.sigma, self.energy, 4)
+        width = describe_width(self.sigma, self.sigma_rule, 4)
         return (
             f"Spectrum({self.recipe}, {self.kernel}, sigma={width}, "
             f"{len(self.energy)} energies from {self.energy.min():.4g} to {self.energy.max():.4g}"

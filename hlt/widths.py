@@ -38,26 +38,27 @@ def as_column(sigma: Sigma) -> Sigma:
     return sigma[:, None] if isinstance(sigma, np.ndarray) else sigma
 
 
-def find_share(sigma: Sigma, energies: Floats) -> float | None:
-    """Return c if the widths are c·|E⋆|, and otherwise None."""
-    if not is_varying(sigma) or not energies.all():
-        return None
-    shares = sigma / np.abs(energies)
-    return float(shares[0]) if np.allclose(shares, shares[0], 1e-9, 0) else None
+def read_share(rule: str) -> float | None:
+    """Return c if the rule is σ = c·|E⋆|, as in `0.35 E`, and otherwise None."""
+    return float(rule.removesuffix(" E")) if rule.endswith(" E") else None
 
 
-def describe_width(sigma: Sigma, energies: Floats, digits: int = 3) -> str:
+def describe_width(sigma: Sigma, rule: str = "", digits: int = 3) -> str:
     """Return the width in a few characters: as in `0.1`, `0.35 E` or `0.05 to 0.4`."""
-    if share := find_share(sigma, energies):
-        return f"{share:.{digits}g} E"
-    return " to ".join(dict.fromkeys(f"{end(sigma):.{digits}g}" for end in (np.min, np.max)))
+    if share := read_share(rule):
+        return f"{share:g} E"
+    ends = [np.min(sigma), np.max(sigma)] if is_varying(sigma) else [sigma]
+    return " to ".join(f"{end:.{digits}g}" for end in ends)
 
 
 def tabulate_widths(widths: Iterable[Sigma]) -> Floats:
     """Return the widths in rising order. If any varies, each is a row over the energies."""
-    return np.array(np.broadcast_arrays(*sorted(widths, key=average_width)))
+    return np.array(np.broadcast_arrays(*sorted(widths, key=rank_width)))
 
 
-def average_width(sigma: Sigma) -> float:
-    """Return the mean of the width over the energies, by which results are put in order."""
-    return float(np.mean(sigma))
+def rank_width(sigma: Sigma) -> tuple[float, ...]:
+    """Return a key that orders widths by their mean, and then by their values.
+
+    It is rounded, so that equal means stay equal in other units.
+    """
+    return tuple(float(f"{width:.9g}") for width in (np.mean(sigma), *np.ravel(sigma)))

@@ -25,11 +25,11 @@ from hlt.pipeline import Run
 from hlt.plots.chart import TIME, Curve, Panel, escape_dollars
 from hlt.plots.spectra import spectrum_panel
 from hlt.publishing.latex import format_value_error
-from hlt.results.budget import entry_of
+from hlt.results.budget import ENTRIES, entry_of, size_of
 from hlt.results.conversion import in_mev
 from hlt.results.propagation import combine_linearly, common_scale_error
 from hlt.results.record import Result
-from hlt.widths import average_width
+from hlt.widths import rank_width
 
 _SETTINGS_OF_A_DIFFERENCE: dict[str, Any] = {
     "positive": False,
@@ -113,7 +113,7 @@ class Difference(Kind):
             replace(job, workspace=setup.workspace, norm=job.norm * share) for job in plain["jobs"]
         ]
         results = run.given(setup=setup, jobs=jobs)["combine"]
-        results.sort(key=lambda result: average_width(result.sigma))
+        results.sort(key=lambda result: rank_width(result.sigma))
         if self.units == "physical":
             results = [in_mev(result, self.dimensions[0]) for result in results]
         correlators, grounds = zip(*map(_require_data, members), strict=True)
@@ -165,6 +165,7 @@ def _require_data(member: Member) -> SourceData:
 
 def _with_input_errors(result: Result, one: Result, two: Result) -> Result:
     """Return the difference with its members' errors of the inputs, which cancel where shared."""
+    result = replace(result, sigma_rule=one.sigma_rule)
     both = combine_linearly([1.0, -1.0], [one, two]).errors.systematic
     if not (
         inputs := {name: rows for name, rows in both.items() if entry_of(name) != "reconstruction"}
@@ -172,4 +173,4 @@ def _with_input_errors(result: Result, one: Result, two: Result) -> Result:
         return result
     ground = result.ground._replace(error=one.ground.error)
     result = replace(result, ground=ground, scale_error=common_scale_error([one, two]))
-    return result.adding_sources(inputs)
+    return result.widened(size_of(inputs, *ENTRIES)).adding_sources(inputs)

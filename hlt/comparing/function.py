@@ -122,7 +122,7 @@ class Function(Combination):
             ]
             place = {
                 key: getattr(first, key)
-                for key in ("sigma", "energy", "weight", "series", "is_integral")
+                for key in ("sigma", "sigma_rule", "energy", "weight", "series", "is_integral")
             }
             dimension = self._find_dimension([result.dimension for result in arguments])
             result = replace(self._apply(arguments), **place, recipe=recipe, dimension=dimension)

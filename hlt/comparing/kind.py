@@ -27,7 +27,7 @@ from hlt.results.corrections import add_corrections
 from hlt.results.pairing import Streams, pair_results, scale_free_hash
 from hlt.results.record import LIMIT_FLAGS, Result
 from hlt.storage.records import Provenance
-from hlt.widths import average_width, has_width
+from hlt.widths import has_width, rank_width
 
 
 class Kind(Comparison):
@@ -91,7 +91,7 @@ class Kind(Comparison):
         for member, dimension in zip(members, self.dimensions, strict=True):
             spectra = sorted(
                 (spectrum for spectrum in member.spectra if spectrum.recipe in (recipe, LEVELS)),
-                key=lambda spectrum: average_width(spectrum.sigma),
+                key=lambda spectrum: rank_width(spectrum.sigma),
             )
             if self.units == "physical":
                 spectra = [in_mev(spectrum, dimension) for spectrum in spectra]
@@ -114,9 +114,16 @@ class Kind(Comparison):
             replace(member, spectra=without_spacing(member.spectra))
             for member in self.select(members)
         ]
+        kind = self
+        if self.journal and self.journal.energies and results:
+            # These may be in MeV, which needs the spacing that the axes drop.
+            warn_if_mixed("journal.energies", self.journal.energies)
+            wanted = [results[0].energy_units(e, "journal.energies") for e in self.journal.energies]
+            journal = self.journal.model_copy(update={"energies": wanted})
+            kind = self.model_copy(update={"journal": journal})
         results = without_spacing(results)
         dimension = (results or members[0].spectra)[0].dimension
-        return comparison_charts(self.panels(members, results, titles), results, dimension)
+        return comparison_charts(kind.panels(members, results, titles), results, dimension)
 
     def compare(self, name: str, members: list[Member], streams: Streams) -> Member:
         """Make the comparison. Its results get all members' warnings, and the first one's settings.

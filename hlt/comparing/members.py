@@ -36,7 +36,7 @@ from hlt.storage.records import (
     write_fields,
 )
 from hlt.storage.results import infer_units, nested
-from hlt.widths import find_share, is_varying, tabulate_widths
+from hlt.widths import tabulate_widths
 
 SAVED = {"ingest": "correlator", "mass": "mass"}
 """The steps whose products a saved result has with it, and their groups in its file."""
@@ -158,8 +158,7 @@ class Member:
         along, wider = (error * (("eV" in text) - (result.units == "MeV")) for text in stated)
         if has_unitless_width(result.kernel):
             return along, 0.0
-        is_listed = "each" in stated[1] and not find_share(result.sigma, result.energy)
-        return along, along if is_varying(result.sigma) and not is_listed else wider
+        return along, along if result.sigma_rule else wider
 
     @classmethod
     def read(cls, folder: Path, integral: str = "") -> Self:

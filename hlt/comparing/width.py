@@ -189,7 +189,7 @@ def _take_limit(
     )
     ground = first.ground._replace(share=None, onsets=limit.ground.onsets)
     return (
-        replace(limit, sigma=0.0, ground=ground)
+        replace(limit, sigma=0.0, sigma_rule="", ground=ground)
         .flagged(poor_width_fit=mean.p_value < POOR_FIT)
         .with_method(
             **{key: getattr(widest.method, key) for key in ("delta", "mismatch", "times")},

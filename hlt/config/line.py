@@ -45,7 +45,8 @@ def _list_centres(settings: Any) -> list[float | str]:
 
 def _list_faults_on_lattice(settings: Any) -> Iterator[str]:
     for key in _list_stated(settings, _ONLY_ON_THE_LINE):
-        yield f"`{key}` needs `boundary: fermion` or `boson`."
+        aside = " The gauge coupling is no setting: in a sheet, head its column `#beta`."
+        yield f"`{key}` needs `boundary: fermion` or `boson`." + aside * (key == "beta")
     for key, energies in (
         ("energies", _list_centres(settings)),
         ("lambda.at", [settings.lambda_.at]),

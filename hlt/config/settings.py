@@ -398,8 +398,6 @@ class ProblemSettings(RerunSettings, SetupSettings):
         stated = *self.sigma, *list_stated_widths(self.sigma)
         if self.is_relative and any(isinstance(sigma, str) for sigma in stated):
             raise HltError(f"For `{self.kernel}`, `sigma` is a share of E⋆: give a plain number.")
-        if AUTO in self.sigma and self.kernel not in ("gaussian", "gaussian-full"):
-            raise HltError("`sigma: auto` finds the width of a Gaussian. Give this kernel a width.")
         energies = self.energies_in(units)
         return [convert_width(choice, energies, units) for choice in self.sigma]
 

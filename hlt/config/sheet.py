@@ -15,6 +15,11 @@ _REMARKS = re.compile(r"#.*|(note|comment|remark)s?")
 _UNITS = {"mev": "MeV", "gev": "GeV", "fm": "fm"}
 _THOUSANDS = re.compile(r"(?<![\w.,])[1-9]\d{0,2}(,\d{3})+(?![\d,eE])(?= *(MeV|GeV|$))")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?( *(m0|MeV|GeV|fm))?")
+_USUAL_NAMES = {
+    **dict.fromkeys(("file", "filename", "path"), "data.path"),
+    **dict.fromkeys(("t", "nt", "n_t"), "time_extent"),
+    **dict.fromkeys(("a", "spacing"), "lattice_spacing"),
+}
 
 
 def read_sheet(path: Path) -> dict[str, dict[str, Any]]:
@@ -24,6 +29,7 @@ def read_sheet(path: Path) -> dict[str, dict[str, Any]]:
         delimiter, header, rows = _find_table(text, path)
     except csv.Error as error:
         raise HltError(f"{path} is not CSV: {error}.") from None
+    _refuse_usual_names(header, path)
     ensembles: dict[str, dict[str, Any]] = {}
     for line_number, cells in rows:
         where = f"{path}, line {line_number}"
@@ -51,6 +57,13 @@ def read_sheet(path: Path) -> dict[str, dict[str, Any]]:
             value = _attach_unit(value, unit, f"{where}, `{key}`") if unit else value
             _assign_nested(ensembles[name], key.split("."), value, where)
     return ensembles
+
+
+def _refuse_usual_names(header: list[str], path: Path) -> None:
+    """Refuse headings that people use for some of the keys, and name all those keys at once."""
+    names = (_split_unit(heading)[0] for heading in header)
+    if changes := [f"`{name}` by `{_USUAL_NAMES[name]}`" for name in names if name in _USUAL_NAMES]:
+        raise HltError(f"{path}: a heading must be a key. Replace {', '.join(changes)}.")
 
 
 def _spell_heading(cell: str) -> str:

@@ -12,7 +12,7 @@ from hlt.config.fields import Section, at_most, parse_width, require_distinct, s
 from hlt.config.units import Units
 from hlt.config.values import tag_mapping
 from hlt.errors import HltError
-from hlt.widths import Sigma
+from hlt.widths import Sigma, read_share
 
 AUTO = "auto"
 _SHARE = re.compile(r"(.*?)\s*[*·×]?\s*E[*⋆]?", re.IGNORECASE)
@@ -26,17 +26,24 @@ class WidthList(Section):
     ]
 
 
-def _parse_plain(value: Any) -> float | str:
-    """Return `auto`, a share of the energy as in '0.35 E', or one width."""
+def parse_rule(value: Any) -> str:
+    """Return `auto`, a share of the energy as in '0.35 E', or "" if the value is neither."""
     word = value.strip() if isinstance(value, str) else ""
     if word.lower() == AUTO:
         return AUTO
-    if isinstance(value, list | tuple):
-        raise ValueError("a width for each energy is written as `{each: [0.1, 0.2]}`.")
     if match := _SHARE.fullmatch(word):
         if not 0 < (share := to_number(match[1] or 1)) <= 2:
             raise ValueError(f"{show(value)} should have a share of E above 0, and at most 2.")
         return f"{share!r} E"
+    return ""
+
+
+def _parse_plain(value: Any) -> float | str:
+    """Return a rule for the width, or one width."""
+    if isinstance(value, list | tuple):
+        raise ValueError("a width for each energy is written as `{each: [0.1, 0.2]}`.")
+    if rule := parse_rule(value):
+        return rule
     try:
         return parse_width(value)
     except ValueError as error:
@@ -82,7 +89,7 @@ def convert_width(choice: WidthChoice, energies: Floats, units: Units) -> Sigma:
             f"`sigma: {choice}` gives no width at E⋆ = 0. Leave that energy out, or set "
             "`sigma: auto`."
         )
-    return float(str(choice).removesuffix("E")) * np.abs(energies)
+    return (read_share(str(choice)) or 0) * np.abs(energies)
 
 
 def state_width(sigma: Sigma, unit: str = "") -> WidthChoice:

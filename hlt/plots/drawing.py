@@ -77,8 +77,8 @@ def _draw_widths(ax: Axes, x: Any, widths: Any, style: dict[str, Any]) -> None:
     height."""
     centres = np.linspace(x[0], x[-1], 11)[1::2]
     low, high = centres + np.outer([-1, 1], np.interp(centres, x, widths))
-    turns = next((n for n in (1, 2) if (low[n:] > high[:-n]).all()), 3)
-    heights = 0.035 + 0.025 * (np.arange(len(centres)) % turns)
+    turns = next((n for n in range(1, 5) if (low[n:] > high[:-n]).all()), 5)
+    heights = 0.025 + 0.018 * (np.arange(len(centres)) % turns)
     along = np.c_[low, centres, high, np.nan * low].ravel()
     bars = Line2D(along, heights.repeat(4), transform=ax.get_xaxis_transform(), **style)
     bars.set(marker="o", markersize=2.5, markevery=slice(1, None, 4), linewidth=0.9)

@@ -82,7 +82,7 @@ def _draw_models(limit: Result, fits: PointFits, row: int, label: str, title: st
     values, errors = fits.model_parameters[shown, row, 0], fits.model_errors[shown, row, 0]
     mean, total = np.full(2, limit.rho[row]), np.full(2, limit.total[row])
     curves = [
-        Curve("their average", ends, mean, total, "band", "C0"),
+        Curve("their average", ends, mean, total, "band", "C2"),
         Curve("single models", weights[shown], values, errors, "points", "0.3"),
     ]
     ylim = find_range(values, mean - 2 * total, mean + 2 * total)

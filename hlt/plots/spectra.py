@@ -21,11 +21,11 @@ from hlt.plots.chart import (
 )
 from hlt.quantity import list_widths
 from hlt.results.record import LIMIT_FLAGS, Result
-from hlt.widths import Sigma, describe_width, find_share, has_width, identify_width
+from hlt.widths import Sigma, describe_width, has_width, identify_width, read_share
 
 POOR = "poor match to the kernel"
 PRIOR = "the prior decides"
-WIDTH = "the width, ±σ"
+WIDTH = r"the width, $\pm\sigma$"
 FEWEST_FOR_A_BAND = 12
 _OTHER_QUANTITIES = {
     "inclusive-rate": r"$\Gamma/(G_F^2|V|^2)$ [lattice units]",
@@ -33,20 +33,20 @@ _OTHER_QUANTITIES = {
 }
 
 
-def label_width(sigma: Sigma, energies: Floats, mev: float | None = None) -> str:
+def label_width(sigma: Sigma, rule: str, mev: float | None = None) -> str:
     """Return the width for a title: as a share of E⋆, in MeV by this factor, or as it is."""
-    if share := find_share(sigma, energies):
-        return rf"$\sigma$ = {share:.3g} $E_*$"
+    if share := read_share(rule):
+        return rf"$\sigma$ = {share:g} $E_*$"
     if mev:
-        return rf"$\sigma$ = {describe_width(sigma * mev, energies, 4)} MeV"
-    return rf"$a\sigma$ = {describe_width(sigma, energies)}"
+        return rf"$\sigma$ = {describe_width(sigma * mev, digits=4)} MeV"
+    return rf"$a\sigma$ = {describe_width(sigma)}"
 
 
 def describe_result(spectrum: Result, recipe: bool = True) -> str:
     """Return the recipe, the kernel and the width, for a panel's title."""
     if spectrum.kernel == "own":
         return spectrum.recipe
-    width = label_width(spectrum.sigma, spectrum.energy, spectrum.mev)
+    width = label_width(spectrum.sigma, spectrum.sigma_rule, spectrum.mev)
     if has_unitless_width(spectrum.kernel):
         width = rf"$\sigma$ = {spectrum.describe_width()}"
     kernel = escape_dollars(spectrum.kernel) + (
@@ -78,14 +78,16 @@ def result_curves(
 ) -> list[Curve]:
     """Return the curves of ρ with its total error, as points or, if there are many, as a band.
 
-    Without a `label` the result is alone in its panel, and its statistical error is shown too. A
-    band of a positive density comes from the posterior's intervals instead, where it has those.
+    Without a `label` the result is alone in its panel, and its statistical error is shown too. The
+    bands of a positive density then come from the posterior's intervals, where it has those. Beside
+    other results it keeps its total error, which ends at 0.
     """
     rho, stat, total = spectrum.rho, spectrum.stat, spectrum.total
     if (intervals := find_drawn_intervals(spectrum)) is not None:
         line = sorted_curve("", x, rho, None, "line", colour)
         if label:
-            return [sorted_curve(label, x, rho, total, "band", colour, ends=intervals[:2]), line]
+            ends = np.array([np.maximum(rho - total, np.minimum(intervals[2], 0)), rho + total])
+            return [sorted_curve(label, x, rho, total, "band", colour, ends=ends), line]
         return [
             sorted_curve("total error", x, rho, total, "listed"),
             sorted_curve("statistical error", x, rho, stat, "listed"),
@@ -134,8 +136,9 @@ def density_limits(spectra: list[Result]) -> tuple[float, float] | None:
     for spectrum in spectra:
         above = spectrum.energy >= spectrum.e0
         above = above if above.any() else ~above
-        ends = find_drawn_intervals(spectrum)
-        ends = spectrum.rho + np.outer([-1, 1], spectrum.total) if ends is None else ends
+        ends = spectrum.rho + np.outer([-1, 1], spectrum.total)
+        if (intervals := find_drawn_intervals(spectrum)) is not None:
+            ends = np.vstack([intervals, ends[1]])
         parts += [spectrum.rho, ends[:, above]]
         parts += [] if spectrum.true is None else [spectrum.true]
     return find_range(*parts)

@@ -35,7 +35,7 @@ def closure_chart(trials: list[Trials]) -> Chart:
                 curves.append(
                     Curve(trial.recipe, energy, values, None, "points", colour, "osD^v"[k])
                 )
-        title = label_width(group[0].sigma, group[0].energy)
+        title = label_width(group[0].sigma, group[0].sigma_rule)
         panels += [
             Panel("pull (the end bins hold all beyond)", "density", pulls, title),
             Panel(ENERGY, r"share within 1$\sigma$", coverage, title, ylim=(-0.03, 1.03)),

@@ -7,8 +7,7 @@ CAPTIONS = {
     "levels": "The energy levels over the effective energies, and their weights in the density. "
     "The numbers are in levels.csv.",
     "budget": "The error by its causes, which add in quadrature. The numbers are in budget.csv.",
-    "recipes": "The recipes side by side, and the size of their errors. The band of a positive "
-    "density from calibrated is its 68% interval.",
+    "recipes": "The recipes side by side, and the size of their errors.",
     "smearing": "The smearing functions of a few energies. A recipe that builds them from the "
     "slices should come near its targets. calibrated smears its spectra with the kernel itself.",
     "tradeoff": "W(λ) for the paper's recipe. Its maximum λ⋆ balances the match against the noise.",

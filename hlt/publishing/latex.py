@@ -12,7 +12,7 @@ from hlt.config.units import inverse_spacing
 from hlt.inverse.kernels import has_unitless_width
 from hlt.publishing.tex_text import escape, macro_name
 from hlt.results.record import Result
-from hlt.widths import find_share, is_varying
+from hlt.widths import is_varying, read_share
 
 _ROWS_PER_TABLE = 40
 MARKS = "% A dagger marks a poor match to the kernel, and a double dagger a flagged limit.\n"
@@ -121,8 +121,12 @@ def _format_table(
     if is_varying(result.sigma):
         cells = [f"${_format_key(sigma * per_width)}$" for sigma in np.ravel(result.sigma)]
         columns = {f"${symbol}$" + " [MeV]" * bool(unit): cells, **columns}
-        share = find_share(result.sigma, result.energy)
-        width = rf"$\sigma = {share:.6g}\,E_\star$" if share else r"$\sigma$ as listed"
+        share = read_share(result.sigma_rule)
+        width = (
+            rf"$\sigma = {share:g}\,E_\star$"
+            if share
+            else rf"$\sigma$ {result.sigma_rule or 'as listed'}"
+        )
     else:
         width = f"${symbol} = {_format_key(result.width_at(0) * per_width)}${unit}"
     width += r", $\hat\rho$ in lattice units" * (per_energy != 1)
@@ -206,8 +210,8 @@ def budget_tables(name: str, spectra: list[Result], physical: bool = False) -> s
 def define_macros(name: str, spectra: list[Result]) -> str:
     r"""Return \hltNameMass, \hltNameEZero, and \hltNameRho{recipe}{σ}{E⋆} with the tables' keys.
 
-    With a lattice spacing, σ and E⋆ may be in MeV or in lattice units. A share of E⋆ has a key
-    such as `0.35 E`.
+    With a lattice spacing, σ and E⋆ may be in MeV or in lattice units. A width that follows the
+    energy has the key `auto`, or one such as `0.35 E`.
     """
     prefix, first = macro_name(name), spectra[0]
     lines = [rf"\newcommand{{\{prefix}Name}}{{{escape(name)}}}"]
@@ -233,10 +237,10 @@ def define_macros(name: str, spectra: list[Result]) -> str:
     ]
     for physical, result in product([True, False] if scale else [False], spectra):
         per_width, per_energy = _find_scales(result, physical)
-        share = find_share(result.sigma, result.energy)
         rows = zip(result.energy, result.rho, result.total, strict=True)
         for row, (energy, rho, total) in enumerate(rows):
-            width = f"{share:.6g} E" if share else _format_key(result.width_at(row) * per_width)
+            width = _format_key(result.width_at(row) * per_width)
+            width = result.sigma_label if result.sigma_rule else width
             key = f"{prefix}:{result.recipe}:{width}:{_format_key(energy * per_energy)}"
             lines.append(
                 rf"\expandafter\def\csname {key}\endcsname{{{format_value_error(rho, total)}}}"

@@ -16,6 +16,9 @@ from hlt.results.record import Result
 from hlt.storage.files import write_columns, write_file
 from hlt.widths import take_widths
 
+_MEMBERS_PER_TABLE = 5
+"""More columns than these would not fit on a page."""
+
 
 def model_columns(result: Result, groups: Sequence[str] = ()) -> Iterator[dict[str, Any]]:
     """Yield the columns of models.csv for each model that a limit averages.
@@ -157,5 +160,10 @@ def write_members(folder: Path, columns: Mapping[str, list[Result]], rows: Seque
     if has_unitless_width(first[0].kernel):
         header[1] = r"$\sigma$"
     caption = join_caption(first[0].label, first[0].recipe, first[0].kernel)
-    table = tabular(caption, [*header, *map(escape, columns)], lines)
-    write_file(folder / "members.tex", MARKS + table)
+    rows_of_cells = [[*header, *map(escape, columns)], *lines]
+    pieces = [
+        [cells[:2] + cells[start : start + _MEMBERS_PER_TABLE] for cells in rows_of_cells]
+        for start in range(2, 2 + len(columns), _MEMBERS_PER_TABLE)
+    ]
+    tables = (tabular(caption, names, body) for names, *body in pieces)
+    write_file(folder / "members.tex", MARKS + "\n".join(tables))

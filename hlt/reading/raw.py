@@ -228,6 +228,7 @@ def choose_entry(entries: Sequence[str], select: str | None, where: str, hint: s
         lambda entry: entry.strip("/") == select.strip("/"),
         lambda entry: words <= set(map(_normalise_word, entry.split())),
         lambda entry: entry.startswith(select.strip("/") + "/"),
+        lambda entry: entry.endswith("/" + select),
     ]
     for test in tests:
         fitting = list(filter(test, entries))

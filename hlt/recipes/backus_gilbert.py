@@ -23,7 +23,6 @@ from hlt.recipes.job import Job
 from hlt.recipes.linear import check_rounding, partner_leak, solve
 from hlt.recipes.paper import apply_setting, ridge_for
 from hlt.recipes.smearing import plot_grid
-from hlt.widths import average_width
 
 
 def _make_problems(job: Job, ridge: float = RIDGE) -> list[Problem]:
@@ -40,7 +39,7 @@ def prepare(job: Job, settings: TradeoffSettings) -> Tradeoff:
         return np.concatenate([problem.filter.balance() for problem in _make_problems(where)])
 
     # It has no target, so a width for each energy would only repeat the work of `lambda.at`.
-    targets = replace(job.targets, sigma=average_width(job.targets.sigma))
+    targets = replace(job.targets, sigma=float(np.mean(job.targets.sigma)))
     job = replace(job, measure=Measure(), targets=targets)
     return Tradeoff(apply_setting(job, settings.lambda_, balance))
 

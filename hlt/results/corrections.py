@@ -12,7 +12,6 @@ from hlt.config.fields import split_error
 from hlt.errors import HltError, listing, within
 from hlt.reading.side_tables import read_curve
 from hlt.results.budget import CORRECTION
-from hlt.results.input_errors import widen_intervals
 from hlt.results.record import Result
 
 
@@ -40,7 +39,7 @@ def add_corrections(
         source = CORRECTION + (
             f"{correction.source} shared" if correction.source else f"{name} {quoted}"
         )
-        result = widen_intervals(_shift(result, blinding * value), error)
+        result = _shift(result, blinding * value).widened(error)
         result = result.adding_sources({source: shift[None]})
     return result
 

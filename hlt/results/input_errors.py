@@ -1,7 +1,6 @@
 """The errors of the lattice spacing, of `factor` and those that are stated, as sources of error."""
 
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 
 import numpy as np
 
@@ -96,7 +95,7 @@ def add_input_errors(
             sources[name] = sources.get(name, 0) + rows
     if not sources:
         return result
-    result = widen_intervals(result, size_of(sources, *ENTRIES))
+    result = result.widened(size_of(sources, *ENTRIES))
     # A result in physical units has no conversion left through which the spacing could enter.
     scale_error = settings.relative_scale_error if result.units == "lattice" else 0.0
     return replace(result, scale_error=scale_error).adding_sources(sources)
@@ -115,17 +114,3 @@ def _list_proportional_sources(
     if share := correlator.element.factor_error:
         sources[f"{IN_THE_DATA} {correlator.identity}"] = share * result.rho[None]
     return sources
-
-
-def widen_intervals(result: Result, size: Floats) -> Result:
-    """Widen the posterior's intervals and the bounds by an independent error of this size."""
-    if (intervals := result.method.intervals) is not None:
-        reach = np.array([[-1], [1], [-1.96], [1.96]])
-        distances = np.hypot(intervals - result.rho, reach * size)
-        result = result.with_method(intervals=result.rho + np.sign(reach) * distances)
-    if (bounds := result.bounds) is None or bounds.lower is None or bounds.upper is None:
-        return result
-    margin = NormalDist().inv_cdf((1 + bounds.confidence) / 2) * size
-    return replace(
-        result, bounds=replace(bounds, lower=bounds.lower - margin, upper=bounds.upper + margin)
-    )

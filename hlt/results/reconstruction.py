@@ -62,7 +62,7 @@ def _make_result(job: Job, estimate: Estimate, prepared: Tradeoff | Posterior) -
     """Label a recipe's estimate with its quantity, and name its error of reconstruction."""
     recipe, rho, quantity = load_recipe(job.recipe), estimate.rho, job.targets.quantity
     if not recipe.has_target:
-        quantity = replace(quantity, kernel="own", sigma=math.nan, e0=0.0)
+        quantity = replace(quantity, kernel="own", sigma=math.nan, sigma_rule="", e0=0.0)
     method = {field.name: getattr(estimate, field.name) for field in fields(Method)}
     method |= {key: masked(method[key], rho) for key in _PER_ENERGY if method[key] is not None}
     coefficients = masked(estimate.coefficients.T, rho).T

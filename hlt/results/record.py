@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from statistics import NormalDist
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -155,7 +156,22 @@ class Result(Quantity):
         """
         names = [name for name in self.errors.shifts if entry_of(name) == "scale"][:2]
         shares = [math.sqrt(1 - self.shared_scale**2), self.shared_scale] if names[1:] else [1.0]
-        return self.adding_sources({n: s * shift for n, s in zip(names, shares, strict=False)})
+        moved = self.adding_sources({n: s * shift for n, s in zip(names, shares, strict=False)})
+        before, after = (size_of(result.errors.systematic, "scale") for result in (self, moved))
+        return moved.widened(np.sqrt(np.maximum(after**2 - before**2, 0)))
+
+    def widened(self, size: Floats) -> Self:
+        """Return a copy whose intervals and bounds allow for an independent error of this size."""
+        result = self
+        if (intervals := self.method.intervals) is not None:
+            reach = np.array([[-1], [1], [-1.96], [1.96]])
+            distances = np.hypot(intervals - self.rho, reach * size)
+            result = self.with_method(intervals=self.rho + np.sign(reach) * distances)
+        if (bounds := self.bounds) is None or bounds.lower is None or bounds.upper is None:
+            return result
+        margin = NormalDist().inv_cdf((1 + bounds.confidence) / 2) * size
+        bounds = replace(bounds, lower=bounds.lower - margin, upper=bounds.upper + margin)
+        return replace(result, bounds=bounds)
 
     def with_details(self, **records: Any) -> Self:
         """Return a copy with these records among its details."""

@@ -14,7 +14,6 @@ from hlt.config.variations import apply_variation
 from hlt.config.widths import state_width
 from hlt.errors import HltError, collect_warnings, warn
 from hlt.pipeline import Run
-from hlt.results.input_errors import widen_intervals
 from hlt.results.pairing import pair_results
 from hlt.results.propagation import combine_linearly
 from hlt.results.record import Result
@@ -144,6 +143,6 @@ def add_variations(result: Result, shifts: list[Shift], settings: AnalysisSettin
                 "its shift there.",
                 recipe=result.recipe,
             )
-        result = widen_intervals(result, np.abs(shift := np.nan_to_num(shift)))
+        result = result.widened(np.abs(shift := np.nan_to_num(shift)))
         result = result.adding_sources({f"variations {name}": shift[None]})
     return result.with_details(variations=by_variation)

@@ -179,7 +179,8 @@ def summarise(plan: Plan, needed: list[Job], watcher: Watcher, code: int) -> int
         complain(f"Warning: {unfinished[0].name} is outdated already: {change}. Run again.")
     if failures:
         _report_with_failures(plan, ledger, failures)
-    _print_findings(done)
+    compared = [name for name in done if name not in plan.project.ensembles]
+    _print_findings(done if len(done) <= _MOST_FINDINGS else compared[-_MOST_FINDINGS:])
     state = "up to date" if watcher.nothing_to_do else "done"
     counts = f"{len(done)} {state}, {len(failures)} failed, {len(dict(warned))} with warnings."
     print(counts + (f" Results are in {RESULTS.absolute()}: {listing(done, 6)}." if done else ""))
@@ -191,8 +192,8 @@ def summarise(plan: Plan, needed: list[Job], watcher: Watcher, code: int) -> int
 
 
 def _print_findings(names: list[str]) -> None:
-    """Print a line on each result, if there are few. For more, the report is the place."""
-    if len(names) <= _MOST_FINDINGS and (summary := Path("results/summary.csv")).exists():
+    """Print a line on each of these results."""
+    if (summary := Path("results/summary.csv")).exists():
         for row in csv.DictReader(summary.read_text(encoding="utf-8").splitlines()):
             if row["name"] in names and row.get("finding"):
                 label = f" ({row['label']})" * bool(row["label"])

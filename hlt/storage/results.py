@@ -19,7 +19,7 @@ from hlt.widths import has_width
 _QUANTITY = (
     "recipe", "kernel", "weight", "sigma", "energy", "e0", "series", "units", "lattice_spacing",
     "scale_error", "volume", "label", "rho", "true", "is_integral", "value_unit", "dimension",
-    "shared_scale",
+    "shared_scale", "sigma_rule",
 )  # fmt: skip
 _MATCH = ("lambda_", "A", "B", "mismatch", "delta")
 _METHOD = (
@@ -101,12 +101,8 @@ def completed(stored: Fields) -> Fields:
     inferred: Fields = {"samples": np.empty((0, len(stored["rho"]))), "flags": {}}
     inferred["mass_is_plateau"] = False
     if stored.get("p_value") is not None:
-        inferred["flags"] = {
-            "volumes_disagree" if has_width(stored["sigma"]) else "poor_width_fit": stored[
-                "p_value"
-            ]
-            < 0.01
-        }
+        flag = "volumes_disagree" if has_width(stored["sigma"]) else "poor_width_fit"
+        inferred["flags"] = {flag: stored["p_value"] < 0.01}
     if "across_widths" not in stored:
         if stored["kernel"] in KERNELS:
             inferred["series"] = np.array(KERNELS[stored["kernel"]].series, float)

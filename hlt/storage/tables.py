@@ -55,7 +55,7 @@ def spectrum_columns(spectra: list[Result]) -> list[dict[str, object]]:
 
 def _name_width(result: Result, results: Sequence[Result]) -> str | None:
     """Return what tells a result's rows from the others, where the column `sigma` varies."""
-    return result.describe_width(6) if any(is_varying(other.sigma) for other in results) else None
+    return result.sigma_label if any(is_varying(other.sigma) for other in results) else None
 
 
 def comparison_columns(name: str, result: Result, results: Sequence[Result]) -> dict[str, object]:

@@ -44,10 +44,11 @@ class Trials:
     rho: Floats
     """The result is NaN where the recipe gave no number."""
     total: Floats
+    sigma_rule: str = ""
 
     def describe_width(self) -> str:
         """Return the width at the tested energies, in a few characters."""
-        return describe_width(self.sigma, self.energy)
+        return describe_width(self.sigma, self.sigma_rule)
 
     @property
     def pulls(self) -> Floats:
@@ -179,8 +180,17 @@ def run_closure(jobs: list[Job], threads: int, settings: ClosureSettings) -> lis
             results.append(result)
     tables = np.array(results).transpose(1, 2, 0, 3)
     trials = [
-        Trials(job.recipe, job.targets.sigma, job.energies, families, *table)
-        for job, table in zip(jobs, tables, strict=True)
+        Trials(
+            job.recipe,
+            job.targets.sigma,
+            job.energies,
+            families,
+            true,
+            rho,
+            total,
+            job.targets.quantity.sigma_rule,
+        )
+        for job, (true, rho, total) in zip(jobs, tables, strict=True)
     ]
     for trial in trials:
         summary = trial.summary()

@@ -34,7 +34,8 @@ def adopt_mass(estimates: Estimates, mass: MassFit, ground: GroundState) -> tupl
             warn(
                 "mass-above-level",
                 f"The mass, {plateau.mass:.5g}, is a plateau above level 0, which lies at "
-                f"{energies[0]:.5g}. Do not quote it as the ground state.",
+                f"{energies[0]:.5g} ± {errors[0]:.2g}. If that level is real, do not quote the "
+                "mass as the ground state.",
             )
         return estimates, 0.0
     margin = (plateau.mass - 3 * plateau.error - energies[0]) / (errors[0] + TINY)

@@ -1,6 +1,7 @@
 """The targets of a run, from its settings, in lattice units."""
 
 import math
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from hlt.arrays import Floats
 from hlt.config.settings import ProblemSettings
 from hlt.config.values import KernelFile
-from hlt.config.widths import AUTO
+from hlt.config.widths import AUTO, follows_the_energy
 from hlt.errors import HltError, warn
 from hlt.inverse.kernels import KERNELS, Kernel, user_kernel
 from hlt.quantity import Quantity
@@ -17,7 +18,7 @@ from hlt.targets.integrands import make_integral_target
 from hlt.targets.line import adapt_kernel, choose_grid
 from hlt.targets.resolvable import find_resolvable_widths
 from hlt.user_code import load_function
-from hlt.widths import Sigma, describe_width, is_varying
+from hlt.widths import Sigma, is_varying
 
 
 def choose_targets(setup: Setup, settings: ProblemSettings) -> list[LabelledTargets]:
@@ -33,29 +34,37 @@ def choose_targets(setup: Setup, settings: ProblemSettings) -> list[LabelledTarg
         energies, widths = choose_grid(line, setup.measure.e_max, settings)
     else:
         energies, widths = _choose_lattice_grid(setup, settings)
+    if AUTO in settings.sigma and settings.kernel not in ("gaussian", "gaussian-full"):
+        raise HltError("`sigma: auto` finds the width of a Gaussian. Give this kernel a width.")
     widths = [
         find_resolvable_widths(setup, settings.power, energies) if choice == AUTO else sigma
         for choice, sigma in zip(settings.sigma, widths, strict=True)
     ]
-    labels = [describe_width(sigma, energies, 6) for sigma in widths if is_varying(sigma)]
-    if len(set(labels)) < len(labels):
-        raise HltError(
-            f"Two entries of `sigma` are both {max(labels, key=labels.count)}, so their results "
-            "could not be told apart. Give each a channel of its own."
-        )
-    quantities = (
+    quantities = [
         Quantity(
             kernel=kernel.name,
             weight=settings.power,
             dimension=0.0 if settings.quantity else None,
             sigma=sigma,
+            sigma_rule=str(choice) if follows_the_energy(choice) else "",
             energy=energies,
             e0=setup.lowest,
             series=np.array(kernel.series, float),
         )
-        for sigma in widths
-    )
+        for choice, sigma in zip(settings.sigma, widths, strict=True)
+    ]
+    _require_distinct_widths([quantity for quantity in quantities if is_varying(quantity.sigma)])
     return [LabelledTargets(kernel, energies, quantity.sigma, quantity) for quantity in quantities]
+
+
+def _require_distinct_widths(quantities: list[Quantity]) -> None:
+    """Refuse widths whose results could not be told apart, by their values or in a table."""
+    for one, two in combinations(quantities, 2):
+        if one.sigma_label == two.sigma_label or np.array_equal(one.sigma, two.sigma):
+            raise HltError(
+                f"Two entries of `sigma` both give {one.describe_width()}, so their results could "
+                "not be told apart. Give each a channel of its own."
+            )
 
 
 def _choose_lattice_grid(setup: Setup, settings: ProblemSettings) -> tuple[Floats, list[Sigma]]:

@@ -68,7 +68,7 @@ def test_init_writes_a_config_that_runs(rows, boundary, extent, tmp_path, monkey
     (ensemble,) = load_project(tmp_path / "configs/c.yaml").ensembles.values()
     correlator = ingest(read_given(ensemble, tmp_path))
     assert (correlator.boundary, correlator.time_extent) == (boundary, extent)
-    assert ensemble.recipe == ["paper", "calibrated"]
+    assert (ensemble.recipe, ensemble.sigma) == (["calibrated"], ["0.35 E"])
     settings = ensemble.model_dump(include=set(AnalysisSettings.model_fields), exclude_none=True)
     assert hlt.reconstruct(rows, **settings | {"recipe": "calibrated"}).rho.min() > 0
     assert "exists already" in invoke("init", "my: #1.txt", "-o", "configs/c.yaml").output

@@ -15,6 +15,7 @@ from hlt.plots.chart import Chart, Curve, Panel
 from hlt.plots.drawing import draw, draw_panel, use_style
 from hlt.plots.gallery import result_chart
 from hlt.plots.saving import as_pdf, as_png, save
+from hlt.results.conversion import in_mev
 
 KEYS = {"boundary": "periodic", "energies": {"start": 0.2, "stop": 1.4, "points": 40}}
 
@@ -46,7 +47,7 @@ def test_a_figure_has_the_width_at_each_energy_and_the_errors_to_quote(results, 
     def curve(label, column):
         return np.array(columns[column])[np.array(columns["curve"]) == label].astype(float)
 
-    np.testing.assert_allclose(curve("the width, ±σ", "y"), 0.35 * growing.energy)
+    np.testing.assert_allclose(curve(r"the width, $\pm\sigma$", "y"), 0.35 * growing.energy)
     np.testing.assert_array_equal(curve("total error", "error"), growing.total)
     np.testing.assert_array_equal(curve("95% interval", "lower"), growing.intervals[2])
     ax = growing.draw("spectrum", Figure().add_subplot())
@@ -106,3 +107,12 @@ def test_a_pdf_keeps_its_text_in_small_embedded_fonts_and_the_same_bytes():
     text = pypdfium2.PdfDocument(pdf)[0].get_textpage().get_text_range()
     assert "Ωμέγα" in text and "Ж" in text
     assert pdf == again and b"FontFile2" in pdf and len(pdf) < 40_000
+
+
+def test_the_intervals_take_the_error_of_the_scale_into_physical_units():
+    keys = KEYS | {"sigma": "0.6 E", "recipe": "calibrated", "lattice_spacing": "0.093(4) fm"}
+    result = in_mev(hlt.reconstruct(measurements(), **keys)._result, 3)
+    assert (result.budget["scale"] > 0.9 * result.total).all()
+    np.testing.assert_allclose(
+        np.diff(result.method.intervals[:2], axis=0)[0], 2 * result.total, rtol=0.1
+    )

@@ -82,9 +82,13 @@ def test_a_list_of_widths_gives_the_same_and_is_saved(tmp_path):
     growing = hlt.reconstruct(ROWS, **KEYS, sigma="0.35 E")
     listed = hlt.reconstruct(ROWS, **KEYS, sigma={"each": growing.sigma})
     np.testing.assert_array_equal(listed.rho, growing.rho)
-    listed.save(tmp_path / "a.h5")
-    np.testing.assert_array_equal(hlt.load(tmp_path / "a.h5", sigma="0.35 E").sigma, growing.sigma)
-    assert "sigma=0.35 E" in repr(listed)
+    for result, names in ((growing, ["0.35E"]), (listed, ["0.105 to 0.42", {"each": WIDTHS}])):
+        result.save(tmp_path / "a.h5")
+        for name in (*names, result.sigma):
+            np.testing.assert_array_equal(hlt.load(tmp_path / "a.h5", sigma=name).sigma, WIDTHS)
+        with pytest.raises(hlt.HltError, match="0 results"):
+            hlt.load(tmp_path / "a.h5", sigma="auto")
+    assert "sigma=0.35 E" in repr(growing) and "sigma=0.105 to 0.42" in repr(listed)
     np.testing.assert_allclose(listed.to_pandas()["sigma"], WIDTHS)
     flat = listed.smear([0, 20], [1, 1])
     np.testing.assert_allclose(flat, 1, rtol=1e-8)
@@ -143,7 +147,7 @@ def test_auto_refuses_exact_data():
 
 def test_the_widths_of_auto_stay_under_a_variation_and_the_error_of_the_scale():
     keys = KEYS | {"energies": ["700 MeV", "1500 MeV"], "lattice_spacing": "0.100(2) fm"}
-    keys |= {"variations": {"late": {"times": [3, 16]}}}
+    keys |= {"variations": {"late": {"times": [3, 16]}, "other": {"kernel": "cauchy"}}}
     chosen = hlt.reconstruct(ROWS, **keys, sigma="auto")
     in_mev = [f"{width * 1973.269804} MeV" for width in chosen.sigma]
     stated = hlt.reconstruct(ROWS, **keys, sigma={"each": in_mev})
@@ -194,6 +198,30 @@ def test_a_comparison_refuses_widths_that_differ():
         hlt.compare("zero-width", [at_spacings(["0.3 E", "0.4 E", "500 MeV"])[0]])
 
 
+def test_widths_of_the_same_mean_are_paired_at_any_spacings():
+    keys = KEYS | {"energies": ["500 MeV", "1500 MeV"], "e0": None, "sigma": ["300 MeV", "0.3 E"]}
+    members = [
+        hlt.reconstruct_all(ROWS, **keys, lattice_spacing=f"{a} fm") for a in (0.15, 0.12, 0.11)
+    ]
+    total = hlt.compare("sum", members, units="physical", dimension=0)
+    np.testing.assert_allclose(total[0].rho, sum(member[1].rho for member in members))
+
+
+def test_a_table_moves_with_the_scale_as_the_width_was_stated(tmp_path):
+    (tmp_path / "table.txt").write_text("0 0\n1500 1\n20000 1\n")
+    keys = KEYS | {"energies": [0.5], "lattice_spacing": "0.10(1) fm"}
+    table = {"table": str(tmp_path / "table.txt"), "units": "physical", "dimension": 0}
+    single, listed, growing = (
+        hlt.compare("reference", [hlt.reconstruct(ROWS, **keys, sigma=sigma)], **table).budget[
+            "scale"
+        ]
+        for sigma in ("493.3174510 MeV", {"each": ["493.3174510 MeV"]}, "0.5 E")
+    )
+    plain = hlt.compare("reference", [hlt.reconstruct(ROWS, **keys, sigma=0.25)], **table)
+    assert listed == pytest.approx(single) and growing == pytest.approx(plain.budget["scale"])
+    assert growing != pytest.approx(single, rel=1e-2)
+
+
 @pytest.mark.slow
 def test_the_workflow_takes_them_through_every_comparison_table_and_figure(tmp_path):
     ensembles = {}
@@ -214,7 +242,7 @@ def test_the_workflow_takes_them_through_every_comparison_table_and_figure(tmp_p
     comparisons = {
         "continuum": {"kind": "continuum", "of": three} | physical,
         "fit": {"kind": "fit", "of": three, "terms": ["a^2"]} | physical,
-        "limit": {"kind": "zero-width", "of": "continuum"},
+        "limit": {"kind": "zero-width", "of": "e0", "journal": {"energies": ["900 MeV"]}},
         "volume": {"kind": "infinite-volume", "of": ["e2", "e3"], "volumes": [24, 32]},
         "difference": {"kind": "difference", "of": ["e2", "e3"]},
         "sum": {"kind": "sum", "of": ["e2", "e3"]},
@@ -243,7 +271,9 @@ def test_the_workflow_takes_them_through_every_comparison_table_and_figure(tmp_p
     if which("pdflatex"):
         inputs = "".join(rf"\input{{results/alone/{name}}}" for name in ("macros", "spectrum"))
         page = rf"\documentclass{{article}}\begin{{document}}{inputs}"
-        page += r"\hltAloneRho{calibrated}{0.35 E}{600}\end{document}"
+        page += (
+            r"\hltAloneRho{calibrated}{0.35 E}{600} \hltAloneRho{paper}{auto}{600}\end{document}"
+        )
         command = ["pdflatex", "-halt-on-error"]
         subprocess.run(command, input=page.encode(), cwd=tmp_path, check=True, capture_output=True)
 
