@@ -41,7 +41,8 @@ PUBLIC_ATTRIBUTES = {
         to_pyerrors total true units upper variations warnings weight
 
         A across_widths B confidence delta details draws ground_share is_integral KIND lambda_
-        mismatch modes numerical_error onsets origin scale_error series shift_names sigma_rule shifts
+        mismatch modes numerical_error onsets origin scale_error series shift_names shifts
+        sigma_rule
         unresolved uses_matrix volume dimension value_unit
     """,
     "Integral": """

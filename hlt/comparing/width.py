@@ -123,9 +123,10 @@ class ZeroWidth(Kind):
     def panels(
         self, members: list[Member], results: list[Result], titles: list[str]
     ) -> list[Panel]:
-        """Return the limit, and ρ against σ at a few energies with the averaged fits."""
+        """Return the limit against the energy, if it has several, and a few fits against σ."""
         (limit,) = results
-        return [limit_panel(limit), width_panel(limit, self.rows_to_show(limit, 4))]
+        fits = width_panel(limit, self.rows_to_show(limit, 4))
+        return [limit_panel(limit), fits] if len(limit.energy) > 1 else [fits]
 
 
 def _take_limit(

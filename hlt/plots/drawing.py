@@ -73,9 +73,11 @@ def _draw_curve(ax: Axes, curve: Curve) -> None:
 
 
 def _draw_widths(ax: Axes, x: Any, widths: Any, style: dict[str, Any]) -> None:
-    """Draw a bar from x − width to x + width at a few x. Bars that would touch take turns in
-    height."""
-    centres = np.linspace(x[0], x[-1], 11)[1::2]
+    """Draw a bar from x − width to x + width at a few x, or at one if all are the same.
+
+    Bars that would touch take turns in height.
+    """
+    centres = np.linspace(x[0], x[-1], 11 if np.ptp(widths) else 3)[1::2]
     low, high = centres + np.outer([-1, 1], np.interp(centres, x, widths))
     turns = next((n for n in range(1, 5) if (low[n:] > high[:-n]).all()), 5)
     heights = 0.025 + 0.018 * (np.arange(len(centres)) % turns)

@@ -1,7 +1,7 @@
 """The caption of each figure."""
 
 CAPTIONS = {
-    "spectrum": "The smeared spectral density with its errors. The bars at the foot show how far "
+    "spectrum": "The smeared spectral density with its errors. A bar at the foot shows how far "
     "it is smeared. Where it is hatched, the data do not decide it: do not read a wiggle there as "
     "a state.",
     "levels": "The energy levels over the effective energies, and their weights in the density. "
