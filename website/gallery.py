@@ -59,9 +59,14 @@ def _copy_figures(example: Example, pages: Path) -> list[Figure]:
 
 
 def _list_main_figures(example: Example) -> list[Path]:
-    """Return the main figures that a run drew: its last comparison's first, its ensembles' last."""
+    """Return the main figures that a run drew: its last comparison's first, its ensembles' last.
+
+    The default run starts with its first ensemble instead, as the README does.
+    """
     plan = Plan(load_project(example.config))
     names = [*reversed(list(plan.project.comparisons)), *plan.project.ensembles]
+    if example.config.parent.name == "config":
+        names = list(dict.fromkeys([next(iter(plan.project.ensembles)), *names]))
     folders = (Path("results", plan.folder(name), "figures") for name in names)
     paths = (folder / f"{figure}.png" for folder in folders for figure in _MAIN_FIGURES)
     return [path for path in paths if (example.folder / path).exists()]
