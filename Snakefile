@@ -8,6 +8,7 @@ from snakemake.utils import min_version
 
 from hlt.runner.outdated import tidy_up
 from hlt.runner.rules import LAUNCHED, list_outputs, load_plan
+from hlt.runner.scheduling import lift_default_rate_limit
 
 min_version("9.27")
 
@@ -37,6 +38,10 @@ def finish():
     """Mark or remove what is outdated, as `hlt run` does once Snakemake has ended."""
     if not is_launched:
         tidy_up(plan, plan.open_ledger(), {})
+
+
+onstart:
+    lift_default_rate_limit(workflow.scheduler)
 
 
 onsuccess:

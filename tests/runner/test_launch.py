@@ -5,14 +5,18 @@ import os
 import signal
 import subprocess
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
 import pytest
+from snakemake.scheduling.job_scheduler import JobRateLimiter
+from snakemake.settings.types import MaxJobsPerTimespan
 from support import HLT, measurements, run_config, write_config
 
 import hlt
 from hlt.runner.profiles import SLURM_PROFILE, choose_profiles
+from hlt.runner.scheduling import lift_default_rate_limit
 
 KEYS = {"data": {"model": "toy", "L": 8}, "boundary": "open", "figures": "none"}
 ENDLESS_KERNEL = """
@@ -69,6 +73,18 @@ def test_a_dry_run_of_oddly_named_files_fits_on_a_screen(tmp_path, monkeypatch):
         "61 steps would run. Add --verbose to list them.",
     ]
     assert not (tmp_path / "out/results").exists()
+
+
+def test_the_scheduler_looks_for_work_only_when_a_job_has_ended(tmp_path):
+    done = run_config(tmp_path, "--verbose", "-c1", ensembles=dict.fromkeys("abc", KEYS))
+    said = done.stdout + done.stderr
+    assert 0 < said.count("Resources before job selection") <= said.count("Finished jobid")
+
+
+def test_a_users_own_limit_on_starting_jobs_is_kept():
+    scheduler = SimpleNamespace(job_rate_limiter=JobRateLimiter(MaxJobsPerTimespan(60, "1m")))
+    lift_default_rate_limit(scheduler)
+    assert scheduler.job_rate_limiter.get_free_jobs() == 60
 
 
 def test_a_read_only_folder_is_named(tmp_path):
