@@ -62,8 +62,7 @@ def test_init_and_run_give_the_known_masses(tmp_path):
     for name, ((file, *options), _, _) in cases.items():
         text = hlt_command(tmp_path, "init", REAL_DATA / file, *options, "-o", "-").stdout
         (ensembles[name],) = yaml.safe_load(text)["ensembles"].values()
-        if name != "etas":
-            ensembles[name]["recipe"] = "paper"
+        ensembles[name]["recipe"] = [ensembles[name]["recipe"]] * (name == "etas") + ["paper"]
     done = run_config(
         tmp_path, *(f"results/{name}/spectrum.csv" for name in cases), ensembles=ensembles
     )
