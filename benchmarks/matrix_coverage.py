@@ -20,7 +20,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "helpers"))
 
 import numpy as np
 from error_coverage import FAMILIES as ALL_FAMILIES
-from matrices import measured, with_operators, with_varying_size
+from matrices import measured, with_operators, with_parallel_states, with_varying_size
 from tables import print_table
 
 import hlt
@@ -81,6 +81,12 @@ def trial(task: tuple[int, str, int]) -> dict:
     return found
 
 
+def parallel_trial(task: tuple[int, int]) -> dict:
+    truth, rows, settings = with_parallel_states(np.random.default_rng(task), 0.03 * (task[1] % 2))
+    data = {"matrix": rows, "alone": rows[:, :, 0, 0]}
+    return {key: density(truth, values, settings) for key, values in data.items()}
+
+
 def groups(trials: list[dict]) -> dict[str, list[dict]]:
     found = {name: [own for own in trials if own["family"] == name] for name in FAMILIES}
     for key, label in (("operators", "{} operators"), ("count", "N = {}"), ("noise", "{} noise")):
@@ -89,7 +95,7 @@ def groups(trials: list[dict]) -> dict[str, list[dict]]:
     return found | {"all": trials}
 
 
-def density_table(trials: list[dict]) -> None:
+def density_table(trials: list[dict], parallel: list[dict]) -> None:
     """A point without a result counts as a miss. The gains are medians over all points."""
 
     def row(name: str, own: list[dict], key: str = "matrix") -> list[str]:
@@ -110,6 +116,7 @@ def density_table(trials: list[dict]) -> None:
     rows = [row(name, own) for name, own in groups(trials).items()]
     rows.append(row("off the diagonal", [own for own in trials if "off" in own], "off"))
     rows.append(row("the element alone", trials, "alone"))
+    rows.append(row("parallel overlaps", parallel))
     header = ["Spectra", "Within 1 error", "2", "3", "Worst pull", "Gain"]
     print_table([*header, "Bounds hold at all energies", "Their gain"], rows)
 
@@ -123,9 +130,11 @@ def main() -> None:
     tasks = itertools.product([options.seed], FAMILIES, range(options.matrices))
     with ProcessPoolExecutor(initializer=warnings.simplefilter, initargs=("ignore",)) as pool:
         trials = list(pool.map(trial, tasks))
+        more = itertools.product([options.seed], range(2 * options.matrices))
+        parallel = list(pool.map(parallel_trial, more))
     if options.save:
         np.save(options.save, np.array(trials))
-    density_table(trials)
+    density_table(trials, parallel)
 
 
 if __name__ == "__main__":

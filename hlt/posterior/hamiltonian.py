@@ -18,6 +18,12 @@ from hlt.posterior.chain import compiled
 CENTRE, SHAPE, SWITCH, VECTOR = range(4)
 SHARP = 7.0
 """Shapes run from minus this number, which thereby sets the share of δ functions."""
+SHARING = 2
+"""So many parts in a row have the θ of the first, their leader. The others' own θ is not used.
+
+Two states with parallel overlaps can then compete with one bump. With a θ for each part, the
+bump would win by the precision to which the data know θ, and its errors would be far too small.
+"""
 
 
 class Target(NamedTuple):
@@ -83,10 +89,10 @@ def _compute_potential(
         if state[k, SWITCH] <= 0:
             continue
         _interpolate_part(table, state[k, CENTRE], state[k, SHAPE], work, 3 * k)
-        n, square = 0, state[k, SWITCH] * state[k, SWITCH]
+        n, square, leader = 0, state[k, SWITCH] * state[k, SWITCH], k - k % SHARING
         for i in range(VECTOR, VECTOR + size):
             for j in range(i, VECTOR + size):
-                weight = square * state[k, i] * state[k, j]
+                weight = square * state[leader, i] * state[leader, j]
                 for r in range(rank):
                     model[np.uint64(n + r)] += weight * work[3 * k, r]
                 n += rank
@@ -99,7 +105,7 @@ def _compute_potential(
         for n in range(design.shape[1]):
             back[n] -= total * design[m, n]
     for k in range(parts):
-        n, s = 0, state[k, SWITCH]
+        n, s, leader = 0, state[k, SWITCH], k - k % SHARING
         for i in range(VECTOR, VECTOR + size if s > 0 else 0):
             for j in range(i, VECTOR + size):
                 by_weight, by_centre, by_shape = 0.0, 0.0, 0.0
@@ -107,11 +113,11 @@ def _compute_potential(
                     by_weight += back[np.uint64(n + r)] * work[3 * k, r]
                     by_centre += back[np.uint64(n + r)] * work[3 * k + 1, r]
                     by_shape += back[np.uint64(n + r)] * work[3 * k + 2, r]
-                gradient[k, CENTRE] += s * s * state[k, i] * state[k, j] * by_centre
-                gradient[k, SHAPE] += s * s * state[k, i] * state[k, j] * by_shape
-                gradient[k, SWITCH] += 2 * s * state[k, i] * state[k, j] * by_weight
-                gradient[k, i] += s * s * state[k, j] * by_weight
-                gradient[k, j] += s * s * state[k, i] * by_weight
+                gradient[k, CENTRE] += s * s * state[leader, i] * state[leader, j] * by_centre
+                gradient[k, SHAPE] += s * s * state[leader, i] * state[leader, j] * by_shape
+                gradient[k, SWITCH] += 2 * s * state[leader, i] * state[leader, j] * by_weight
+                gradient[leader, i] += s * s * state[leader, j] * by_weight
+                gradient[leader, j] += s * s * state[leader, i] * by_weight
                 n += rank
     return energy
 
@@ -178,8 +184,11 @@ def run_trajectories(
                 now[k, CENTRE] = np.random.random() * (target.table.shape[1] - 4.0)
                 now[k, SHAPE] = np.random.uniform(-SHARP, len(target.table) - 1.0)
                 now[k, SWITCH] = -abs(np.random.standard_normal())
+        # Nor do they say anything of a θ whose parts are all off.
+        for leader in range(0, len(now), SHARING):
+            if now[leader : leader + SHARING, SWITCH].max() <= 0:
                 for i in range(VECTOR, now.shape[1]):
-                    now[k, i] = np.random.standard_normal()
+                    now[leader, i] = np.random.standard_normal()
         before = _compute_potential(target, now, gradient, residuals[draw], work)
         new, leap_size, after = now.copy(), step * (0.5 + 0.7 * np.random.random()), before
         for k in range(len(now)):

@@ -14,6 +14,7 @@ from hlt.montecarlo.entry_noise import weighted
 from hlt.posterior.hamiltonian import (
     CENTRE,
     SHAPE,
+    SHARING,
     SWITCH,
     VECTOR,
     Target,
@@ -212,6 +213,7 @@ def _collect_parts(states: Floats, element: Floats) -> dict[str, Any]:
     flat = states.reshape(-1, *states.shape[2:])
     draws, places = np.nonzero(flat[..., SWITCH] > 0)
     on = flat[draws, places]
+    on[:, VECTOR:] = flat[draws, places - places % SHARING, VECTOR:]
     lower = np.clip(on[:, SHAPE], 0, SHAPES - 2).astype(int)
     y = np.maximum(on[:, SHAPE], 0) - lower
     blend = y * y * (3 - 2 * y)

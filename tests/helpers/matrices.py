@@ -105,3 +105,20 @@ def close_levels(rng, operators):
     overlaps[aims, np.arange(1, operators)] += 1
     overlaps[:, 0] = rng.uniform(0.2, 1, len(levels))
     return Truth(mass * levels, overlaps)
+
+
+def with_parallel_states(rng, tilt):
+    """Precise rows whose two highest states have the same overlaps, up to a factor and a `tilt`.
+
+    Returns the truth, the rows, and energies and a width that cover all states.
+    """
+    mass, size = rng.uniform(0.15, 0.35), int(rng.integers(2, 5))
+    energies = mass * np.cumprod([1, *rng.uniform(1.3, 1.7, size)])
+    overlaps = rng.standard_normal((size + 1, size))
+    overlaps[:, 0] = rng.uniform(0.7, 1.5, size + 1)
+    overlaps[-1] = overlaps[-2] * rng.uniform(0.7, 1.4) + tilt * rng.standard_normal(size)
+    truth = Truth(energies, overlaps)
+    noise, growth = 10 ** rng.uniform(-2, -1), rng.uniform(0, 0.6) * mass
+    rows = measured(truth, "periodic", 48, 1000, rng, noise, growth)
+    centres = np.linspace(mass, 1.1 * energies[-1], 9)
+    return truth, rows, {"energies": centres, "sigma": mass * rng.uniform(0.3, 0.8)}

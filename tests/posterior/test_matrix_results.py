@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pytest
 from formats import as_matrix_corr
-from matrices import KNOWN, Truth, known, measured, with_varying_size
+from matrices import KNOWN, Truth, known, measured, with_parallel_states, with_varying_size
 from scipy import stats
 from support import basis, codes, gaussian, run_config, steps, table, unchecked
 
@@ -44,7 +44,9 @@ def test_the_sampler_agrees_with_draws_from_the_prior_that_are_reweighted():
     lower, y = shape.astype(int), shape[..., None] % 1
     blend = y * y * (3 - 2 * y)
     parts = (1 - blend) * tabulated[lower, centre] + blend * tabulated[lower + 1, centre]
-    z = rng.standard_normal((10**6, 3, 1)).clip(0) * rng.standard_normal((10**6, 3, 2))
+    # The first two parts share their vector.
+    vectors = rng.standard_normal((10**6, 2, 2))[:, [0, 0, 1]]
+    z = rng.standard_normal((10**6, 3, 1)).clip(0) * vectors
     models = np.einsum("dke,dkt->det", z[..., [0, 0, 1]] * z[..., [0, 1, 1]], parts).reshape(-1, 6)
     theirs = data - models @ design
     weights = stats.norm.pdf(theirs).prod(axis=1)
@@ -68,6 +70,15 @@ def test_a_matrix_holds_the_truth_with_smaller_errors(element):
         assert np.median((alone().upper - alone().lower) / (found.upper - found.lower)) > 1.1
     else:
         assert found.rho[2] < -3 * found.total[2] and found.intervals[1, 2] < 0
+
+
+@pytest.mark.parametrize("number", [20, 28])
+def test_two_states_with_parallel_overlaps_are_not_taken_for_a_bump_with_tiny_errors(number):
+    """Unless parts share their vectors, these two are 387 and 9 errors off."""
+    truth, rows, settings = with_parallel_states(np.random.default_rng([77, number]), 0.0)
+    found = hlt.reconstruct(rows, **CALIBRATED | settings)
+    exact = truth.smeared(settings["energies"], settings["sigma"])
+    assert (np.abs(found.rho - exact) < 4 * found.total).all()
 
 
 def test_skewed_noise_neither_biases_a_fit_to_many_entries_nor_shrinks_its_error():
