@@ -83,8 +83,11 @@ def trial(task: tuple[int, str, int]) -> dict:
 
 def parallel_trial(task: tuple[int, int]) -> dict:
     truth, rows, settings = with_parallel_states(np.random.default_rng(task), 0.03 * (task[1] % 2))
-    data = {"matrix": rows, "alone": rows[:, :, 0, 0]}
-    return {key: density(truth, values, settings) for key, values in data.items()}
+    return {
+        "family": "parallel overlaps",
+        "matrix": density(truth, rows, settings),
+        "alone": density(truth, rows[:, :, 0, 0], settings),
+    }
 
 
 def groups(trials: list[dict]) -> dict[str, list[dict]]:
@@ -133,7 +136,7 @@ def main() -> None:
         more = itertools.product([options.seed], range(2 * options.matrices))
         parallel = list(pool.map(parallel_trial, more))
     if options.save:
-        np.save(options.save, np.array(trials))
+        np.save(options.save, np.array(trials + parallel))
     density_table(trials, parallel)
 
 

@@ -62,7 +62,8 @@ def test_init_and_run_give_the_known_masses(tmp_path):
     for name, ((file, *options), _, _) in cases.items():
         text = hlt_command(tmp_path, "init", REAL_DATA / file, *options, "-o", "-").stdout
         (ensembles[name],) = yaml.safe_load(text)["ensembles"].values()
-        ensembles[name]["recipe"] = [ensembles[name]["recipe"]] * (name == "etas") + ["paper"]
+        suggested = ensembles[name]["recipe"]
+        ensembles[name]["recipe"] = [suggested, "paper"] if name == "etas" else "paper"
     done = run_config(
         tmp_path, *(f"results/{name}/spectrum.csv" for name in cases), ensembles=ensembles
     )
